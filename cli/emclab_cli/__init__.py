@@ -1,0 +1,1 @@
+"""The emclab command and the single-machine launcher. Internal."""

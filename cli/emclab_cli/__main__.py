@@ -1,0 +1,3 @@
+from emclab_cli.main import main
+
+main()

@@ -1,0 +1,41 @@
+"""The entry point. It imports only the command that is asked for, which keeps start-up short."""
+
+import importlib
+import io
+import pkgutil
+import sys
+
+import typer
+
+from emclab.errors import BadInput
+from emclab_cli import commands
+
+
+def _overview() -> None:
+    """Run an EMC emissions lab, or judge a single file.
+
+    Example: emclab check scan.csv --test mains
+    """
+
+
+def build(names: list[str]) -> typer.Typer:
+    app = typer.Typer(callback=_overview, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    for name in names:
+        command = importlib.import_module(f"{commands.__name__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A Windows code page may lack µ or kanji.
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    try:
+        build([name for name in sys.argv[1:2] if name in names] or names)(prog_name="emclab")
+    except BadInput as error:
+        print(f"emclab: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,89 @@
+"""The verdict on a product, and the evidence that it is drawn from."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from emclab.names import Band, Conditions, LimitDetector, Test, Text, Verdict
+from emclab.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleResult:
+    """The result of all standing runs of one sample, in one modification state, test and set of conditions."""
+
+    sample: str
+    modification: str = ""
+    test: Test
+    conditions: Conditions
+    result: Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistic:
+    """mean + k·s against the limit (6.2.1). The figures are None where there are too few units to form them."""
+
+    verdict: Verdict
+    n: int
+    mean: float
+    s: float | None
+    k: float | None
+    upper: float | None
+    limit: float
+    # k is beyond the printed table, from the non-central t distribution.
+    k_computed: bool = False
+    reasons: tuple[Text, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitLevel:
+    sample: str
+    frequency_hz: float
+    # Level minus limit: the statistic works on these, against zero.
+    excess_db: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandStatistic:
+    """The 80 %/80 % rule in one sub-range, or on one oscillator line, for one limit."""
+
+    test: Test
+    name: Text
+    band_hz: Band
+    limit_detector: LimitDetector
+    # The one detector that all units were read with here.
+    detector: str
+    verdict: Verdict
+    # Cleared by a higher detector's values alone.
+    screened: bool = False
+    units: tuple[UnitLevel, ...] = ()
+    statistic: Statistic | None = None
+    # On a fail: whether the mean itself is over or the spread carries it over, and how far all units must come down.
+    cause: Literal["level", "spread"] | None = None
+    mend_db: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleStanding:
+    serial: str
+    verdict: Verdict
+    # It has a run for every requirement of the plan.
+    measured: bool
+    worst_margin_db: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compliance:
+    verdict: Verdict
+    basis: Literal["single-unit", "statistical"]
+    units_measured: int
+    # The smallest margin of any one reading that counts.
+    worst_margin_db: float | None = None
+    missing: tuple[Text, ...] = ()
+    # On a fail, what decided it.
+    reasons: tuple[Text, ...] = ()
+    notes: tuple[Text, ...] = ()
+    samples: tuple[SampleStanding, ...] = ()
+    bands: tuple[BandStatistic, ...] = ()
+    # Where a second sample is pooled, the verdict on the first alone (6.2.2).
+    first_sample_verdict: Verdict | None = None
+    spot_checks_due: bool = False

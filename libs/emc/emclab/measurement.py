@@ -1,0 +1,100 @@
+"""What was measured: raw traces, and the chain that they were measured through."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emclab.names import Band, Conditions, Unit
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Bandwidth:
+    """A resolution bandwidth, as the instrument names it, used up to a frequency (None: to the end)."""
+
+    width_hz: float
+    up_to_hz: float | None = None
+    # Receivers name a filter by its width at 6 dB, analysers mostly at 3 dB.
+    at_db: Literal[3, 6] = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceInfo:
+    """What is known of a trace beside its numbers. None means that nothing says."""
+
+    unit: Unit | None = None
+    detector: str | None = None
+    # Finals are single frequencies; a scan covers the range between its points.
+    kind: Literal["scan", "finals"] = "scan"
+    # Each point of a swept trace holds its whole bin; a stepped one holds one tuning.
+    swept: bool | None = None
+    bandwidths: tuple[Bandwidth, ...] = ()
+    name: str | None = None
+    # What the file itself says of line, polarisation and the like.
+    conditions: Conditions = field(default_factory=dict)
+    # Taken with the unit switched off.
+    ambient: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Readings as the instrument gave them, by rising frequency. NaN is a missing level. A frequency may repeat."""
+
+    frequency_hz: Floats
+    level: Floats
+    info: TraceInfo = field(default_factory=TraceInfo)
+    overloaded: NDArray[np.bool_] | None = None
+    height_m: Floats | None = None
+    azimuth_deg: Floats | None = None
+    clamp_position_m: Floats | None = None
+
+
+# "clamp" holds the clamp factor, not the insertion loss. "substitution-gain" is the gain of the sending antenna over a
+# half-wave dipole: it turns a generator's power into radiated power (5.7.3).
+CorrectionKind = Literal["antenna", "amn", "clamp", "loss", "gain", "substitution-gain"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """One link of the measuring chain: a table by rising frequency, or with no frequencies a single constant.
+
+    Losses and gains are both held as positive figures; the kind says which way they count.
+    """
+
+    kind: CorrectionKind
+    name: str
+    value_db: tuple[float, ...]
+    frequency_hz: tuple[float, ...] = ()
+    interpolation: Literal["log", "linear"] = "log"
+    # The link is in the chain only here, as when each band has its own antenna.
+    band_hz: Band | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """How a run's readings were taken, as far as it bears on their judgement."""
+
+    corrections: tuple[Correction, ...] = ()
+    distance_m: float | None = None
+    # Permits scaling by 20·lg from a distance that the limit set lists to one that it does not.
+    scale_distance: bool = False
+    # The readings are a generator's settings that gave the same indication (5.4.2, 5.5.2, 5.7.3).
+    substitution: bool = False
+    u_lab_db: float | None = None
+    u_cispr_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """The evidence of one run."""
+
+    traces: tuple[Trace, ...]
+    method: Method = field(default_factory=Method)
+    run: str = ""
+    # A run that was aborted can show an excess, but it covers nothing and settles nothing.
+    whole: bool = True
+    # Corrections that the source file says are in its levels already.
+    claimed_corrections: tuple[str, ...] = ()

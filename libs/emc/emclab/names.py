@@ -1,0 +1,49 @@
+"""The words that commands, files, messages and routes share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+Test = Literal["mains", "radiated", "antenna-terminal", "rf-output", "disturbance-power", "radiated-power", "network"]
+Equipment = Literal[
+    "tv",
+    "video-recorder",
+    "satellite-tv-tuner",
+    "satellite-sound-tuner",
+    "fm-receiver",
+    "car-fm-receiver",
+    "am-receiver",
+    "associated",
+]
+Source = Literal["lo-fundamental", "lo-harmonic", "wanted", "wanted-harmonic", "other"]
+Unit = Literal["dBm", "dBuV", "dBuV/m", "dBuA", "dBpW", "dB", "dB/m", "ohm"]
+Verdict = Literal["pass", "fail", "incomplete", "not-applicable"]
+Language = Literal["en", "ja"]
+
+# Limits are set for these three. A trace may name any other detector ("rms", "sample"), which proves no pass.
+LimitDetector = Literal["pk", "qp", "av"]
+
+# How the unit was set up for a run, such as {"line": "L", "shield": "earthed"}.
+Conditions = dict[str, str]
+
+# From low to high, in hertz, both ends included.
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Text:
+    """A sentence for people. It is stored in both languages, so that an old result reads the same for good."""
+
+    en: str
+    ja: str
+
+    def __str__(self) -> str:
+        return self.en
+
+    def in_language(self, language: Language) -> str:
+        return self.ja if language == "ja" else self.en
+
+
+def format_conditions(conditions: Mapping[str, str]) -> str:
+    """The conditions as they are typed: `line=L, shield=earthed`."""
+    return ", ".join(f"{key}={value}" for key, value in sorted(conditions.items()))

@@ -1,0 +1,1 @@
+"""Stores raw runs and judges them. Internal."""

@@ -1,0 +1,1 @@
+"""Products, samples, chambers, calibrations, jobs and bookings. Internal."""

@@ -1,0 +1,1 @@
+"""Turns the results of all samples into the verdict on a product. Internal."""

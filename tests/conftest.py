@@ -1,0 +1,7 @@
+from hypothesis import HealthCheck, settings
+
+# Seeded, so that a failure repeats, and with no deadline, so that a busy machine causes none.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
