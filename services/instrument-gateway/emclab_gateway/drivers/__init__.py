@@ -1,0 +1,1 @@
+"""Instruments behind four small interfaces: receiver, mast, turntable and mains network."""

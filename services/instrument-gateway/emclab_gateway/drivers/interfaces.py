@@ -1,0 +1,92 @@
+"""What a procedure may ask of a chamber's instruments. Every call blocks, and every call has a deadline."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from emclab.measurement import Trace
+from emclab.names import Band, LimitDetector
+
+Line = Literal["L", "N"]
+Polarisation = Literal["h", "v"]
+# The lowest and the highest position allowed.
+Travel = tuple[float, float]
+
+
+class SetupError(Exception):
+    """The test set-up is broken, which says nothing about the unit. The message names the instrument and the remedy."""
+
+
+class Interrupted(Exception):
+    """The bench's `halt` event was set. The sweep or the motion has been stopped."""
+
+
+class Receiver(Protocol):
+    """Levels are dBµV at the input, with the detector and the bandwidth that the instrument reported.
+
+    An overloaded reading is taken again with more attenuation. It is flagged only if the most is not enough.
+    """
+
+    def scan(
+        self,
+        band_hz: Band,
+        detectors: Sequence[LimitDetector],
+        *,
+        bandwidth_hz: float,
+        dwell_s: float,
+        step_hz: float | None = None,
+    ) -> Iterator[Trace]:
+        """Blocks by rising frequency as they are measured, one for each detector. The default step is half a bandwidth.
+
+        Finish or close the iterator before the next call.
+        """
+
+    def measure(
+        self, frequency_hz: float, detectors: Sequence[LimitDetector], *, bandwidth_hz: float, dwell_s: float
+    ) -> tuple[Trace, ...]:
+        """One single-point trace of finals for each detector, in the order asked. Quasi-peak needs about a second."""
+
+
+class Mast(Protocol):
+    def move_to(self, height_m: float, /) -> float:
+        """Returns the height reached, once it is at rest there. Beyond the chamber's travel is a SetupError."""
+
+    def polarise(self, polarisation: Polarisation) -> None: ...
+
+
+class Turntable(Protocol):
+    def move_to(self, azimuth_deg: float, /) -> float:
+        """Returns the angle reached, once it is at rest there. Beyond the chamber's travel is a SetupError."""
+
+
+class MainsNetwork(Protocol):
+    def select(self, line: Line) -> None: ...
+
+
+@dataclass(frozen=True)
+class Identity:
+    role: Literal["receiver", "mast", "turntable"]
+    # The reply to *IDN?: maker, model, serial number, firmware.
+    idn: str
+
+    @property
+    def simulated(self) -> bool:
+        return "SIMULATED" in self.idn.upper()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bench:
+    """A chamber's instruments, connected. What is None is worked by the operator."""
+
+    receiver: Receiver
+    identities: tuple[Identity, ...]
+    mast: Mast | None = None
+    turntable: Turntable | None = None
+    mains_network: MainsNetwork | None = None
+    # These hold for the operator too.
+    mast_travel_m: Travel = (1.0, 4.0)
+    turntable_travel_deg: Travel = (0.0, 360.0)
+
+    @property
+    def simulated(self) -> bool:
+        return any(identity.simulated for identity in self.identities)

@@ -1,0 +1,1 @@
+"""A simulated chamber: a seeded physical model behind the dialects that the drivers speak."""
