@@ -1,10 +1,21 @@
-"""A standard's limits as data."""
+"""A standard's limits as data, and which of them hold for a set-up."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
+from emclab import bands
+from emclab.errors import BadInput
+from emclab.measurement import Floats
 from emclab.names import Band, Equipment, LimitDetector, Source, Test, Unit
 from emclab.result import LimitSetId
+from emclab.setup import Setup
+from emclab.units import cispr_bandwidth_hz, format_frequency
+
+DEFAULT_TOP_FREQUENCY_HZ = 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +43,25 @@ class LimitRow:
     to_top_frequency: bool = False
     reconstructed: bool = False
 
+    @property
+    def is_spot(self) -> bool:
+        return self.band_hz[0] == self.band_hz[1]
+
+    @property
+    def reach_hz(self) -> Band:
+        """Where the row holds. A spot limit covers half a bandwidth either side."""
+        half = cispr_bandwidth_hz(self.band_hz[0]) / 2 if self.is_spot else 0.0
+        return self.band_hz[0] - half, self.band_hz[1] + half
+
+    def at(self, frequency_hz: Floats) -> Floats | float:
+        """The limit at frequencies inside the row."""
+        (low, high), (first, last) = self.band_hz, self.limit
+        if first == last or self.is_spot:
+            return min(first, last)
+        if self.slope == "linear":
+            return first + (last - first) * (frequency_hz - low) / (high - low)
+        return first + (last - first) * np.log(frequency_hz / low) / math.log(high / low)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LimitSet:
@@ -45,3 +75,154 @@ class LimitSet:
     @property
     def id(self) -> LimitSetId:
         return LimitSetId(name=self.name, edition=self.edition, sha256=self.sha256)
+
+
+def limit_at(
+    limit_set: LimitSet,
+    setup: Setup,
+    frequency_hz: Floats,
+    *,
+    detector: LimitDetector | None = None,
+    source: Source = "other",
+    distance_m: float | None = None,
+    scale_distance: bool = False,
+    unit: Unit | None = None,
+) -> tuple[Unit | None, Floats]:
+    """Look the limit up, with NaN where there is none. The unit is None if the set has no such test.
+
+    Without a detector this is the quasi-peak limit, or the test's only one; without a unit, the first that the test
+    is stated in. Without a top frequency the whole table answers.
+    """
+    of_test = [row for row in limit_set.rows if row.test == setup.test]
+    unit = unit or next((row.unit for row in of_test), None)
+    # Rows of other sources are left out first, so that nothing is asked for that this answer does not depend on.
+    wanted = tuple(row for row in of_test if row.source in (source, "other") and row.unit == unit)
+    setup = replace(setup, top_frequency_hz=setup.top_frequency_hz or math.inf)
+    rows = rows_for(replace(limit_set, rows=wanted), setup, distance_m, scale_distance)
+    if detector is None:
+        detectors = sorted({row.detector for row in of_test})
+        if len(detectors) > 1 and "qp" not in detectors:
+            raise BadInput(f"The {setup.test} test has limits for {' and '.join(detectors)}: choose with --detector.")
+        detector = detectors[0] if len(detectors) == 1 else "qp"
+    frequency_hz = np.asarray(frequency_hz, dtype=float)
+    order = np.argsort(frequency_hz)
+    limit = np.empty(len(order))
+    limit[order] = limit_line(rows, frequency_hz[order], detector, source)
+    return unit, limit
+
+
+def limit_line(
+    rows: Sequence[LimitRow], rising_hz: Floats, detector: LimitDetector, source: Source = "other"
+) -> Floats:
+    """The lowest of the rows at each frequency (4.1). A source with no row of its own there takes the "other" row."""
+    limit = np.full(len(rising_hz), np.nan)
+    for layer in dict.fromkeys(("other", source)):
+        spans = [(row, bands.within(rising_hz, row.reach_hz)) for row in rows if row.source == layer]
+        if layer != "other":
+            for _, span in spans:
+                limit[span] = np.nan
+        for row, span in spans:
+            if row.detector == detector:
+                np.fmin(limit[span], row.at(rising_hz[span]), out=limit[span])
+    return limit
+
+
+def rows_for(
+    limit_set: LimitSet, setup: Setup, distance_m: float | None = None, scale_distance: bool = False
+) -> tuple[LimitRow, ...]:
+    """The rows in force, moved for impedance, distance and top frequency.
+
+    Without scaling, a part of the range that the set lists only for another distance has no rows.
+    """
+    rows = rows_at_any_distance(limit_set, setup)
+    listed = sorted({row.distance_m for row in rows if row.distance_m is not None})
+    if not listed or (distance_m is None and len(listed) == 1):
+        return rows
+    choices = " or ".join(f"{distance:g} m" for distance in listed)
+    if distance_m is None:
+        raise BadInput(f"{limit_set.name} has {setup.test} limits at {choices}: say which with --distance.")
+    if not 0 < distance_m < math.inf:
+        raise BadInput(f"{distance_m:g} m is not a measuring distance: give a positive number of metres.")
+    if distance_m not in listed and not scale_distance:
+        raise BadInput(
+            f"{limit_set.name} has no {setup.test} limits at {distance_m:g} m: "
+            f"measure at {choices}, or scale the limit with --scale-distance."
+        )
+    kept = [row for row in rows if row.distance_m in (None, distance_m)]
+    if scale_distance:
+        for nearest in sorted(listed, key=lambda distance: abs(math.log(distance / distance_m))):
+            kept += [
+                _moved(replace(part, distance_m=distance_m), 20 * math.log10(nearest / distance_m))
+                for row in rows
+                if row.distance_m == nearest
+                for part in _not_yet_held(row, kept)
+            ]
+    return tuple(kept)
+
+
+def rows_at_any_distance(limit_set: LimitSet, setup: Setup) -> tuple[LimitRow, ...]:
+    """The rows in force, moved for impedance and top frequency, at every distance that the set lists."""
+    rows = [row for row in limit_set.rows if row.test == setup.test]
+    if setup.equipment is None and any(row.equipment for row in rows):
+        raise BadInput(f"The {setup.test} limits depend on the kind of equipment: name it with --equipment.")
+    rows = _on_channel([row for row in rows if not row.equipment or setup.equipment in row.equipment], setup)
+    top_hz = setup.top_frequency_hz or DEFAULT_TOP_FREQUENCY_HZ
+    rows = [
+        _cut(row, (row.band_hz[0], min(row.band_hz[1], top_hz))) if row.to_top_frequency else row
+        for row in rows
+        if not row.to_top_frequency or row.band_hz[0] < top_hz
+    ]
+    ohms = setup.impedance_ohm
+    if ohms is None:
+        return tuple(rows)
+    if not 0 < ohms < math.inf:
+        raise BadInput(f"{ohms:g} Ω is not an impedance: give a positive number of ohms, such as 75.")
+    # 4.4, 4.5
+    return tuple(
+        _moved(replace(row, impedance_ohm=ohms), 10 * math.log10(ohms / row.impedance_ohm))
+        if row.impedance_ohm
+        else row
+        for row in rows
+    )
+
+
+def range_of(limit_set: LimitSet, setup: Setup) -> Band | None:
+    """What the test spans, over all distances. None where it has no limit for this equipment."""
+    return span_of(rows_at_any_distance(limit_set, setup))
+
+
+def span_of(rows: Iterable[LimitRow]) -> Band | None:
+    edges = [edge for row in rows for edge in row.band_hz]
+    return (min(edges), max(edges)) if edges else None
+
+
+def _on_channel(rows: list[LimitRow], setup: Setup) -> list[LimitRow]:
+    if not any(row.channel_hz for row in rows):
+        return rows
+    if setup.channel_hz is None:
+        raise BadInput(f"The {setup.test} limits depend on the tuned channel: give its frequency with --channel.")
+    kept = [row for row in rows if not row.channel_hz or row.channel_hz[0] <= setup.channel_hz < row.channel_hz[1]]
+    if not any(row.channel_hz for row in kept):
+        raise BadInput(
+            f"The {setup.test} limits cover no channel at {format_frequency(setup.channel_hz)}: "
+            "give --channel the tuned frequency with its unit, such as 91.25MHz."
+        )
+    return kept
+
+
+def _moved(row: LimitRow, by_db: float) -> LimitRow:
+    return replace(row, limit=(row.limit[0] + by_db, row.limit[1] + by_db))
+
+
+def _cut(row: LimitRow, band_hz: Band) -> LimitRow:
+    if band_hz == row.band_hz:
+        return row
+    first, last = np.broadcast_to(row.at(np.array(band_hz)), 2).tolist()
+    return replace(row, band_hz=band_hz, limit=(first, last))
+
+
+def _not_yet_held(row: LimitRow, held: Sequence[LimitRow]) -> list[LimitRow]:
+    """The parts of a row that no held row of the same kind covers."""
+    kind = (row.source, row.detector, row.unit)
+    like = [other.band_hz for other in held if (other.source, other.detector, other.unit) == kind]
+    return [_cut(row, part) for part in bands.subtract([row.band_hz], like)]

@@ -71,6 +71,8 @@ class Correction:
     interpolation: Literal["log", "linear"] = "log"
     # The link is in the chain only here, as when each band has its own antenna.
     band_hz: Band | None = None
+    # The loss is the power loss of a pad that matches this impedance to a 50 Ω meter. It counts by its voltage ratio.
+    pad_ohm: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
