@@ -10,7 +10,7 @@ import numpy as np
 from emclab import bands
 from emclab.errors import BadInput
 from emclab.measurement import Floats
-from emclab.names import Band, Equipment, LimitDetector, Source, Test, Unit
+from emclab.names import Band, Equipment, LimitDetector, Procedure, Source, Test, Unit
 from emclab.result import LimitSetId
 from emclab.setup import Setup
 from emclab.units import cispr_bandwidth_hz, format_frequency
@@ -64,6 +64,15 @@ class LimitRow:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Exemption:
+    """Equipment that the standard expressly frees from a test. It has no row there."""
+
+    test: Test
+    equipment: Equipment
+    clause: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class LimitSet:
     name: str
     title: str
@@ -71,6 +80,17 @@ class LimitSet:
     # Of the content, so that re-saving the file does not change it.
     sha256: str
     rows: tuple[LimitRow, ...]
+    exemptions: tuple[Exemption, ...] = ()
+    # Tests that the standard asks of every product with the port, whether or not this set holds their limits.
+    requires: tuple[Test, ...] = ()
+    # Whose conditions, antenna heights and checklists a test plan takes.
+    procedure: Procedure = "general"
+
+    def lacks(self, test: Test, equipment: Equipment | None) -> bool:
+        """The standard asks for the test, but its limits are not here: `incomplete`, never `not-applicable`."""
+        exempt = any(entry.test == test and entry.equipment == equipment for entry in self.exemptions)
+        held = any(row.test == test and (not row.equipment or equipment in row.equipment) for row in self.rows)
+        return test in self.requires and not exempt and not held
 
     @property
     def id(self) -> LimitSetId:

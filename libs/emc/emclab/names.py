@@ -19,6 +19,8 @@ Source = Literal["lo-fundamental", "lo-harmonic", "wanted", "wanted-harmonic", "
 Unit = Literal["dBm", "dBuV", "dBuV/m", "dBuA", "dBpW", "dB", "dB/m", "ohm"]
 Verdict = Literal["pass", "fail", "incomplete", "not-applicable"]
 Language = Literal["en", "ja"]
+# "cispr13" is clause 5 of that standard; "general" is the plain set-up that CISPR 32 and FCC Part 15 have in common.
+Procedure = Literal["cispr13", "general"]
 
 # Limits are set for these three. A trace may name any other detector ("rms", "sample"), which proves no pass.
 LimitDetector = Literal["pk", "qp", "av"]

@@ -1,0 +1,116 @@
+"""Limit sets. Each shipped set is a TOML file in this folder, in the same format as a lab's own (docs/limits.md)."""
+
+import dataclasses
+import hashlib
+import json
+import os
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+from emclab.documents import build, parse_document, suggest
+from emclab.errors import BadInput
+from emclab.limits import LimitRow, LimitSet
+from emclab.names import Equipment
+from emclab.standards.schema import LimitFile
+
+__all__ = ["BUILT_IN", "load_limit_set", "parse_limit_set"]
+
+_FOLDER = Path(__file__).parent
+
+BUILT_IN: tuple[str, ...] = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+
+
+def load_limit_set(name_or_path: str | Path) -> LimitSet:
+    """A shipped set by its name, or a lab's own by the path of its file."""
+    if isinstance(name_or_path, str) and name_or_path in BUILT_IN:
+        return _shipped_set(name_or_path)
+    from emclab.readers import load
+
+    path = Path(name_or_path)
+    if not path.suffix and not os.path.exists(path):
+        raise BadInput(
+            f"{str(name_or_path)!r:.80} is not a known standard: "
+            f"use one of {', '.join(BUILT_IN)}, or the path of a limit file."
+        )
+    data = load(path)
+    try:
+        return parse_limit_set(data)
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from error
+
+
+def parse_limit_set(data: bytes) -> LimitSet:
+    """The set that a limit file describes, together with all that it takes from the shipped set that it extends."""
+    limit_set = _limit_set(_with_base(build(LimitFile, parse_document(data))))
+    if limit_set.name.lower() in BUILT_IN and limit_set != _shipped_set(limit_set.name.lower()):
+        raise BadInput(f"{limit_set.name!r} is the name of a shipped set whose content differs: give yours another.")
+    return limit_set
+
+
+@cache
+def _shipped_file(name: str) -> LimitFile:
+    return _with_base(build(LimitFile, tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))))
+
+
+@cache
+def _shipped_set(name: str) -> LimitSet:
+    return _limit_set(_shipped_file(name))
+
+
+def _with_base(file: LimitFile) -> LimitFile:
+    """A table takes the place of the base's table with the same id; any other is added."""
+    if file.extends is None:
+        return file
+    if file.extends not in BUILT_IN:
+        raise BadInput(f"extends is {file.extends!r:.60}, which is no shipped set: {suggest(file.extends, BUILT_IN)}")
+    base = _shipped_file(file.extends)
+    tables = {table.id: table for table in base.table}
+    for name in dict.fromkeys(file.remove):
+        if name not in tables:
+            raise BadInput(f"remove names {name!r:.60}, which is no table of {base.name}: {suggest(name, tables)}")
+        del tables[name]
+    for table in file.table:
+        if table.id in tables and tables[table.id].test != table.test:
+            raise BadInput(f"The table {table.id!r} would replace one of another test: give it another id.")
+        tables[table.id] = table
+    return dataclasses.replace(
+        file,
+        procedure=file.procedure or base.procedure,
+        requires=base.requires + file.requires,
+        table=tuple(tables.values()),
+        exemption=base.exemption + file.exemption,
+    )
+
+
+def _limit_set(file: LimitFile) -> LimitSet:
+    if not file.table:
+        raise BadInput("The file holds no limits: add a [[table]], or extend a shipped set.")
+    # An exemption narrows the tables that are for all equipment. A table that names the equipment overrules it.
+    named = {(table.test, kind) for table in file.table for kind in table.equipment}
+    exemptions = tuple(entry for entry in file.exemption if (entry.test, entry.equipment) not in named)
+    rows: list[LimitRow] = []
+    for table in file.table:
+        exempt = {entry.equipment for entry in file.exemption if entry.test == table.test}
+        others = tuple(kind for kind in get_args(Equipment) if kind not in exempt)
+        if table.equipment or others:
+            rows += table.limit_rows(table.equipment or (others if exempt else ()))
+    limit_set = LimitSet(
+        name=file.name,
+        title=file.title,
+        edition=file.edition,
+        sha256="",
+        rows=tuple(rows),
+        exemptions=exemptions,
+        requires=tuple(sorted(set(file.requires))),
+        procedure=file.procedure or "general",
+    )
+    content = json.dumps(limit_set, default=_stated, sort_keys=True)
+    return dataclasses.replace(limit_set, sha256=hashlib.sha256(content.encode()).hexdigest())
+
+
+def _stated(record: Any) -> dict[str, object]:
+    """Fields at their default are left out, so that a field added to the format changes no set's hash."""
+    values = {field: getattr(record, field.name) for field in dataclasses.fields(record)}
+    return {field.name: value for field, value in values.items() if value != field.default}

@@ -1,0 +1,152 @@
+"""The limit file, key by key. It is laid out like a printed standard: tables, each with its rows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from emclab.errors import BadInput
+from emclab.limits import Exemption, LimitRow
+from emclab.names import Band, Equipment, LimitDetector, Procedure, Source, Test, Unit
+from emclab.validation import check_count, check_range, check_text, check_unique
+
+MAX_TABLES = 100
+MAX_ROWS = 50
+
+# One figure, or one for each end of the range.
+Figures = float | tuple[float, float]
+
+UNITS: dict[Test, tuple[str, ...]] = {
+    "mains": ("dBuV", "dBuA"),
+    "network": ("dBuV", "dBuA"),
+    "radiated": ("dBuV/m", "uV/m"),
+    "antenna-terminal": ("dBuV",),
+    "rf-output": ("dBuV",),
+    "disturbance-power": ("dBpW",),
+    "radiated-power": ("dBpW",),
+}
+
+
+def _ends(figures: Figures) -> tuple[float, float]:
+    return figures if isinstance(figures, tuple) else (figures, figures)
+
+
+def _hertz(mhz: Figures) -> Band:
+    low, high = _ends(mhz)
+    return round(low * 1e6, 3), round(high * 1e6, 3)
+
+
+def _check_mhz(key: str, mhz: Figures) -> None:
+    for end in _ends(mhz):
+        check_range(key, end, 0.009, 100_000, "MHz")
+    if isinstance(mhz, tuple) and _hertz(mhz)[0] >= _hertz(mhz)[1]:
+        raise BadInput(f"{key} does not rise: write the lower end first, or one figure for a spot frequency.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    mhz: Figures
+    qp: Figures | None = None
+    av: Figures | None = None
+    pk: Figures | None = None
+    source: Source = "other"
+    reconstructed: bool = False
+
+    def __post_init__(self) -> None:
+        _check_mhz("mhz", self.mhz)
+        if not self.limits:
+            raise BadInput("the row has no limit: add qp, av or pk.")
+        if not isinstance(self.mhz, tuple) and any(low != high for low, high in self.limits.values()):
+            raise BadInput("a spot frequency cannot have a sloping limit: give one figure.")
+
+    @property
+    def limits(self) -> dict[LimitDetector, tuple[float, float]]:
+        given: dict[LimitDetector, Figures | None] = {"qp": self.qp, "av": self.av, "pk": self.pk}
+        return {detector: _ends(figures) for detector, figures in given.items() if figures is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    id: str
+    test: Test
+    clause: str
+    unit: Literal["dBuV", "dBuA", "dBuV/m", "uV/m", "dBpW"]
+    rows: tuple[Row, ...]
+    equipment: tuple[Equipment, ...] = ()
+    channel_mhz: tuple[float, float] | None = None
+    distance_m: float | None = None
+    impedance_ohm: float | None = None
+    slope: Literal["log", "linear"] = "log"
+    to_top_frequency: bool = False
+
+    def __post_init__(self) -> None:
+        check_text("id", self.id)
+        check_text("clause", self.clause)
+        check_count("rows", self.rows, MAX_ROWS)
+        check_range("distance_m", self.distance_m, 0.1, 300, "m")
+        check_range("impedance_ohm", self.impedance_ohm, 1, 10_000, "Ω")
+        if self.channel_mhz:
+            _check_mhz("channel_mhz", self.channel_mhz)
+        if not self.rows:
+            raise BadInput("the table has no rows: add one, or take the table out.")
+        if self.unit not in UNITS[self.test]:
+            raise BadInput(f"a {self.test} limit cannot be in {self.unit}: use {' or '.join(UNITS[self.test])}.")
+        if (self.test == "radiated") != (self.distance_m is not None):
+            raise BadInput("distance_m belongs to every radiated table and to no other: add it or take it out.")
+        if self.impedance_ohm and self.unit != "dBuV":
+            raise BadInput("only a limit in dBuV moves with the impedance: take impedance_ohm out.")
+        low, high = (0.001, 1e10) if self.unit == "uV/m" else (-100, 200)
+        for row in self.rows:
+            for detector, ends in row.limits.items():
+                for end in ends:
+                    check_range(detector, end, low, high, self.unit)
+
+    def limit_rows(self, equipment: tuple[Equipment, ...]) -> Iterator[LimitRow]:
+        unit: Unit = "dBuV/m" if self.unit == "uV/m" else self.unit
+        for row in self.rows:
+            for detector, (first, last) in row.limits.items():
+                if self.unit == "uV/m":  # Rounded, so that the content hash is the same on every platform.
+                    first, last = round(20 * math.log10(first), 6), round(20 * math.log10(last), 6)
+                yield LimitRow(
+                    test=self.test,
+                    clause=self.clause,
+                    unit=unit,
+                    detector=detector,
+                    band_hz=_hertz(row.mhz),
+                    limit=(first, last),
+                    slope=self.slope,
+                    equipment=equipment,
+                    source=row.source,
+                    channel_hz=_hertz(self.channel_mhz) if self.channel_mhz else None,
+                    distance_m=self.distance_m,
+                    impedance_ohm=self.impedance_ohm,
+                    to_top_frequency=self.to_top_frequency,
+                    reconstructed=row.reconstructed,
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitFile:
+    name: str
+    title: str
+    edition: str
+    extends: str | None = None
+    remove: tuple[str, ...] = ()
+    procedure: Procedure | None = None
+    requires: tuple[Test, ...] = ()
+    table: tuple[Table, ...] = ()
+    exemption: tuple[Exemption, ...] = ()
+
+    def __post_init__(self) -> None:
+        plain = self.name.replace("-", "").replace("_", "").replace(".", "")
+        if not (plain.isascii() and plain.isalnum() and self.name[0].isalnum() and len(self.name) <= 64):
+            raise BadInput(f"name is {self.name!r:.70}: use up to 64 letters, digits and hyphens, such as 'our-tv'.")
+        check_text("title", self.title)
+        check_text("edition", self.edition)
+        check_count("table", self.table, MAX_TABLES)
+        check_count("exemption", self.exemption, MAX_TABLES)
+        check_unique("table", (table.id for table in self.table))
+        for exemption in self.exemption:
+            check_text("exemption.clause", exemption.clause)
+        if self.remove and not self.extends:
+            raise BadInput("remove names tables of another set: add extends, or take remove out.")
