@@ -23,12 +23,12 @@ _WANTED: dict[object, str] = {
 }
 
 
-def parse_document(data: bytes) -> dict[str, object]:
+def parse_document(data: bytes, max_bytes: int = MAX_BYTES) -> dict[str, object]:
     """The keys and values of a TOML or JSON file, however an editor saved it."""
     from emclab.readers.text import decode
 
-    if len(data) > MAX_BYTES:
-        raise BadInput(f"The file is larger than {MAX_BYTES // 1_000_000} MB: check that it is the right one.")
+    if len(data) > max_bytes:
+        raise BadInput(f"The file is larger than {max_bytes // 1_000_000} MB: check that it is the right one.")
     text = decode(data).replace("\r\n", "\n").replace("\r", "\n").strip("\x1a")
     language = "JSON" if text.lstrip().startswith("{") else "TOML"
     try:
@@ -92,6 +92,10 @@ def _convert(hint: Any, value: object, key: str, where: str) -> object:
         return _frequency(value, where) if hint is float else parse_band(value)
     if origin is tuple:
         return _sequence(arguments, value, key, where)
+    if origin is dict:
+        if not isinstance(value, dict):
+            raise BadInput(f"{where} is {_shown(value)}: write a table of keys and values.")
+        return {name: _convert(arguments[1], item, key, f"{where}.{name}") for name, item in value.items()}
     if origin is not None:  # A union: of something and None, or of one figure and a pair.
         if value is None and type(None) in arguments:
             return None

@@ -1,0 +1,1 @@
+"""The planner. It works in whole minutes from now, and knows no database, clock or network."""

@@ -1,0 +1,128 @@
+"""Bookings made so far, and the room that they leave. Every constraint on a single job is coded here, once."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from copy import copy
+from operator import itemgetter
+
+from emclab.names import Text
+from emclab_scheduler.planning.problem import Job, Problem, Slot
+from emclab_scheduler.planning.windows import ALWAYS, FOREVER, Window, both, merged, without
+
+Slots = dict[str, Slot]
+
+
+class Timetable:
+    def __init__(self, problem: Problem) -> None:
+        """Starts with the running jobs, and the pinned ones whose pins hold."""
+        self.problem = problem
+        self.slots: Slots = {}
+        self._open = {c.id: both(ALWAYS, ALWAYS if c.open is None else merged(c.open)) for c in problem.chambers}
+        self._free = dict(self._open)
+        self._visits: dict[str, tuple[tuple[str, int, int], ...]] = defaultdict(tuple)
+        for job in problem.jobs:
+            if job.running:
+                self.book(job, job.running)
+        for job in sorted(problem.jobs, key=lambda job: -job.priority):
+            if job.pinned and not job.running and not self._fault_of_pin(job, job.pinned):
+                self.book(job, job.pinned)
+
+    def copy(self) -> "Timetable":
+        twin = copy(self)
+        twin.slots, twin._free, twin._visits = copy(self.slots), copy(self._free), copy(self._visits)
+        return twin
+
+    def book(self, job: Job, slot: Slot) -> None:
+        start, end = slot.start_minute, slot.start_minute + job.minutes
+        self.slots[job.id] = slot
+        free = self._free[slot.chamber]
+        first, last = bisect_right(free, start, key=itemgetter(1)), bisect_right(free, end, key=itemgetter(0))
+        left = both(free[first:last], ((-FOREVER, start), (end, FOREVER)))
+        self._free[slot.chamber] = free[:first] + left + free[last:]
+        self._visits[job.sample] += ((self.problem.chamber[slot.chamber].site, start, end),)
+
+    def room(self, job: Job, chamber: str) -> Iterator[Window]:
+        """The windows, each long enough, in which the job could be done there."""
+        free, minutes = self._free[chamber], job.minutes
+        for first, last in self._ready(job, chamber):
+            for start, end in free[bisect_right(free, first, key=itemgetter(1)) :]:
+                if start >= last:
+                    break
+                if end - start >= minutes and min(end, last) - max(start, first) >= minutes:
+                    yield max(start, first), min(end, last)
+
+    def earliest(self, job: Job, chamber: str, not_before: int = 0) -> Slot | None:
+        for start, end in self.room(job, chamber):
+            if max(start, not_before) + job.minutes <= end:
+                return Slot(chamber=chamber, start_minute=max(start, not_before))
+        return None
+
+    def _ready(self, job: Job, chamber: str) -> list[Window]:
+        """When the sample can be at the chamber, and the chamber is fit for the job."""
+        journey, site = self.problem.journey, self.problem.chamber[chamber].site
+        sample = self.problem.sample[job.sample]
+        arrival = sample.ready_minute + (0 if sample.site is None else journey[sample.site, site])
+        ready, since = [], max(0, arrival)
+        for start, end in sorted(
+            (s - journey[at, site], e + journey[at, site]) for at, s, e in self._visits[job.sample]
+        ):
+            if start > since:
+                ready.append((since, start))
+            since = max(since, end)
+        ready.append((since, FOREVER))
+        return both(ready, self._valid(job, chamber)) if chamber in job.valid else ready
+
+    @staticmethod
+    def _valid(job: Job, chamber: str) -> list[Window]:
+        return merged(job.valid.get(chamber, ALWAYS))
+
+    def _fault_of_pin(self, job: Job, pin: Slot) -> Text | None:
+        slot = [(pin.start_minute, pin.start_minute + job.minutes)]
+        if pin.chamber not in job.chambers or both(slot, self._valid(job, pin.chamber)) != slot:
+            return Text(
+                f"It is pinned to {pin.chamber}, which is not fit for it then.",
+                f"固定先の {pin.chamber} は、その時間帯にこの試験を実施できません。",
+            )
+        taken = [
+            (other.start_minute, other.start_minute + self.problem.job[name].minutes)
+            for name, other in self.slots.items()
+            if other.chamber == pin.chamber
+        ]
+        if both(slot, without(self._ready(job, pin.chamber), taken)) != slot:
+            return Text(
+                f"It is pinned to a time when {pin.chamber} is taken or the sample cannot be there.",
+                f"固定した時間帯は、{pin.chamber} が使用中か、試料が間に合いません。",
+            )
+        return None
+
+    def why_not(self, job: Job) -> Text:
+        """Why a job that is not booked found no place."""
+        if job.pinned and (fault := self._fault_of_pin(job, job.pinned)):
+            return fault
+        if not job.chambers:
+            return Text("No chamber can do this test.", "この試験を実施できる試験室がありません。")
+
+        def fits(windows: list[Window]) -> bool:
+            return any(end - start >= job.minutes for start, end in windows)
+
+        if not any(fits(self._open[chamber]) for chamber in job.chambers):
+            return Text(
+                f"No chamber that can do it is open for {job.minutes} minutes on end.",
+                f"{job.minutes} 分続けて使用できる試験室がありません。",
+            )
+        fit = {chamber: both(self._open[chamber], self._valid(job, chamber)) for chamber in job.chambers}
+        if not any(map(fits, fit.values())):
+            return Text(
+                "No chamber's calibrations and site checks hold through an open slot.",
+                "校正とサイト点検が試験終了まで有効な試験室がありません。",
+            )
+        if not any(fits(both(windows, self._ready(job, chamber))) for chamber, windows in fit.items()):
+            return Text(
+                "The sample cannot be at a chamber while that is open and fit for the test.",
+                "試験室を使用できる時間帯に、試料を用意できません。",
+            )
+        return Text(
+            "Other jobs take every slot in which a chamber is open and fit for it.",
+            "試験室を使用できる時間帯は、すべて他のジョブで埋まっています。",
+        )
