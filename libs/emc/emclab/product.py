@@ -4,8 +4,26 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from emclab.names import Band, Conditions, Equipment, Test, Text
-from emclab.setup import Setup
+from emclab.errors import BadInput
+from emclab.names import Band, Conditions, Equipment, Procedure, Test, Text
+from emclab.setup import MAX_LINES, Setup
+from emclab.validation import (
+    MAX_NOTE,
+    check_choice,
+    check_count,
+    check_frequency,
+    check_label,
+    check_range,
+    check_text,
+    check_unique,
+)
+
+MAX_UNITS = 100
+MAX_CHANNELS = 200
+MAX_MODULATORS = 50
+MAX_LEADS = 100
+
+Draw = Literal["first", "second", "spot-check"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +37,31 @@ class Channel:
     if_hz: float | None = None
     # In a combination set, the kind of tuner that receives this channel. None is the product's own kind.
     equipment: Equipment | None = None
+    # Where this tuner has an antenna input of its own. None is the product's.
+    antenna_impedance_ohm: float | None = None
+
+    def __post_init__(self) -> None:
+        check_label("A channel's name", self.name)
+        check_choice("equipment", self.equipment, Equipment)
+        check_frequency("frequency_hz", self.frequency_hz)
+        check_count("oscillators_hz", self.oscillators_hz, MAX_LINES)
+        check_range("antenna_impedance_ohm", self.antenna_impedance_ohm, 1, 10_000, "Ω")
+        if self.if_hz:  # Zero is direct conversion.
+            check_frequency("if_hz", abs(self.if_hz))
+        check_frequency(f"The oscillator of channel {self.name}", *self.local_oscillators_hz)
+        if self.equipment == "associated":
+            raise BadInput(f"Channel {self.name} needs a tuner, and 'associated' is none: name the kind of receiver.")
+        if self.if_hz is not None and self.oscillators_hz:
+            derived = self.frequency_hz + self.if_hz
+            if all(abs(oscillator - derived) > 1 for oscillator in self.oscillators_hz):
+                raise BadInput(f"The IF and the oscillators of channel {self.name} disagree: give one or the other.")
+
+    @property
+    def local_oscillators_hz(self) -> tuple[float, ...]:
+        """As given, or else from the IF."""
+        if self.oscillators_hz or self.if_hz is None:
+            return self.oscillators_hz
+        return (round(self.frequency_hz + self.if_hz, 3),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +73,15 @@ class Modulator:
     carriers_hz: tuple[float, ...]
     impedance_ohm: float = 75.0
 
+    def __post_init__(self) -> None:
+        check_label("A modulator's name", self.name)
+        if not self.carriers_hz:
+            raise BadInput(f"Modulator {self.name} has no carriers: give its vision and sound carriers in carriers_hz.")
+        # The rest is checked by the set-up that it goes into.
+        Setup(
+            test="rf-output", wanted_hz=self.wanted_hz, carriers_hz=self.carriers_hz, impedance_ohm=self.impedance_ohm
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Lead:
@@ -39,6 +91,10 @@ class Lead:
     between_units: bool = False
     # Its far end is a unit with no other lead, which limits the clamp's travel to the lead's own length (5.6.3).
     ends_in_isolated_unit: bool = False
+
+    def __post_init__(self) -> None:
+        check_label("A lead's name", self.name)
+        check_range("length_m", self.length_m, 0.01, 1000, "m")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,15 +132,60 @@ class Product:
     magenta_luminance_cd_m2: float | None = None
     teletext_picture: str | None = None
 
+    def __post_init__(self) -> None:
+        check_text("name", self.name)
+        check_choice("equipment", self.equipment, Equipment)
+        check_text("standard", self.standard, longest=MAX_NOTE)
+        check_text("modification", self.modification, blank=True)
+        check_text("customer", self.customer, longest=MAX_NOTE, blank=True)
+        check_text("erp_reference", self.erp_reference, blank=True)
+        check_text("few_units_reason", self.few_units_reason, longest=MAX_NOTE)
+        check_text("teletext_picture", self.teletext_picture)
+        check_range("units", self.units, 1, MAX_UNITS)
+        check_range("antenna_impedance_ohm", self.antenna_impedance_ohm, 1, 10_000, "Ω")
+        check_range("screening_margin_db", self.screening_margin_db, 0, 60, "dB")
+        check_range("magenta_luminance_cd_m2", self.magenta_luminance_cd_m2, 0.1, 10_000, "cd/m²")
+        check_count("channels", self.channels, MAX_CHANNELS)
+        check_count("modulators", self.modulators, MAX_MODULATORS)
+        check_count("leads", self.leads, MAX_LEADS)
+        check_unique("channels", (channel.name for channel in self.channels))
+        check_unique("modulators", (modulator.name for modulator in self.modulators))
+        check_unique("leads", (lead.name for lead in self.leads))
+        self.setup("mains")  # It checks the settings that every test shares.
+
+    def setup(self, test: Test) -> Setup:
+        """The part of a test's set-up that is the same on every channel and lead."""
+        return Setup(
+            test=test,
+            equipment=self.equipment,
+            oscillator_tolerance_hz=self.oscillator_tolerance_hz,
+            top_frequency_hz=self.top_frequency_hz,
+            guard_band_db=self.guard_band_db,
+            sub_ranges=self.sub_ranges,
+        )
+
+    @property
+    def kinds(self) -> tuple[Equipment, ...]:
+        """Its own kind of equipment, and in a combination set that of each further tuner."""
+        return tuple(
+            dict.fromkeys([self.equipment, *(channel.equipment or self.equipment for channel in self.channels)])
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
     serial: str
     # A second sample is pooled with the first after a fail (6.2.2); a spot check follows a single-unit pass (6.1.4).
-    draw: Literal["first", "second", "spot-check"] = "first"
+    draw: Draw = "first"
     modification: str = ""
     received: date | None = None
     condition: str | None = None
+
+    def __post_init__(self) -> None:
+        check_label("serial", self.serial)
+        check_choice("draw", self.draw, Draw)
+        check_text("modification", self.modification, blank=True)
+        check_text("condition", self.condition, longest=MAX_NOTE, blank=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +195,12 @@ class Requirement:
     conditions: Conditions
     clause: str
     setup: Setup
+    procedure: Procedure = "cispr13"
+    # Of a radiated test: the distances that the limits are stated for, and the range of the antenna's height.
+    distances_m: tuple[float, ...] = ()
+    heights_m: tuple[float, float] | None = None
+    # Of a disturbance power test: how far along the lead the clamp may go (5.6.3).
+    clamp_travel_m: float | None = None
 
     @property
     def test(self) -> Test:
@@ -106,8 +213,10 @@ class Requirement:
 
 @dataclass(frozen=True, kw_only=True)
 class TestPlan:
+    __test__ = False  # Not a test case, whatever pytest makes of the name.
+
     requirements: tuple[Requirement, ...]
     # What the description or the limit set lacks. While there is any, no sample is complete.
     gaps: tuple[Text, ...] = ()
-    # What the report must state (5.1.3, 5.4.4).
+    # What the report must state (5.1.3, 5.4.4), and why a test that a reader may look for is left out.
     statements: tuple[Text, ...] = ()

@@ -4,7 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from emclab.errors import BadInput
 from emclab.names import Band, Equipment, Source, Test
+from emclab.units import format_band, format_frequency
+from emclab.validation import check_choice, check_count, check_frequency, check_range
+
+MAX_LINES = 16
+# Wider than any broadcast channel. A wanted band beyond this would lend the carrier's limit to other emissions.
+MAX_WANTED_HZ = 50e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +34,40 @@ class Setup:
     guard_band_db: float = 0.0
     # For the statistics. None is 4 for disturbance power and 8 elsewhere.
     sub_ranges: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("The test", self.test, Test)
+        check_choice("The equipment", self.equipment, Equipment)
+        check_count("The list of oscillators", self.oscillators_hz, MAX_LINES)
+        check_count("The list of carriers", self.carriers_hz, MAX_LINES)
+        check_frequency("The tuned channel", self.channel_hz)
+        check_frequency("An oscillator", *self.oscillators_hz)
+        check_frequency("A carrier", *self.carriers_hz)
+        check_frequency("The top frequency", self.top_frequency_hz)
+        check_range("The oscillator tolerance", self.oscillator_tolerance_hz, 0, 10e6, "Hz")
+        check_range("The impedance", self.impedance_ohm, 1, 10_000, "Ω")
+        check_range("The guard band", self.guard_band_db, 0, 60, "dB")
+        check_range("The number of sub-ranges", self.sub_ranges, 1, 64)
+        if self.top_frequency_hz is not None and self.top_frequency_hz < 1e9:
+            raise BadInput(f"The top frequency is {format_frequency(self.top_frequency_hz)}: give 1 GHz or more.")
+        if self.wanted_hz is not None:
+            _check_wanted(self.wanted_hz, self.carriers_hz)
+
+
+def _check_wanted(band_hz: Band, carriers_hz: tuple[float, ...]) -> None:
+    check_frequency("An edge of the wanted band", *band_hz)
+    low, high = band_hz
+    if not 0 < high - low <= MAX_WANTED_HZ:
+        raise BadInput(
+            f"The wanted band is {format_band(band_hz)}: give the edges of one channel, "
+            f"the lower first and at most {format_frequency(MAX_WANTED_HZ)} apart."
+        )
+    for carrier in carriers_hz:
+        if not low <= carrier <= high:
+            raise BadInput(
+                f"The carrier at {format_frequency(carrier)} is outside the wanted band {format_band(band_hz)}: "
+                "correct one of them."
+            )
 
 
 DecisionKind = Literal["assign-source", "sign-off", "accept-peak", "departure", "void"]

@@ -6,6 +6,7 @@ from typing import get_args
 
 from emclab.errors import BadInput
 
+MAX_LABEL = 100
 MAX_NAME = 200
 MAX_NOTE = 2000
 
@@ -36,6 +37,13 @@ def check_text(field: str, text: str | None, *, longest: int = MAX_NAME, blank: 
     for character in text:
         if character not in allowed and unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp"):
             raise BadInput(f"{field} holds the control character U+{ord(character):04X}: remove it.")
+
+
+def check_label(field: str, label: str) -> None:
+    """A name that runs are matched by, where a stray space would make a second thing of one."""
+    check_text(field, label, longest=MAX_LABEL)
+    if label != label.strip():
+        raise BadInput(f"{field} is {label!r}: take the spaces off its ends.")
 
 
 def check_choice(field: str, value: str | None, choices: object) -> None:

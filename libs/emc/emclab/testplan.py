@@ -1,0 +1,284 @@
+"""From a product's description to every test and condition that a sample needs.
+
+The limit set decides which tests there are: a test is planned where the product has the port and the set has rows for
+its kind of equipment. Whatever stands in the way of a sound plan is a gap, and a plan with a gap cannot pass.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import get_args
+
+from emclab.limits import LimitRow, LimitSet, rows_at_any_distance
+from emclab.names import Conditions, Equipment, Test, Text
+from emclab.product import Channel, Lead, Product, Requirement, TestPlan
+from emclab.setup import Setup
+from emclab.units import format_frequency
+
+MAINS_LEAD = "mains"
+SHORTEST_LEAD_M = 0.25  # 5.6.3
+HALF_WAVELENGTH_M = 5.0  # At 30 MHz (5.6.3).
+
+TEST_NAMES: dict[Test, Text] = {
+    "mains": Text("mains disturbance voltage", "電源線伝導妨害波電圧"),
+    "radiated": Text("radiated field strength", "妨害波電界強度"),
+    "antenna-terminal": Text("antenna terminal voltage", "アンテナ端子妨害波電圧"),
+    "rf-output": Text("RF output voltage", "RF出力端子電圧"),
+    "disturbance-power": Text("disturbance power", "妨害波電力"),
+    "radiated-power": Text("radiated power", "放射電力"),
+    "network": Text("network port disturbance", "通信ポート伝導妨害波"),
+}
+
+_METHOD_CLAUSES: dict[Test, str] = {
+    "mains": "5.1",
+    "radiated": "5.3",
+    "antenna-terminal": "5.4",
+    "rf-output": "5.5",
+    "disturbance-power": "5.6",
+    "radiated-power": "5.7",
+}
+_TUNED_TESTS: tuple[Test, ...] = ("radiated", "antenna-terminal", "radiated-power")
+# Those that tune above 30 MHz.
+_TUNERS: set[Equipment] = set(get_args(Equipment)) - {"am-receiver", "associated"}
+# A TV set or an FM receiver may have only a built-in antenna (5.3.3). The other tuners always have an input.
+_PORTABLE: set[Equipment] = {"tv", "fm-receiver"}
+
+
+def plan_tests(product: Product, limit_set: LimitSet) -> TestPlan:
+    steps: list[Requirement | Text] = [*_description_gaps(product)]
+    for test in get_args(Test):
+        steps += _missing_limits(product, limit_set, test)
+        if test in _TUNED_TESTS:
+            steps += _by_channel(product, limit_set, test)
+        elif kind := next((kind for kind in product.kinds if _rows(limit_set, test, kind)), None):
+            steps += _by_port(product, limit_set, replace(product.setup(test), equipment=kind))
+    requirements = tuple(step for step in steps if isinstance(step, Requirement))
+    return TestPlan(
+        requirements=requirements,
+        gaps=tuple(dict.fromkeys(step for step in steps if isinstance(step, Text))),
+        statements=tuple(dict.fromkeys(_statements(product, limit_set, requirements))),
+    )
+
+
+def _rows(limit_set: LimitSet, test: Test, kind: Equipment) -> set[LimitRow]:
+    return {row for row in limit_set.rows if row.test == test and (not row.equipment or kind in row.equipment)}
+
+
+def _channels(product: Product, kind: Equipment) -> list[Channel]:
+    return [channel for channel in product.channels if (channel.equipment or product.equipment) == kind]
+
+
+def _antenna_impedance_ohm(product: Product, channel: Channel | None = None) -> float | None:
+    """None where there is no antenna terminal."""
+    own = channel.antenna_impedance_ohm if channel else None
+    return own or product.antenna_impedance_ohm or (75.0 if product.coaxial_input else None)
+
+
+def _description_gaps(product: Product) -> Iterator[Text]:
+    if product.equipment in _TUNERS and not _channels(product, product.equipment):
+        yield Text(
+            f"No channel is declared for the {product.equipment}: add each channel with its oscillators or IF.",
+            f"{product.equipment} の試験チャンネルが指定されていません。"
+            "チャンネルと、その局部発振周波数又は中間周波数を追加してください。",
+        )
+    for channel in product.channels:
+        kind = channel.equipment or product.equipment
+        if kind == "associated" or (kind == "am-receiver" and channel.frequency_hz > 30e6):
+            yield Text(
+                f"Channel {channel.name} cannot be received by equipment of the kind {kind}: "
+                "name its tuner in the channel's equipment.",
+                f"チャンネル {channel.name} は {kind} では受信できません。"
+                "チャンネルの equipment にチューナの種類を指定してください。",
+            )
+
+
+def _missing_limits(product: Product, limit_set: LimitSet, test: Test) -> Iterator[Text]:
+    has_port = {
+        "mains": product.mains,
+        "network": product.network_port,
+        "rf-output": bool(product.modulators),
+        "disturbance-power": bool(_leads(product)),
+    }.get(test, True)
+    kinds = list(product.kinds)
+    if test == "antenna-terminal":
+        kinds = [kind for kind in kinds if kind in _TUNERS] or (kinds if _antenna_impedance_ohm(product) else [])
+    if has_port and any(limit_set.lacks(test, kind) for kind in kinds):
+        yield Text(
+            f"The standard asks for the {test} test of this product, but {limit_set.name} holds no limits for it: "
+            f"add them in a limit file that extends {limit_set.name}.",
+            f"この製品には{TEST_NAMES[test].ja}の試験が必要ですが、{limit_set.name} にその許容値がありません。"
+            f"{limit_set.name} を拡張する許容値ファイルに追加してください。",
+        )
+
+
+def _by_port(product: Product, limit_set: LimitSet, setup: Setup) -> Iterator[Requirement]:
+    if setup.test == "mains" and product.mains:
+        sets: list[Conditions] = [{"line": "L"}, {"line": "N"}]
+        if limit_set.procedure == "cispr13" and product.coaxial_input:  # 5.1.4
+            sets = [conditions | {"shield": shield} for shield in ("earthed", "floating") for conditions in sets]
+        if limit_set.procedure == "cispr13" and product.teletext:  # 5.1.3
+            sets = [conditions | {"mode": mode} for mode in ("picture", "teletext") for conditions in sets]
+        yield from (_requirement(limit_set, setup, conditions) for conditions in sets)
+    elif setup.test == "network" and product.network_port:
+        yield _requirement(limit_set, setup, {})
+    elif setup.test == "rf-output":
+        for output in product.modulators:
+            tuned = replace(
+                setup, wanted_hz=output.wanted_hz, carriers_hz=output.carriers_hz, impedance_ohm=output.impedance_ohm
+            )
+            yield _requirement(limit_set, tuned, {"channel": output.name})
+    elif setup.test == "disturbance-power":
+        for lead in _leads(product):
+            travel_m = min(lead.length_m, HALF_WAVELENGTH_M) if lead.ends_in_isolated_unit else HALF_WAVELENGTH_M
+            for end in [{"end": "a"}, {"end": "b"}] if lead.between_units else [{}]:
+                yield replace(_requirement(limit_set, setup, {"lead": lead.name} | end), clamp_travel_m=travel_m)
+
+
+def _leads(product: Product) -> list[Lead]:
+    """Those of 25 cm or more (5.6.3). The mains lead is one of them, listed or not."""
+    listed = any(lead.name.casefold() == MAINS_LEAD for lead in product.leads)
+    implied = [Lead(name=MAINS_LEAD, length_m=HALF_WAVELENGTH_M)] if product.mains and not listed else []
+    return implied + [lead for lead in product.leads if lead.length_m >= SHORTEST_LEAD_M]
+
+
+def _by_channel(product: Product, limit_set: LimitSet, test: Test) -> Iterator[Requirement | Text]:
+    tuned = {row for kind in product.kinds if _channels(product, kind) for row in _rows(limit_set, test, kind)}
+    for kind in product.kinds:
+        rows = _rows(limit_set, test, kind)
+        channels: list[Channel | None] = [*_channels(product, kind)]
+        # Equipment with no tuner is tested as it is, unless its limits are already tested on a tuner's channels.
+        if not channels and kind not in _TUNERS and not rows <= tuned:
+            channels = [None]
+        for channel in channels if rows else []:
+            setup = replace(
+                product.setup(test),
+                equipment=kind,
+                channel_hz=channel.frequency_hz if channel else None,
+                oscillators_hz=channel.local_oscillators_hz if channel else (),
+                impedance_ohm=_antenna_impedance_ohm(product, channel) if test == "antenna-terminal" else None,
+            )
+            conditions = {"channel": channel.name} if channel else {}
+            if test == "antenna-terminal" and setup.impedance_ohm is None:
+                if kind in _TUNERS - _PORTABLE:
+                    yield Text(
+                        f"The {kind} is described with no antenna input: set coaxial_input, or antenna_impedance_ohm.",
+                        f"{kind} のアンテナ入力が指定されていません。"
+                        "coaxial_input 又は antenna_impedance_ohm を設定してください。",
+                    )
+            elif gap := _tuning_gap(rows, setup, channel):
+                yield gap
+            elif test == "antenna-terminal":
+                yield _requirement(limit_set, setup, conditions)
+            else:
+                yield from (_requirement(limit_set, setup, conditions | {"polarisation": side}) for side in "hv")
+
+
+def _tuning_gap(rows: set[LimitRow], setup: Setup, channel: Channel | None) -> Text | None:
+    bands = {row.channel_hz for row in rows if row.channel_hz}
+    needs_oscillator = any(row.source in ("lo-fundamental", "lo-harmonic") for row in rows)
+    name = TEST_NAMES[setup.test].ja
+    if channel is None:
+        if not (bands or needs_oscillator):
+            return None
+        return Text(
+            f"The {setup.test} limits depend on the tuning: declare a channel, with its oscillators or IF.",
+            f"{name}の許容値は同調状態に依存します。チャンネルと、その局部発振周波数又は中間周波数を指定してください。",
+        )
+    if needs_oscillator and not setup.oscillators_hz:
+        return Text(
+            f"Channel {channel.name} has no oscillator, and its limits depend on one: give oscillators_hz or if_hz.",
+            f"チャンネル {channel.name} の局部発振周波数が不明です。oscillators_hz 又は if_hz を指定してください。",
+        )
+    if bands and not any(low <= channel.frequency_hz < high for low, high in bands):
+        frequency = format_frequency(channel.frequency_hz)
+        return Text(
+            f"The {setup.test} limits cover no {setup.equipment} channel at {frequency}: "
+            f"correct the frequency or the equipment of channel {channel.name}.",
+            f"{name}の許容値は {frequency} の {setup.equipment} チャンネルを対象としていません。"
+            f"チャンネル {channel.name} の周波数又は equipment を修正してください。",
+        )
+    return None
+
+
+def _requirement(limit_set: LimitSet, setup: Setup, conditions: Conditions) -> Requirement:
+    rows = rows_at_any_distance(limit_set, setup)
+    clauses = list(dict.fromkeys(row.clause for row in rows))
+    by_cispr13 = limit_set.procedure == "cispr13"
+    if by_cispr13 and setup.test in _METHOD_CLAUSES:
+        clauses.append(_METHOD_CLAUSES[setup.test])
+    lowest_m = 2.0 if by_cispr13 and conditions.get("polarisation") == "v" else 1.0  # 5.3.5
+    return Requirement(
+        conditions=conditions,
+        clause="; ".join(clauses),
+        setup=setup,
+        procedure=limit_set.procedure,
+        distances_m=tuple(sorted({row.distance_m for row in rows if row.distance_m})),
+        heights_m=(lowest_m, 4.0) if setup.test == "radiated" else None,
+    )
+
+
+def _statements(product: Product, limit_set: LimitSet, requirements: tuple[Requirement, ...]) -> Iterator[Text]:
+    if (luminance := product.magenta_luminance_cd_m2) not in (None, 30):
+        yield Text(
+            f"The magenta bar was set to {luminance:g} cd/m² instead of 30 cd/m² (5.1.3).",
+            f"マゼンタ色部の輝度は 30 cd/m² ではなく {luminance:g} cd/m² に設定した（5.1.3）。",
+        )
+    if product.teletext and product.teletext_picture:
+        yield Text(
+            f"The teletext picture was: {product.teletext_picture} (5.1.3).",
+            f"使用した文字放送画像：{product.teletext_picture}（5.1.3）。",
+        )
+    terminals = [requirement.setup for requirement in requirements if requirement.test == "antenna-terminal"]
+    for setup in terminals:
+        yield Text(
+            f"The nominal source impedance of the {setup.equipment} antenna input is {setup.impedance_ohm:g} Ω.",
+            f"{setup.equipment} のアンテナ入力の規定ソースインピーダンスは {setup.impedance_ohm:g} Ω である。",
+        )
+    for requirement in requirements:
+        rows = _rows(limit_set, requirement.test, requirement.setup.equipment or product.equipment)
+        if product.top_frequency_hz is None and any(row.to_top_frequency for row in rows):
+            yield Text(
+                f"The {requirement.test} test ends at 1 GHz, as the product declares no higher top frequency.",
+                f"測定上限周波数の指定がないため、{TEST_NAMES[requirement.test].ja}の試験は 1 GHz までとする。",
+            )
+    yield from _left_out(product, limit_set, {requirement.test for requirement in requirements})
+
+
+def _left_out(product: Product, limit_set: LimitSet, planned: set[Test]) -> Iterator[Text]:
+    """Says why a test is not in the plan, so that an omission in the description comes to light."""
+
+    def has_limits(test: Test) -> bool:
+        return any(_rows(limit_set, test, kind) for kind in product.kinds)
+
+    for entry in limit_set.exemptions:
+        if entry.equipment in product.kinds:
+            yield Text(
+                f"The {entry.test} limits do not apply to a {entry.equipment} ({entry.clause}).",
+                f"{entry.equipment} には{TEST_NAMES[entry.test].ja}の許容値を適用しない（{entry.clause}）。",
+            )
+    absent: dict[Test, tuple[bool, Text]] = {
+        "mains": (not product.mains, Text("mains port", "電源ポート")),
+        "antenna-terminal": (
+            not any(_antenna_impedance_ohm(product, channel) for channel in (None, *product.channels))
+            and bool(_PORTABLE & set(product.kinds)),
+            Text("antenna terminal", "アンテナ端子"),
+        ),
+        "rf-output": ("video-recorder" in product.kinds, Text("RF modulator", "RF変調器")),
+        "disturbance-power": (True, Text("lead of 25 cm or more", "25 cm 以上のリード線")),
+    }
+    for test, (worth_saying, port) in absent.items():
+        if worth_saying and test not in planned and has_limits(test):
+            yield Text(
+                f"The product is described with no {port.en}, so the {test} test is left out.",
+                f"製品仕様に{port.ja}がないため、{TEST_NAMES[test].ja}の試験は行わない。",
+            )
+    for lead in product.leads if has_limits("disturbance-power") else ():
+        if lead.length_m < SHORTEST_LEAD_M:
+            yield Text(
+                f"The lead {lead.name} is shorter than 25 cm and is not measured (5.6.3).",
+                f"リード線 {lead.name} は 25 cm 未満のため測定しない（5.6.3）。",
+            )
+    if product.network_port and not has_limits("network") and "network" not in limit_set.requires:
+        yield Text(
+            f"{limit_set.name} sets no limit for a network port.",
+            f"{limit_set.name} には通信ポートの許容値がない。",
+        )
