@@ -1,0 +1,169 @@
+"""The connection to NATS: streams, publishing, requests, and durable consumers."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+
+import nats.errors
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.js import api
+from nats.js.errors import NotFoundError
+
+from emclab_common.errors import Unavailable
+from emclab_common.logs import cause_of, log
+from emclab_common.messages.base import PREFIX, Message, Model
+from emclab_common.settings import Settings
+
+AnyMessage = TypeVar("AnyMessage", bound=Message)
+AnyReply = TypeVar("AnyReply", bound=Model)
+
+STREAMS = {"run": "EMCLAB_RUNS", "event": "EMCLAB_EVENTS"}
+# A message that a dead replica had taken goes to another after this long.
+ACK_WAIT_SECONDS = 8
+BATCH = 64
+
+
+def _stream_config(family: str, replicas: int) -> api.StreamConfig:
+    config = api.StreamConfig(name=STREAMS[family], subjects=[f"{PREFIX}.{family}.>"], num_replicas=replicas)
+    if family == "run":
+        # Whatever expires unread is still in a spool, and is sent again.
+        return config.evolve(max_age=3600, max_bytes=1_000_000_000)
+    # Each event holds the whole state of its subject, so the last few are enough.
+    return config.evolve(max_msgs_per_subject=8)
+
+
+class Bus:
+    """It connects in the background and never gives up, so a service can start, and spool, with the broker away."""
+
+    def __init__(self, settings: Settings, name: str, inbox: str = "_INBOX") -> None:
+        self._settings, self._name, self._inbox = settings, name, inbox
+        self._client = Client()
+        self._jetstream = self._client.jetstream(timeout=5)
+        self._opened = asyncio.Event()
+        self._last_error = ""
+
+    @property
+    def connected(self) -> bool:
+        return self._client.is_connected
+
+    async def keep_connected(self) -> None:
+        """Runs until the client has closed itself for good, as it does on a refused credential."""
+        closed = asyncio.Event()
+
+        async def on_error(error: Exception) -> None:
+            if cause_of(error) != self._last_error:
+                self._last_error = cause_of(error)
+                log.warning("trouble with the broker", cause=self._last_error)
+
+        async def on_close() -> None:
+            closed.set()
+
+        self._client = Client()
+        self._jetstream = self._client.jetstream(timeout=5)
+        try:
+            await self._client.connect(
+                self._settings.nats_url.get_secret_value().split(","),
+                name=self._name,
+                inbox_prefix=self._inbox,
+                max_reconnect_attempts=-1,
+                reconnect_time_wait=0.25,  # type: ignore[arg-type]
+                ping_interval=5,
+                pending_size=64_000_000,
+                error_cb=on_error,
+                closed_cb=on_close,
+            )
+            self._opened.set()
+            await closed.wait()
+            raise Unavailable("The broker closed the connection.")
+        finally:
+            self._opened.clear()
+            with suppress(Exception):
+                await asyncio.wait_for(self._client.close(), 1)
+
+    async def ready(self) -> None:
+        while not (self._opened.is_set() and self.connected):
+            await asyncio.sleep(0.05)
+
+    async def ensure_stream(self, family: str) -> str:
+        """Make the stream if it is missing. The answer changes when the stream has been made anew."""
+        try:
+            info = await self._jetstream.stream_info(STREAMS[family])
+        except NotFoundError:
+            info = await self._jetstream.add_stream(_stream_config(family, self._settings.stream_replicas))
+        return str(info.created)
+
+    async def store(self, subject: str, payload: bytes) -> None:
+        """Publish to a stream, and wait until the broker has it on disk."""
+        await self._jetstream.publish(subject, payload)
+
+    async def tell(self, message: Message) -> None:
+        """Publish to whoever listens now. It is dropped while the broker is away."""
+        if self.connected:
+            await self._client.publish(message.subject, message.encode())
+
+    async def ask(self, message: Message, reply: type[AnyReply], seconds: float = 5) -> AnyReply:
+        """On Unavailable the request may or may not have been carried out."""
+        if not self.connected:
+            raise Unavailable("The broker cannot be reached.")
+        try:
+            answer = await self._client.request(message.subject, message.encode(), timeout=seconds)
+        except (nats.errors.Error, TimeoutError) as error:
+            raise Unavailable(f"Nothing answered on {message.subject}.") from error
+        return reply.model_validate_json(answer.data)
+
+    async def listen(
+        self,
+        kind: type[AnyMessage],
+        handle: Callable[[AnyMessage], Awaitable[Model | None]],
+        *,
+        key: str | None = None,
+        shared: bool = False,
+    ) -> None:
+        """Handle messages as they pass, and send back what the handler returns. `shared` gives each to one replica."""
+
+        async def on_message(raw: Msg) -> None:
+            try:
+                reply = await handle(kind.decode(raw.data, raw.subject))
+                if reply is not None and raw.reply:
+                    await self._client.publish(raw.reply, reply.model_dump_json().encode())
+            except Exception as error:
+                log.warning("message not handled", subject=raw.subject, cause=cause_of(error))
+
+        while True:
+            await self.ready()
+            client = self._client
+            subject = kind.subjects(key) if key else kind.subjects()
+            await client.subscribe(subject, queue=self._name if shared else "", cb=on_message)
+            while not client.is_closed:  # The client renews the subscription on each reconnect.
+                await asyncio.sleep(1)
+
+    async def batches(
+        self, kinds: Sequence[type[Message]], ready: Callable[[], None]
+    ) -> AsyncGenerator[list[Msg], None]:
+        """Messages of one family from this service's durable consumer, which its replicas share."""
+        family = kinds[0].family
+        stream, durable = STREAMS[family], self._name
+        await self.ready()
+        await self.ensure_stream(family)
+        subjects = [kind.subjects() for kind in kinds]
+        config = api.ConsumerConfig(durable_name=durable, filter_subjects=subjects, ack_wait=ACK_WAIT_SECONDS)
+        await self._jetstream.add_consumer(stream, config)
+        subscription = await self._jetstream.pull_subscribe_bind(durable=durable, stream=stream)
+        ready()
+        try:
+            while True:
+                try:
+                    yield await subscription.fetch(BATCH, timeout=2)
+                except TimeoutError:
+                    # A pull from a consumer that a wiped broker has lost is silent, like a pull from an idle one.
+                    await self._jetstream.consumer_info(stream, durable)
+        finally:
+            with suppress(Exception):
+                await subscription.unsubscribe()
+
+    async def lag(self, family: str) -> int:
+        """How many messages wait for this service."""
+        info = await self._jetstream.consumer_info(STREAMS[family], self._name, timeout=1)
+        return (info.num_pending or 0) + (info.num_ack_pending or 0)

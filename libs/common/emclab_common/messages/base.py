@@ -1,0 +1,92 @@
+"""Subjects, and the bytes of a message: one line of JSON, then any binary data."""
+
+import gzip
+import hashlib
+import zlib
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic.json_schema import SkipJsonSchema
+
+from emclab.errors import BadInput
+
+PREFIX = "emclab.v1"
+MAX_MESSAGE_BYTES = 1_000_000  # Under the broker's default of 1 MiB, with room for headers.
+_COMPRESS_OVER_BYTES = 500_000
+_MAX_UNPACKED_BYTES = 64_000_000
+
+# A chamber's id is the one name that goes into subjects, so it is kept to what a subject can hold.
+ChamberId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
+ProductId = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f\x7f/]+$", max_length=100)]
+Name = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f\x7f]+$", max_length=200)]
+Reason = Annotated[str, StringConstraints(pattern=r"^[^\x00]*[^\s\x00][^\x00]*$", max_length=2000)]
+
+
+def digest(*parts: str) -> str:
+    """A short, stable stand-in for names that may hold any character."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Message(Model):
+    """Its subject is `emclab.v1.FAMILY.KIND.KEY`."""
+
+    family: ClassVar[Literal["run", "event", "status", "ask", "control"]]
+    kind: ClassVar[str]
+
+    data: SkipJsonSchema[bytes] = Field(default=b"", exclude=True, repr=False)
+
+    @property
+    def key(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def subject(self) -> str:
+        return self.subjects(self.key)
+
+    @classmethod
+    def subjects(cls, key: str = "*") -> str:
+        return f"{PREFIX}.{cls.family}.{cls.kind}.{key}"
+
+    def encode(self) -> bytes:
+        payload = self.model_dump_json().encode()
+        if self.data:
+            return payload + b"\n" + self.data
+        return gzip.compress(payload, 3, mtime=0) if len(payload) > _COMPRESS_OVER_BYTES else payload
+
+    @classmethod
+    def decode(cls, payload: bytes, subject: str | None = None) -> Self:
+        """Given the subject, refuse a message sent under another's: the broker guards subjects, not contents."""
+        if payload.startswith(b"\x1f\x8b"):
+            payload = zlib.decompressobj(wbits=31).decompress(payload, _MAX_UNPACKED_BYTES)
+        head, _, data = payload.partition(b"\n")
+        message = cls.model_validate_json(head)
+        if data:
+            message = message.model_copy(update={"data": data})
+        if subject not in (None, message.subject):
+            raise BadInput(f"This message came on {subject}: publish it on {message.subject}.")
+        message.check_data()
+        return message
+
+    def check_data(self) -> None:
+        """Raise BadInput if the binary data does not fit the fields."""
+
+
+class Event(Message):
+    """The whole present state of one thing, so that the highest version is all that a reader needs."""
+
+    family = "event"
+
+    product_id: str
+    version: int
+
+
+class ChamberMessage(Message):
+    chamber: ChamberId
+
+    @property
+    def key(self) -> str:
+        return self.chamber

@@ -1,0 +1,127 @@
+"""Between the scheduler and a chamber's gateway. The gateway dials out, and is reached by request and reply."""
+
+from typing import Literal
+
+from pydantic import AwareDatetime
+
+from emclab.measurement import Method
+from emclab.names import Conditions, Test, Text
+from emclab_common.messages.base import ChamberMessage, Model, ProductId
+from emclab_common.messages.products import Ending, InstrumentUsed, ProductChanged, Revision
+
+
+class Job(Model):
+    """One test of one sample: a run for each set of conditions. It holds all that the gateway needs to work alone."""
+
+    id: str
+    # Rises each time the job is given out anew. The same id and attempt sent twice are carried out once.
+    attempt: int
+    revision: Revision
+    sample: str
+    modification: str = ""
+    test: Test
+    conditions: tuple[Conditions, ...]
+    method: Method
+    instruments: tuple[InstrumentUsed, ...] = ()
+    retest_reason: str | None = None
+    # The statistics need like detectors, so each unit of several takes finals in every sub-range.
+    finals_in_each_band: bool = False
+    minutes: int
+
+
+class Dispatch(ChamberMessage):
+    """The job then waits for the operator to start it."""
+
+    family = "control"
+    kind = "dispatch"
+
+    job: Job
+
+
+class Command(Model):
+    """What an operator asks of a chamber. "cancel" is the scheduler's: it takes a job back, aborting it if need be."""
+
+    action: Literal["start", "pause", "resume", "abort", "remeasure", "add-frequency", "answer", "cancel"]
+    # Given these, a command meant for an earlier job or prompt is refused.
+    job: str | None = None
+    prompt: str | None = None
+    frequency_hz: float | None = None
+    value: float | None = None
+
+
+class Control(ChamberMessage):
+    family = "control"
+    kind = "command"
+
+    command: Command
+    operator: str
+
+
+class Answer(Model):
+    accepted: bool
+    cause: str | None = None
+
+
+class Prompt(Model):
+    id: str
+    text: Text
+    # The unit of the figure to be entered. None asks only for a confirmation.
+    unit: str | None = None
+
+
+class JobStatus(Model):
+    id: str
+    attempt: int
+    product_id: str
+    sample: str
+    test: Test
+    started: bool = False
+    conditions: Conditions = {}
+    run: str | None = None
+    step: Text | None = None
+    progress: float = 0.0
+    seconds_left: float | None = None
+    checklist: tuple[Text, ...] = ()
+    prompt: Prompt | None = None
+
+
+class JobEnd(Model):
+    id: str
+    attempt: int
+    ending: Ending
+    cause: str | None = None
+
+
+class ChamberStatus(Model):
+    # "waiting" is for an operator: to start the job or to answer a prompt.
+    state: Literal["idle", "busy", "paused", "waiting"] = "idle"
+    job: JobStatus | None = None
+    # The last few jobs, so that a scheduler that missed a heartbeat still learns how they ended.
+    ended: tuple[JobEnd, ...] = ()
+    simulated: bool = False
+
+
+class Heartbeat(ChamberMessage):
+    """From every gateway, every two seconds and on each change."""
+
+    family = "status"
+    kind = "heartbeat"
+
+    at: AwareDatetime
+    status: ChamberStatus
+    # The product of each run in the spool, by run. Reporting withholds a pass until the verdict includes them.
+    spooled: dict[str, str] = {}
+    spooled_bytes: int = 0
+
+
+class ProductWanted(ChamberMessage):
+    """A gateway that has found a file in its folder asks the scheduler for the product."""
+
+    family = "ask"
+    kind = "product"
+
+    product_id: ProductId
+
+
+class ProductFound(Model):
+    product: ProductChanged | None

@@ -1,0 +1,146 @@
+"""The shell that every service shares: its connections, its background work, and its HTTP application."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import nats.errors
+from fastapi import APIRouter, Depends, FastAPI, Request
+from sqlalchemy import select
+
+from emclab.errors import BadInput
+from emclab_common import outbox
+from emclab_common.access import Authenticate, by_internal_secret
+from emclab_common.bus import Bus
+from emclab_common.errors import DiskFull, Unavailable
+from emclab_common.guard import Guard
+from emclab_common.inbox import Handler, Inbox
+from emclab_common.logs import cause_of, log
+from emclab_common.messages.base import Message
+from emclab_common.messages.products import Resend
+from emclab_common.migrate import migrate
+from emclab_common.peers import Peers
+from emclab_common.problems import answer_with_problems
+from emclab_common.settings import ServiceName, Settings
+from emclab_common.store import Store
+
+Work = Callable[[], Awaitable[None]]
+
+
+class Service:
+    def __init__(self, name: ServiceName, settings: Settings, *, inbox_prefix: str = "_INBOX") -> None:
+        self.name, self.settings = name, settings
+        self.bus = Bus(settings, name, inbox_prefix)
+        self.peers = Peers(settings, name)
+        self.inboxes: list[Inbox] = []
+        # Set when the process has been told to stop, so that endless responses can end.
+        self.stopping = asyncio.Event()
+        self._store: Store | None = None
+        self._work: list[Work] = [self.bus.keep_connected]
+
+    def with_store(self) -> "Service":
+        """Give it a database, migrated from `emclab_NAME.migrations`, and an outbox."""
+        self._store = Store(self.settings, self.name)
+        self.background(outbox.relay, self.store, self.bus)
+        self.background(self.bus.listen, Resend, partial(outbox.resend, self.store), shared=True)
+        return self
+
+    @property
+    def has_store(self) -> bool:
+        return self._store is not None
+
+    @property
+    def store(self) -> Store:
+        assert self._store, f"the {self.name} has no database"
+        return self._store
+
+    def background(self, work: Callable[..., Awaitable[None]], *args: Any, **options: Any) -> None:
+        """Run this for as long as the service does. It is started again when it fails."""
+        self._work.append(partial(work, *args, **options))
+
+    def consume(self, kinds: Sequence[type[Message]], handle: Handler) -> None:
+        """Once for each family of messages. The handler gets them in batches, with a transaction."""
+        self.inboxes.append(Inbox(self.store, kinds, handle))
+        self.background(self.inboxes[-1].consume, self.bus)
+
+    async def check_health(self) -> None:
+        if not self.bus.connected or not all(inbox.listening for inbox in self.inboxes):
+            raise Unavailable(f"The {self.name} service is waiting for the broker.")
+        if self._store:
+            async with self._store.reading() as reader:
+                await reader.scalar(select(1))
+
+    async def open_store(self) -> None:
+        """Wait for a database that is still starting; refuse one that will never do."""
+        while self._store:
+            try:
+                return await migrate(self._store)
+            except Unavailable as error:
+                log.warning("waiting for the database", cause=cause_of(error.__cause__ or error))
+                await asyncio.sleep(1)
+            except BadInput:
+                raise
+            except Exception as error:
+                cause = cause_of(getattr(error, "orig", error))
+                raise BadInput(f"The database cannot be opened ({cause}): check its address and rights.") from error
+        return None
+
+    @asynccontextmanager
+    async def _running(self, _: FastAPI) -> AsyncIterator[None]:
+        tasks = [asyncio.create_task(_supervised(work)) for work in self._work]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks, timeout=10)
+            await self.peers.close()
+            if self._store:
+                await self._store.close()
+
+    def app(
+        self, *routers: APIRouter, authenticate: Authenticate | None = None, factory: Callable[..., FastAPI] = FastAPI
+    ) -> FastAPI:
+        from emclab_common.operations import router as operations
+
+        app = factory(
+            title="emclab",
+            version=version("emclab"),
+            lifespan=self._running,
+            separate_input_output_schemas=False,
+            redirect_slashes=False,
+            redoc_url=None,
+            generate_unique_id_function=lambda route: route.name,
+        )
+        app.state.service = self
+        app.add_middleware(Guard, authenticate or by_internal_secret(self.settings.secret))
+        answer_with_problems(app)
+        for router in routers if authenticate else (*routers, operations):
+            app.include_router(router)
+        return app
+
+
+async def _supervised(work: Work) -> None:
+    last = ""
+    while True:
+        try:
+            return await work()
+        except Exception as error:
+            expected = isinstance(error, Unavailable | DiskFull | nats.errors.Error | TimeoutError)
+            if cause_of(error) != last:
+                last = cause_of(error)
+                name = getattr(work, "func", work).__name__
+                log.warning("work interrupted, starting it again", work=name, cause=last, exc_info=not expected)
+        await asyncio.sleep(0.5)
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+# For a route's parameters.
+This = Annotated[Service, Depends(_service)]

@@ -1,0 +1,150 @@
+"""Runs on the gateway's own disk, kept until the evaluator has all of them. Any thread may call it."""
+
+import hashlib
+import shutil
+import sqlite3
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from emclab.errors import BadInput
+from emclab.measurement import Trace
+from emclab_common.columns import now
+from emclab_common.errors import DiskFull
+from emclab_common.messages.base import MAX_MESSAGE_BYTES
+from emclab_common.messages.products import Ending
+from emclab_common.messages.runs import PIECE_BYTES, FilePiece, RunPart, RunStart, RunStop, cut
+
+FORMAT = 1
+# No run is begun with less room than this, so that those under way can finish.
+RESERVE_BYTES = 50_000_000
+
+_TABLES = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    run TEXT PRIMARY KEY, product_id TEXT NOT NULL,
+    parts INTEGER NOT NULL, size_bytes INTEGER NOT NULL, stopped INTEGER NOT NULL
+);
+CREATE TABLE IF NOT EXISTS parts (
+    run TEXT NOT NULL, sequence INTEGER NOT NULL, subject TEXT NOT NULL, payload BLOB NOT NULL,
+    PRIMARY KEY (run, sequence)
+);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+@dataclass(frozen=True)
+class SpooledRun:
+    run: str
+    product_id: str
+    parts: int
+    size_bytes: int
+    stopped: bool
+
+
+class Spool:
+    """Every method that writes has reached the disk when it returns."""
+
+    def __init__(self, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.on_change: Callable[[], object] = lambda: None
+        self._folder = path.parent
+        self._lock = threading.Lock()
+        self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        if self._database.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+            raise BadInput(f"{path} was written by a newer emclab: install that version to send its runs.")
+        self._database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {_TABLES}")
+
+    def begin(self, start: RunStart) -> None:
+        with self._writing():
+            self._begin(start)
+
+    def add(self, run: str, index: int, trace: Trace) -> None:
+        """More readings of a run. Those with the same index and settings are joined into one trace."""
+        with self._writing():
+            self._append(cut(run, self._next(run), index, trace))
+
+    def stop(self, run: str, ending: Ending, cause: str | None = None) -> None:
+        with self._writing():
+            self._stop(run, ending, cause)
+
+    def add_whole(self, start: RunStart, traces: Sequence[Trace], files: Iterable[bytes]) -> None:
+        """A finished run with its original files, all or nothing. If it is in the spool already, nothing changes."""
+        run = start.run
+        with self._writing():
+            if self._database.execute("SELECT 1 FROM runs WHERE run = ?", (run,)).fetchone():
+                return
+            self._begin(start)
+            for index, trace in enumerate(traces):
+                self._append(cut(run, self._next(run), index, trace))
+            for content in dict.fromkeys(files):
+                sha256 = hashlib.sha256(content).hexdigest()
+                self._append(
+                    FilePiece(run=run, sequence=sequence, sha256=sha256, data=content[first : first + PIECE_BYTES])
+                    for sequence, first in enumerate(range(0, len(content), PIECE_BYTES), self._next(run))
+                )
+            self._stop(run, "completed", None)
+
+    def abort_unfinished(self) -> None:
+        """End the runs that an earlier process left open. What they had measured is kept."""
+        for run in self.runs():
+            if not run.stopped:
+                self.stop(run.run, "aborted", "The gateway stopped during the run.")
+
+    def runs(self) -> list[SpooledRun]:
+        """Oldest first."""
+        with self._lock:
+            return [SpooledRun(*row) for row in self._database.execute("SELECT * FROM runs ORDER BY rowid")]
+
+    def parts(self, run: str, first: int, count: int) -> list[tuple[str, bytes]]:
+        """Subjects and payloads."""
+        query = "SELECT subject, payload FROM parts WHERE run = ? AND sequence >= ? ORDER BY sequence LIMIT ?"
+        with self._lock:
+            return self._database.execute(query, (run, first, count)).fetchall()
+
+    def forget(self, run: str) -> None:
+        with self._writing():
+            self._database.execute("DELETE FROM parts WHERE run = ?", (run,))
+            self._database.execute("DELETE FROM runs WHERE run = ?", (run,))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._lock, self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                yield
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                raise DiskFull("The gateway's disk is full or failing: free some space, then try again.") from error
+            raise
+        self.on_change()
+
+    def _begin(self, start: RunStart) -> None:
+        if shutil.disk_usage(self._folder).free < RESERVE_BYTES:
+            raise DiskFull("The gateway's disk is nearly full: free some space, then try again.")
+        self._database.execute("INSERT INTO runs VALUES (?, ?, 0, 0, 0)", (start.run, start.revision.product_id))
+        self._append([start])
+
+    def _stop(self, run: str, ending: Ending, cause: str | None) -> None:
+        self._append([RunStop(run=run, sequence=self._next(run), ending=ending, cause=cause, ended_at=now())])
+        self._database.execute("UPDATE runs SET stopped = 1 WHERE run = ?", (run,))
+
+    def _next(self, run: str) -> int:
+        row = self._database.execute("SELECT parts FROM runs WHERE run = ? AND NOT stopped", (run,)).fetchone()
+        if row is None:
+            raise LookupError(f"run {run} is not open")
+        return int(row[0])
+
+    def _append(self, parts: Iterable[RunPart]) -> None:
+        for part in parts:
+            payload = part.encode()
+            if len(payload) > MAX_MESSAGE_BYTES:
+                raise BadInput("The calibration tables are too large to travel: thin them to 40,000 points in all.")
+            row = (part.run, part.sequence, part.subject, payload)
+            self._database.execute("INSERT INTO parts VALUES (?, ?, ?, ?)", row)
+            self._database.execute(
+                "UPDATE runs SET parts = parts + 1, size_bytes = size_bytes + ? WHERE run = ?", (len(payload), part.run)
+            )

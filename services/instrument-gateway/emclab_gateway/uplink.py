@@ -1,0 +1,86 @@
+"""Sends the spool to the evaluator, and lets go of a run only on the evaluator's own word that it has it all."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from emclab_common.bus import Bus
+from emclab_common.columns import now
+from emclab_common.errors import Unavailable
+from emclab_common.messages.chambers import ChamberStatus, Heartbeat
+from emclab_common.messages.runs import Receipt, ReceiptWanted
+from emclab_common.waiting import woken
+from emclab_gateway.spool import Spool, SpooledRun
+
+HEARTBEAT_SECONDS = 2
+_WINDOW = 16
+_FIRST_PATIENCE_SECONDS = 5.0
+_LONGEST_PATIENCE_SECONDS = 60.0
+
+
+@dataclass
+class _Progress:
+    published: int = 0
+    stored: int = 0
+    # When the evaluator last had more than before, and how long to wait from then before sending the rest again.
+    moved_at: float = field(default_factory=time.monotonic)
+    patience_seconds: float = _FIRST_PATIENCE_SECONDS
+
+
+async def send_spool(spool: Spool, bus: Bus) -> None:
+    changed, loop = asyncio.Event(), asyncio.get_running_loop()
+    spool.on_change = lambda: loop.is_closed() or loop.call_soon_threadsafe(changed.set)
+    progress: dict[str, _Progress] = {}
+    pause_seconds = 0.05
+    while True:
+        await bus.ready()
+        runs = await asyncio.to_thread(spool.runs)
+        progress = {run.run: progress.get(run.run) or _Progress() for run in runs}
+        if unsent := [run for run in runs if progress[run.run].published < run.parts]:
+            for run in unsent:  # A window of each in turn, so that a large file does not hold up a live trace.
+                await _publish(spool, bus, run, progress[run.run])
+            pause_seconds = 0.05
+            continue
+        for run in runs:
+            if run.stopped and not await _confirm(spool, bus, run, progress[run.run]):
+                break
+        await woken(changed, pause_seconds)
+        pause_seconds = min(2 * pause_seconds, 1)
+
+
+async def _publish(spool: Spool, bus: Bus, run: SpooledRun, progress: _Progress) -> None:
+    parts = await asyncio.to_thread(spool.parts, run.run, progress.published, _WINDOW)
+    await asyncio.gather(*(bus.store(subject, payload) for subject, payload in parts))
+    progress.published += len(parts)
+    progress.moved_at = time.monotonic()
+
+
+async def _confirm(spool: Spool, bus: Bus, run: SpooledRun, progress: _Progress) -> bool:
+    """False if the evaluator is away."""
+    try:
+        receipt = await bus.ask(ReceiptWanted(run=run.run), Receipt, seconds=2)
+    except Unavailable:
+        return False
+    if receipt.whole:
+        await asyncio.to_thread(spool.forget, run.run)
+    elif receipt.next_sequence > progress.stored:
+        progress.stored, progress.moved_at = receipt.next_sequence, time.monotonic()
+    elif time.monotonic() - progress.moved_at > progress.patience_seconds:
+        # The broker's acknowledgement was not enough: its store may have been lost since.
+        progress.published = receipt.next_sequence
+        progress.patience_seconds = min(2 * progress.patience_seconds, _LONGEST_PATIENCE_SECONDS)
+    return True
+
+
+async def send_heartbeats(
+    chamber: str, spool: Spool, bus: Bus, status: Callable[[], ChamberStatus], changed: asyncio.Event
+) -> None:
+    while True:
+        await bus.ready()
+        runs = await asyncio.to_thread(spool.runs)
+        spooled = {run.run: run.product_id for run in runs[-2000:]}
+        size_bytes = sum(run.size_bytes for run in runs)
+        await bus.tell(Heartbeat(chamber=chamber, at=now(), status=status(), spooled=spooled, spooled_bytes=size_bytes))
+        await asyncio.sleep(0.1)  # However often the status changes.
+        await woken(changed, HEARTBEAT_SECONDS)
