@@ -1,0 +1,54 @@
+"""`emclab simulate`: a simulated chamber on loopback."""
+
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emclab_cli.output import write_file
+
+
+def command(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The receiver's port. 0 takes a free one.")] = 5025,
+    chamber_file: Annotated[
+        Path | None, typer.Option(help="Write the chamber file here, as well as printing it.")
+    ] = None,
+    receiver: Annotated[str, typer.Option(help="The receiver's model, as a chamber file names it.")] = "rs-esr",
+    positioner: Annotated[
+        str, typer.Option(help="The model of the mast's and turntable's controller.")
+    ] = "innco-co3000",
+    speed: Annotated[
+        float | None, typer.Option(help="Times faster than real time; 1 is real time. Without it nothing waits.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the unit on the table, and the noise.")] = 0,
+    fault: Annotated[list[str] | None, typer.Option(help="A fault to inject, such as stuck or fragments.")] = None,
+) -> None:
+    """Run a simulated chamber whose instruments answer on loopback, until Ctrl+C.
+
+    A radio stands ready for the mains test. What is printed is the chamber file that reaches the instruments.
+
+    Example: emclab simulate --port 5025 --chamber-file chamber.toml
+    """
+    from typing import cast
+
+    from emclab.validation import check_choice, check_range
+    from emclab_gateway.simulator.chamber import SimulatedChamber
+    from emclab_gateway.simulator.faults import Fault
+    from emclab_gateway.simulator.server import serve
+
+    check_range("--speed", speed, 0.01, 1e6)
+    chamber = SimulatedChamber(seed, speed)
+    for name in fault or ():
+        check_choice("--fault", name, Fault)
+        chamber.inject(cast(Fault, name))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), serve(chamber, port, receiver, positioner) as config:
+        text = f"# A simulated chamber. It answers for as long as emclab simulate runs.\n{config.to_toml()}"
+        if chamber_file:
+            write_file(chamber_file, text.encode())
+        print(text, end="", flush=True)
+        while True:
+            time.sleep(3600)  # Unlike a wait on an event, Ctrl+C ends it on Windows too.

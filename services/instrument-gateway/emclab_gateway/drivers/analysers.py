@@ -1,0 +1,228 @@
+"""Swept spectrum analysers. A model is a table of commands."""
+
+import math
+import time
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from emclab.measurement import Floats
+from emclab.names import Band, LimitDetector
+from emclab.units import DBM_TO_DBUV
+from emclab_gateway.drivers import scpi
+from emclab_gateway.drivers.interfaces import SetupError
+from emclab_gateway.drivers.link import Link
+from emclab_gateway.drivers.receiver import Block, RangingReceiver, Settings
+from emclab_gateway.drivers.scpi import number
+
+# The reference level is this far above the attenuation. A reading over it counts as overloaded.
+_MIXER_DBM = -20
+_RESET_S = 20.0
+_COMMAND_ERRORS = 0b111100  # Of *ESR?: query, device, execution and command error.
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyserModel:
+    """`bandwidth` and `detector` are headers: a value sets them and a question mark reads them back."""
+
+    # A pattern that its *IDN? matches.
+    idn: str
+    prepare: tuple[str, ...]
+    # The query that shows the EMI filter to be in, and the replies that say so.
+    emi_filter: tuple[str, tuple[str, ...]]
+    # The widths that the EMI filter has. Any other is named at 3 dB.
+    emi_bandwidths_hz: tuple[float, ...]
+    bandwidth: str
+    detector: str
+    detectors: Mapping[LimitDetector, str]
+    trace: str
+    points: int
+    most_attenuation_db: int
+    longest_sweep_s: float
+    binary: bool = False
+    # Its average detector has CISPR's meter, so the highest indication counts rather than the mean.
+    cispr_average: bool = False
+    quasi_peak_dwell: str | None = None
+    # Polled until it is not 0, where *OPC? does not wait for the sweep.
+    sweep_count: str | None = None
+    # A query and the bits of its reply.
+    overload: tuple[str, int] | None = None
+    error_queue: bool = True
+
+
+MODELS = {
+    "keysight-x": AnalyserModel(
+        idn=r"N90\d\d",
+        prepare=(":INST:SEL SA", ":BAND:TYPE DB6", ":SWE:POIN 1001", ":FORM:DATA REAL,32", ":FORM:BORD SWAP"),
+        emi_filter=(":BAND:TYPE?", ("DB6",)),
+        emi_bandwidths_hz=(200, 9e3, 120e3, 1e6),
+        bandwidth=":BAND",
+        detector=":DET:TRAC1",
+        detectors={"pk": "POS", "qp": "QPE", "av": "EAV"},
+        trace=":TRAC? TRACE1",
+        points=1001,
+        most_attenuation_db=50,
+        longest_sweep_s=4000,
+        binary=True,
+        cispr_average=True,
+        overload=(":STAT:QUES:INT:COND?", 1 << 4),
+    ),
+    # One query that it does not know can kill its socket until it is switched off. It has no :SWE:POIN.
+    "rigol-dsa800": AnalyserModel(
+        idn=r"DSA8\d\d",
+        prepare=(":SENS:BAND:EMIF:STAT ON", ":FORM:TRAC:DATA ASC"),
+        emi_filter=(":SENS:BAND:EMIF:STAT?", ("1", "ON")),
+        emi_bandwidths_hz=(200, 9e3, 120e3),
+        bandwidth=":SENS:BAND:RES",
+        detector=":SENS:DET:FUNC",
+        detectors={"pk": "POS", "qp": "QPE", "av": "VAV"},
+        trace=":TRAC:DATA? TRACE1",
+        points=601,
+        most_attenuation_db=30,
+        longest_sweep_s=1500,
+        sweep_count=":SENS:SWE:COUN:CURR?",
+    ),
+    "siglent-ssa3000x": AnalyserModel(
+        idn=r"SSA3\d{3}X",
+        prepare=(":FILT:TYPE EMI", ":AVER:TYPE VOLT", ":FORM:TRAC:DATA ASC"),
+        emi_filter=(":FILT:TYPE?", ("EMI",)),
+        emi_bandwidths_hz=(200, 9e3, 120e3, 1e6),
+        bandwidth=":BWID",
+        detector=":DET:TRAC1",
+        detectors={"pk": "POS", "qp": "QUAS", "av": "AVER"},
+        trace=":TRAC:DATA? 1",
+        points=751,
+        most_attenuation_db=50,
+        longest_sweep_s=1500,
+        quasi_peak_dwell=":QPD:DWEL:TIME",
+        error_queue=False,
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Sweep:
+    level: Floats
+    overloaded: bool
+    bandwidth_hz: float
+
+
+class Analyser(RangingReceiver):
+    """It is left in dBm, the one unit that every model is sure to send its trace in."""
+
+    def __init__(self, link: Link, model: AnalyserModel, attenuation_db: int) -> None:
+        super().__init__(attenuation_db, model.most_attenuation_db)
+        self._link, self._model = link, model
+
+    def prepare(self, commands: Sequence[str] = ()) -> None:
+        self._link.write("*RST")
+        self._link.query("*OPC?", _RESET_S)
+        # Corrections in the analyser would be applied twice, and a narrow video filter would shave the peaks.
+        common = (":INIT:CONT OFF", ":UNIT:POW DBM", ":CORR:CSET:ALL:STAT OFF", ":BAND:VID 3000000")
+        self._set("*CLS", *self._model.prepare, *commands, *common)
+        query, replies = self._model.emi_filter
+        scpi.require_setting(self._link, "EMI filter", replies[0], self._link.query(query), replies)
+        scpi.require_setting(self._link, "unit", "DBM", self._link.query(":UNIT:POW?"))
+
+    def stop(self) -> None:
+        with self._link.despite_halt(), suppress(SetupError):
+            self._link.write(":ABOR")
+
+    def _set(self, *commands: str) -> None:
+        for command in commands:
+            self._link.write(command)
+        if self._model.error_queue:
+            scpi.raise_for_errors(self._link)
+        elif int(self._number("*ESR?")) & _COMMAND_ERRORS:
+            raise self._link.error(f"refused one of {', '.join(commands)}: check its range and options")
+
+    def _number(self, query: str) -> float:
+        return scpi.to_number(self._link, query, self._link.query(query))
+
+    def _tune(self, frequencies_hz: Mapping[str, float]) -> None:
+        self._set(*(f"{header} {number(hertz)}" for header, hertz in frequencies_hz.items()))
+        for header, hertz in frequencies_hz.items():
+            scpi.require_frequency(self._link, hertz, self._number(f"{header}?"))
+
+    def _sweep(self, band_hz: Band, step_hz: float, settings: Settings) -> Generator[Block, None, None]:
+        """In segments, so that the few points of a sweep are no more than a step apart."""
+        # A swept filter needs time to respond, however short a dwell is asked for.
+        dwell_s = max(settings.dwell_s, 3 * step_hz / settings.bandwidth_hz**2)
+        steps = max(min(self._model.points - 1, int(self._model.longest_sweep_s / dwell_s)), 1)
+        segments = math.ceil((band_hz[1] - band_hz[0]) / (steps * step_hz))
+        for start_hz, stop_hz in pairwise(np.linspace(*band_hz, segments + 1).round().tolist()):
+            self._tune({":FREQ:STAR": start_hz, ":FREQ:STOP": stop_hz})
+            sweep_s = max((stop_hz - start_hz) / step_hz * dwell_s, 0.02)
+            sweeps = {detector: self._take(detector, sweep_s, settings) for detector in settings.detectors}
+            counts = {len(sweep.level) for sweep in sweeps.values()}
+            if len(counts) > 1 or min(counts) < self._model.points:
+                raise self._link.error(
+                    f"sent {min(counts)} points for a sweep of {self._model.points}: check its model"
+                )
+            yield self._block(np.linspace(start_hz, stop_hz, counts.pop()), sweeps, swept=True)
+
+    def _dwell(self, frequency_hz: float, settings: Settings) -> Block:
+        """In zero span, one detector after the other."""
+        self._tune({":FREQ:SPAN": 0, ":FREQ:CENT": frequency_hz})
+        finals = {}
+        for detector in settings.detectors:
+            sweep = self._take(detector, max(settings.dwell_s, 0.02), settings)
+            if detector == "av" and not self._model.cispr_average:
+                level = 20 * np.log10(np.mean(10 ** (sweep.level / 20)))
+            else:
+                level = sweep.level.max()
+            finals[detector] = _Sweep(np.array([level]), sweep.overloaded, sweep.bandwidth_hz)
+        return self._block(np.array([frequency_hz], dtype=float), finals, swept=False)
+
+    def _block(self, frequency_hz: Floats, sweeps: Mapping[LimitDetector, _Sweep], swept: bool) -> Block:
+        bandwidth_hz, *others = {sweep.bandwidth_hz for sweep in sweeps.values()}
+        if others:
+            raise self._link.error("changed its bandwidth with its detector: use CISPR's bandwidth for this frequency")
+        # With no preselector, one overloading signal spoils the whole sweep.
+        overloaded = np.full(len(frequency_hz), any(sweep.overloaded for sweep in sweeps.values()))
+        at_db: Literal[3, 6] = 6 if bandwidth_hz in self._model.emi_bandwidths_hz else 3
+        levels = {detector: sweep.level for detector, sweep in sweeps.items()}
+        return Block(frequency_hz, levels, overloaded, bandwidth_hz, at_db, swept)
+
+    def _take(self, detector: LimitDetector, sweep_s: float, settings: Settings) -> _Sweep:
+        link, model = self._link, self._model
+        reference_dbm = _MIXER_DBM + settings.attenuation_db
+        dwells = detector == "qp" and model.quasi_peak_dwell
+        self._set(
+            f"{model.detector} {model.detectors[detector]}",
+            f"{model.bandwidth} {number(settings.bandwidth_hz)}",
+            f":POW:ATT {settings.attenuation_db}",
+            f":DISP:WIND:TRAC:Y:RLEV {reference_dbm}",
+            f"{model.quasi_peak_dwell} {number(settings.dwell_s)}" if dwells else f":SWE:TIME {number(sweep_s)}",
+        )
+        scpi.require_setting(link, "detector", model.detectors[detector], link.query(f"{model.detector}?"))
+        bandwidth_hz, reported_s = self._number(f"{model.bandwidth}?"), self._number(":SWE:TIME?")
+        if dwells:
+            scpi.require_time(link, settings.dwell_s, self._number(f"{model.quasi_peak_dwell}?"))
+        else:
+            scpi.require_time(link, sweep_s, reported_s)
+        try:
+            link.write(":INIT:IMM")
+            self._await_sweep(1.5 * max(sweep_s, reported_s))
+        except BaseException:
+            self.stop()
+            raise
+        level_dbm = scpi.to_levels(link, model.trace, link.query_data(model.trace), binary=model.binary)
+        if not len(level_dbm):
+            raise link.surprise(model.trace, "")
+        flagged = model.overload is not None and bool(int(self._number(model.overload[0])) & model.overload[1])
+        return _Sweep(level_dbm + DBM_TO_DBUV, flagged or bool((level_dbm > reference_dbm).any()), bandwidth_hz)
+
+    def _await_sweep(self, busy_s: float) -> None:
+        if self._model.sweep_count is None:
+            self._link.query("*OPC?", busy_s)
+            return
+        deadline = time.monotonic() + busy_s + self._link.timeout_s
+        while not self._number(self._model.sweep_count):
+            if time.monotonic() > deadline:
+                raise self._link.error("did not finish its sweep in time: check its trigger and its display")
+            self._link.pause(0.05)

@@ -1,0 +1,72 @@
+"""Reading SCPI replies, and failing loudly on any surprise."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from emclab.measurement import Floats
+from emclab_gateway.drivers.link import Link
+
+# SCPI's codes for infinity and not-a-number are 9.9e37 and 9.91e37.
+_NO_VALUE = 9e37
+_PLAUSIBLE_DB = 300
+
+
+def number(value: float) -> str:
+    return f"{value:.12g}"
+
+
+def chain(*commands: str) -> str:
+    """One message, in which each command starts from the root again."""
+    return commands[0] + "".join(f";{each}" if each.startswith("*") else f";:{each}" for each in commands[1:])
+
+
+def to_number(link: Link, query: str, reply: str) -> float:
+    try:
+        if math.isfinite(value := float(reply)):
+            return value
+    except ValueError:
+        pass
+    raise link.surprise(query, reply)
+
+
+def to_levels(link: Link, query: str, data: bytes, *, binary: bool) -> Floats:
+    """Little-endian float32, or numbers between commas. What the instrument has no value for is NaN."""
+    try:
+        with np.errstate(invalid="ignore"):
+            levels = np.array(np.frombuffer(data, "<f4") if binary else data.strip(b", \r").split(b","), dtype=float)
+    except ValueError:
+        raise link.surprise(query, data) from None
+    levels[np.abs(levels) >= _NO_VALUE] = np.nan
+    if (np.abs(levels) > _PLAUSIBLE_DB).any():
+        raise link.error(f"answered {query} with numbers that are no levels: check its data format and byte order")
+    return levels
+
+
+def raise_for_errors(link: Link, first: str | None = None) -> None:
+    """Empties the error queue, of which the first entry may have been read already."""
+    errors: list[str] = []
+    entry = first or link.query("SYST:ERR?")
+    while to_number(link, "SYST:ERR?", entry.partition(",")[0]) != 0 and len(errors) < 32:
+        errors.append(entry)
+        entry = link.query("SYST:ERR?")
+    if errors:
+        raise link.error(f"reported {'; '.join(errors[:3])}: check that it has the range and options for this test")
+
+
+def require_setting(link: Link, name: str, wanted: str, reported: str, accepted: Sequence[str] = ()) -> None:
+    """An instrument may answer with the long form of a keyword."""
+    if not reported.upper().startswith((wanted, *accepted)):
+        raise link.error(f"kept its {name} at {reported} when told {wanted}: check that it has the option for it")
+
+
+def require_frequency(link: Link, wanted_hz: float, reported_hz: float) -> None:
+    if abs(reported_hz - wanted_hz) > 10:
+        raise link.error(f"tuned to {number(reported_hz)} Hz when told {number(wanted_hz)} Hz: check its range")
+
+
+def require_time(link: Link, wanted_s: float, reported_s: float) -> None:
+    """Too short a time makes quasi-peak and average read low."""
+    if reported_s < 0.9 * wanted_s:
+        raise link.error(f"measures for {reported_s:g} s when told {wanted_s:g} s: ask for a time that it offers")

@@ -1,0 +1,160 @@
+"""Spectrum analysers that speak the dialects of Keysight's X-series, Rigol's DSA800 and Siglent's SSA3000X."""
+
+import numpy as np
+
+from emclab.measurement import Floats
+from emclab_gateway.simulator.chamber import SimulatedChamber
+from emclab_gateway.simulator.clock import Activity
+from emclab_gateway.simulator.scpi import DECIBELS, HERTZ, SECONDS, Choice, DataFormat, Number, Switch, block
+from emclab_gateway.simulator.tuner import Tuner, detector_of
+
+_ONE_THREE_HZ = [m * 10.0**e for e in range(1, 7) for m in (1, 3)][:-1]
+
+
+class _Analyser(Tuner):
+    points = 0
+    # The widths of its EMI filter, and which way it rounds a width that it does not have.
+    emi_bandwidths_hz: tuple[float, ...] = (200, 9e3, 120e3, 1e6)
+    rounds_up = True
+
+    def __init__(self, idn: str, chamber: SimulatedChamber, top_hz: float, most_attenuation_db: int) -> None:
+        super().__init__(idn, chamber)
+        self._level: Floats | None = None
+        self.overloaded = False
+        self._top_hz = top_hz
+        setting = self.setting
+        setting("unit", "UNIT:POWer", Choice("DBM", "DBUV"))
+        setting("format", "FORMat[:TRACe][:DATA]", DataFormat())
+        setting("byte order", "FORMat:BORDer", Choice("NORMal", "SWAPped"))
+        setting("continuous", "INITiate:CONTinuous", Switch(1))
+        setting("corrections", "[SENSe:]CORRection:CSET:ALL[:STATe]", Switch())
+        setting("start", "[SENSe:]FREQuency:STARt", Number(0, 0, top_hz, HERTZ), self.keep_stop_above_start)
+        setting("stop", "[SENSe:]FREQuency:STOP", Number(top_hz, 0, top_hz, HERTZ), self.keep_start_below_stop)
+        hertz = Number(0, 0, top_hz, HERTZ)
+        self.command("[SENSe:]FREQuency:CENTer", lambda _, text: self._centre(hertz.parse(text), self._span_hz()))
+        self.command("[SENSe:]FREQuency:SPAN", lambda _, text: self._centre(self._centre_hz(), hertz.parse(text)))
+        self.action("[SENSe:]FREQuency:CENTer?", self._centre_hz)
+        self.action("[SENSe:]FREQuency:SPAN?", self._span_hz)
+        setting("bandwidth", "[SENSe:]BANDwidth|BWIDth[:RESolution]", Number(1e6, 10, 1e6, HERTZ), self._round)
+        setting("video", "[SENSe:]BANDwidth|BWIDth:VIDeo", Number(1e6, 1, 3e6, HERTZ))
+        setting("time", "[SENSe:]SWEep:TIME", Number(0.05, 1e-3, 4000, SECONDS))
+        setting("attenuation", "[SENSe:]POWer[:RF]:ATTenuation", Number(10, 0, most_attenuation_db, DECIBELS))
+        setting("reference", "DISPlay:WINDow#:TRACe:Y[:SCALe]:RLEVel", Number(0, -100, 30, DECIBELS))
+        self.action("INITiate[:IMMediate]", self._sweep)
+        self.command("TRACe[:DATA]?", lambda *_: self.trace())
+
+    def has_emi_filter(self) -> bool:
+        return self.get("filter") in ("DB6", "EMI", 1)
+
+    def trace(self) -> bytes:
+        if self._level is None or self.get("continuous"):
+            self._sweep()
+            self.wait()
+        assert self._level is not None
+        return self.formatted(self._level)
+
+    def dwell_s(self, filters: float) -> float:
+        """For how long a sweep over this many bandwidths sees one signal."""
+        return float(self.get("time") / max(filters, 1))
+
+    def _centre_hz(self) -> float:
+        return float(self.get("start") + self.get("stop")) / 2
+
+    def _span_hz(self) -> float:
+        return float(self.get("stop") - self.get("start"))
+
+    def _centre(self, centre_hz: float, span_hz: float) -> None:
+        half_hz = min(span_hz / 2, centre_hz, self._top_hz - centre_hz)
+        self.put("start", centre_hz - half_hz)
+        self.put("stop", centre_hz + half_hz)
+
+    def _round(self, _: int) -> None:
+        widths_hz = sorted({*_ONE_THREE_HZ, *(self.emi_bandwidths_hz if self.has_emi_filter() else ())})
+        self.put(
+            "bandwidth", Number(0, 10, 1e6, steps=widths_hz, rounds_up=self.rounds_up).parse(str(self.get("bandwidth")))
+        )
+
+    def _sweep(self) -> None:
+        points = int(self.points or self.get("points")) // (2 if "short-scan" in self.chamber.faults else 1)
+        at_6_db = self.has_emi_filter() and self.get("bandwidth") in self.emi_bandwidths_hz
+        bandwidth_hz = self.get("bandwidth") * (1 if at_6_db else 2**0.5)
+        filters = self._span_hz() / bandwidth_hz
+        readings = self.chamber.read(
+            np.linspace(self.get("start"), self.get("stop"), points),
+            [detector_of(self.get("detector"))],
+            bandwidth_hz=bandwidth_hz,
+            dwell_s=self.dwell_s(filters),
+            attenuation_db=self.get("attenuation"),
+            bin_hz=self._span_hz() / max(points - 1, 1),
+        )
+        self._level, self.overloaded = readings.level[0], bool(readings.overloaded.any())
+        self.abort()
+        self.activity = Activity(self.chamber.clock, self.dwell_s(filters) * max(filters, 1))
+
+
+class Keysight(_Analyser):
+    def __init__(self, chamber: SimulatedChamber) -> None:
+        super().__init__("Keysight Technologies,N9010B,SIMULATED,emclab", chamber, 7e9, 60)
+        self.offer_error_queue()
+        self.setting("mode", "INSTrument[:SELect]", Choice("SA"))
+        self.setting("filter", "[SENSe:]BANDwidth|BWIDth:TYPE", Choice("DB3", "DB6"))
+        self.setting("points", "[SENSe:]SWEep:POINts", Number(1001, 2, 100_001))
+        self.setting("detector", "[SENSe:]DETector:TRACe#", Choice("POSitive", "QPEak", "EAVerage", "AVERage"))
+        self.action("STATus:QUEStionable:INTegrity:CONDition?", lambda: self.overloaded << 4)
+
+
+class Rigol(_Analyser):
+    """Like a real one, it never answers again after a query that it does not know."""
+
+    points = 601
+    emi_bandwidths_hz = (200, 9e3, 120e3)
+    rounds_up = False
+
+    def __init__(self, chamber: SimulatedChamber) -> None:
+        super().__init__("Rigol Technologies,DSA832,SIMULATED,emclab", chamber, 3.2e9, 30)
+        self._dead = False
+        self.offer_error_queue()
+        self.setting("filter", "[SENSe:]BANDwidth:EMIFilter:STATe", Switch())
+        self.setting("detector", "[SENSe:]DETector[:FUNCtion]", Choice("POSitive", "QPEak", "VAVerage"))
+        self.action("[SENSe:]DETector[:FUNCtion]?", lambda: str(self.get("detector")).replace("QPE", "QPEAK"))
+        self.action("[SENSe:]SWEep:COUNt:CURRent?", lambda: int(not self.busy))
+        self.action("*OPC?", lambda: 1)
+
+    def trace(self) -> bytes:
+        data = super().trace()
+        return data if data.startswith(b"#") else block(b" " + data.replace(b",", b", "), digits=9)
+
+    def refuse(self, code: int, command: str) -> None:
+        self._dead |= "?" in command
+        super().refuse(code, command)
+
+    def answer(self, message: str) -> bytes | None:
+        return None if self._dead else super().answer(message)
+
+
+class Siglent(_Analyser):
+    """It has no error queue."""
+
+    points = 751
+
+    def __init__(self, chamber: SimulatedChamber) -> None:
+        super().__init__("Siglent Technologies,SSA3032X,SIMULATED,emclab", chamber, 3.2e9, 51)
+        self.setting("filter", "[SENSe:]FILTer:TYPE", Choice("GAUSs", "EMI"))
+        self.setting("averaging", "[SENSe:]AVERage:TYPE", Choice("LOGPower", "POWer", "VOLTage"))
+        self.setting("detector", "[SENSe:]DETector:TRACe#[:FUNCtion]", Choice("POSitive", "QUASi", "AVERage"))
+        self.setting("dwell", "[SENSe:]QPD:DWELl:TIME", Number(0.05, 1e-3, 10, SECONDS))
+        self.action("[SENSe:]SWEep:TIME?", self._sweep_s)
+
+    def _sweep_s(self) -> float:
+        filters = self._span_hz() / self.get("bandwidth")
+        return self.dwell_s(filters) * max(float(filters), 1)
+
+    def dwell_s(self, filters: float) -> float:
+        return float(self.get("dwell")) if self.get("detector") == "QUAS" else super().dwell_s(filters)
+
+    def trace(self) -> bytes:
+        data = super().trace()
+        return data if data.startswith(b"#") else data + b","
+
+
+MODELS = {"keysight-x": Keysight, "rigol-dsa800": Rigol, "siglent-ssa3000x": Siglent}

@@ -1,0 +1,20 @@
+"""What can be made to go wrong with the instruments on TCP. The first three strike once, at the next trace query."""
+
+from typing import Literal
+
+Fault = Literal[
+    "dropped-query",
+    "late-reply",
+    "disconnect",
+    "fragments",
+    "newline-bytes",
+    "no-terminator",
+    "rounded-bandwidth",
+    "ignored-detector",
+    "short-scan",
+    "active-transducer",
+    "late-busy",
+    "stuck",
+    "runaway",
+    "motor-fault",
+]
