@@ -1,0 +1,61 @@
+"""The record of a site check, and which checks a test relies on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from emclab.names import Band, Test, Text, Verdict
+
+SiteCheckKind = Literal["amn", "site-attenuation", "nsa", "site-1-3ghz", "far-field"]
+
+_NEEDED: dict[Test, tuple[tuple[SiteCheckKind, ...], ...]] = {
+    "mains": (("amn",),),  # 5.2.1
+    "radiated": (("site-attenuation", "nsa"),),  # 5.3.2
+    "radiated-power": (("site-1-3ghz",),),  # 5.7.2. The far field of 5.7.1 is a recommendation.
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SitePoint:
+    frequency_hz: float
+    measured: float
+    expected: float
+    # Measured minus expected, in the tolerance's unit.
+    deviation: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteCurve:
+    """Thinned for drawing, with its largest deviations kept."""
+
+    name: Text
+    frequency_hz: tuple[float, ...]
+    measured: tuple[float, ...]
+    expected: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteCheck:
+    kind: SiteCheckKind
+    verdict: Verdict
+    clause: str
+    quantity: Text
+    # Of the measured and the expected values.
+    unit: Literal["ohm", "dB", "m"]
+    tolerance: float
+    tolerance_unit: Literal["%", "dB", "m"]
+    # What the measurement was compared with.
+    reference: Text
+    # The range that the check asks for, and that from the first to the last point measured in it.
+    needed_hz: Band
+    range_hz: Band | None = None
+    distance_m: float | None = None
+    worst: SitePoint | None = None
+    # Why it is not a pass.
+    reasons: tuple[Text, ...] = ()
+    warnings: tuple[Text, ...] = ()
+    curves: tuple[SiteCurve, ...] = ()
+
+
+def checks_needed(test: Test) -> tuple[tuple[SiteCheckKind, ...], ...]:
+    """A chamber is fit for the test when it has passed one check out of each of these groups."""
+    return _NEEDED.get(test, ())
