@@ -1,0 +1,69 @@
+"""Products, their revisions and samples, and the limit sets that they are judged by."""
+
+from sqlalchemy import select
+
+from emclab.errors import BadInput
+from emclab.limits import LimitSet
+from emclab.product import Product
+from emclab.standards import BUILT_IN, load_limit_set
+from emclab.testplan import plan_tests
+from emclab_common.messages.products import ProductChanged, Revision
+from emclab_common.peers import no_such_product
+from emclab_common.store import Reader, Transaction
+from emclab_scheduler.tables import limit_sets, products, samples
+
+
+async def limit_set_named(reader: Reader, name: str) -> LimitSet:
+    """Never a path: that would let a request read the server's files."""
+    if name in BUILT_IN:
+        return load_limit_set(name)
+    found: LimitSet | None = await reader.scalar(select(limit_sets.c.limit_set).where(limit_sets.c.name == name))
+    if found is None:
+        known = ", ".join([*BUILT_IN, *await reader.scalars(select(limit_sets.c.name))])
+        raise BadInput(f"{name!r:.80} is not a known standard: use one of {known}, or upload its limit file first.")
+    return found
+
+
+async def find(reader: Reader, product_id: str) -> ProductChanged | None:
+    row = await reader.first(select(products).where(products.c.id == product_id))
+    if row is None:
+        return None
+    units = await reader.scalars(select(samples.c.sample).where(samples.c.product_id == product_id))
+    return ProductChanged(
+        product_id=product_id,
+        version=row.version,
+        revision=row.revision,
+        samples=tuple(sorted(units, key=lambda sample: sample.serial)),
+        archived=row.archived,
+    )
+
+
+async def get(reader: Reader, product_id: str) -> ProductChanged:
+    if product := await find(reader, product_id):
+        return product
+    raise no_such_product(product_id)
+
+
+async def describe(transaction: Transaction, product_id: str, product: Product) -> bool:
+    """Make a new revision, unless it would equal the last. True if the product is new."""
+    limit_set = await limit_set_named(transaction, product.standard)
+    plan = plan_tests(product, limit_set)
+    last = await transaction.scalar(select(products.c.revision).where(products.c.id == product_id))
+    if last and (last.product, last.limit_set, last.plan) == (product, limit_set, plan):
+        return False
+    number = last.number + 1 if last else 1
+    revision = Revision(product_id=product_id, number=number, product=product, limit_set=limit_set, plan=plan)
+    write = products.update().where(products.c.id == product_id)
+    create = products.insert().values(id=product_id, version=0, archived=False)
+    await transaction.execute((write if last else create).values(revision=revision, standard=product.standard))
+    await publish(transaction, product_id)
+    return last is None
+
+
+async def publish(transaction: Transaction, product_id: str) -> ProductChanged:
+    """After any change to a product: tell the other services."""
+    bump = products.update().where(products.c.id == product_id).values(version=products.c.version + 1)
+    await transaction.execute(bump)
+    product = await get(transaction, product_id)
+    await transaction.emit(product)
+    return product

@@ -1,0 +1,18 @@
+"""The one way to write to the scheduler's tables."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from emclab_common.store import Store, Transaction
+
+
+@asynccontextmanager
+async def changing(store: Store) -> AsyncIterator[Transaction]:
+    """Replicas write in turn: a lab makes few changes, and nearly all of them bear on the one plan."""
+    async with store.transaction() as transaction:
+        await take_turn(transaction)
+        yield transaction
+
+
+async def take_turn(transaction: Transaction) -> None:
+    await transaction.lock("lab")

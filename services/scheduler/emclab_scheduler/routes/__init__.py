@@ -1,0 +1,1 @@
+"""The scheduler's part of the API, a module for each kind of thing."""

@@ -1,0 +1,169 @@
+"""Products and their samples."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated
+
+import fastapi
+from fastapi import APIRouter, Response
+from pydantic import ConfigDict, Field, with_config
+from sqlalchemy import select
+
+from emclab.checklist import checklist
+from emclab.names import Conditions, Test, Text
+from emclab.product import Draw, Product, Sample
+from emclab.result import LimitSetId
+from emclab.setup import Setup
+from emclab_common.columns import now
+from emclab_common.messages.base import Model, Name, ProductId
+from emclab_common.messages.products import Doubt, ProductChanged
+from emclab_common.peers import announce
+from emclab_common.service import This
+from emclab_scheduler import catalogue
+from emclab_scheduler.bodies import Body, Day
+from emclab_scheduler.changes import changing
+from emclab_scheduler.tables import products, samples
+
+router = APIRouter(tags=["products"])
+
+EXAMPLE = {"name": "Kitchen radio", "standard": "cispr13-jp", "equipment": "am-receiver", "units": 5}
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True, kw_only=True)
+class ProductDescription(Product):
+    """An unknown field is refused, since a misspelt one would silently drop a test."""
+
+
+class ProductRecord(Model):
+    id: str
+    revision: int
+    product: Product
+    limit_set: LimitSetId
+    samples: tuple[Sample, ...]
+    doubts: tuple[Doubt, ...]
+    archived: bool
+
+
+class PlannedTest(Model):
+    test: Test
+    conditions: Conditions
+    clause: str
+    setup: Setup
+    checklist: tuple[Text, ...]
+
+
+class ProductPlan(Model):
+    revision: int
+    requirements: list[PlannedTest]
+    gaps: tuple[Text, ...]
+    statements: tuple[Text, ...]
+
+
+class SampleEntry(Body):
+    draw: Draw = "first"
+    modification: str | None = Field(None, description="Left out: as it was, or for a new sample the product's.")
+    received: Day | None = Field(None, description="It is not booked before this day.")
+    condition: str | None = None
+    site: Name | None = Field(None, description="Where it is now. Left out: where it was last known to be.")
+
+
+def _record(product: ProductChanged) -> ProductRecord:
+    return ProductRecord(
+        id=product.product_id,
+        revision=product.revision.number,
+        product=product.revision.product,
+        limit_set=product.revision.limit_set.id,
+        samples=product.samples,
+        doubts=product.doubts,
+        archived=product.archived,
+    )
+
+
+@router.put("/v1/products/{product_id}", responses={201: {"model": ProductRecord}})
+async def put_product(
+    product_id: ProductId,
+    description: Annotated[ProductDescription, fastapi.Body(examples=[EXAMPLE])],
+    service: This,
+    response: Response,
+) -> ProductRecord:
+    """Register a product, or describe it anew. A new description is a new revision, planned and judged again."""
+    product = Product(**{field.name: getattr(description, field.name) for field in fields(Product)})
+    async with changing(service.store) as transaction:
+        response.status_code = 201 if await catalogue.describe(transaction, product_id, product) else 200
+        announce(response, product_id)
+        return _record(await catalogue.get(transaction, product_id))
+
+
+@router.get("/v1/products/{product_id}")
+async def get_product(product_id: ProductId, service: This) -> ProductRecord:
+    """The product's present description, and its samples."""
+    return _record(await product_for_peers(product_id, service))
+
+
+@router.get("/internal/products/{product_id}", include_in_schema=False)
+async def product_for_peers(product_id: str, service: This) -> ProductChanged:
+    async with service.store.reading() as reader:
+        return await catalogue.get(reader, product_id)
+
+
+@router.get("/v1/products/{product_id}/plan")
+async def get_test_plan(product_id: ProductId, service: This) -> ProductPlan:
+    """Every test and condition that each sample needs, and what the description still lacks."""
+    revision = (await product_for_peers(product_id, service)).revision
+    requirements = [
+        PlannedTest(
+            test=each.test,
+            conditions=each.conditions,
+            clause=each.clause,
+            setup=each.setup,
+            checklist=checklist(revision.product, each),
+        )
+        for each in revision.plan.requirements
+    ]
+    plan = revision.plan
+    return ProductPlan(revision=revision.number, requirements=requirements, gaps=plan.gaps, statements=plan.statements)
+
+
+async def _set_archived(product_id: str, archived: bool, service: This, response: Response) -> ProductRecord:
+    async with changing(service.store) as transaction:
+        await transaction.execute(products.update().where(products.c.id == product_id).values(archived=archived))
+        announce(response, product_id)
+        return _record(await catalogue.publish(transaction, product_id))
+
+
+@router.put("/v1/products/{product_id}/archived")
+async def archive_product(product_id: ProductId, service: This, response: Response) -> ProductRecord:
+    """Put a product away. It keeps its records, and takes no further runs or jobs."""
+    return await _set_archived(product_id, True, service, response)
+
+
+@router.delete("/v1/products/{product_id}/archived")
+async def unarchive_product(product_id: ProductId, service: This, response: Response) -> ProductRecord:
+    """Bring an archived product back."""
+    return await _set_archived(product_id, False, service, response)
+
+
+@router.put("/v1/products/{product_id}/samples/{serial:path}", responses={201: {"model": Sample}})
+async def put_sample(
+    product_id: ProductId,
+    serial: Name,
+    entry: Annotated[SampleEntry, fastapi.Body(examples=[{"received": "2027-01-12", "condition": "Undamaged"}])],
+    service: This,
+    response: Response,
+) -> Sample:
+    """Register a sample, or change what is known of it."""
+    async with changing(service.store) as transaction:
+        product = (await catalogue.get(transaction, product_id)).revision.product
+        known = await transaction.scalar(
+            select(samples.c.sample).where(samples.c.product_id == product_id, samples.c.serial == serial)
+        )
+        state = (known or product).modification if entry.modification is None else entry.modification
+        sample = Sample(
+            serial=serial, draw=entry.draw, modification=state, received=entry.received, condition=entry.condition
+        )
+        place = {"site": entry.site, "free_since": now()} if entry.site else {}
+        await transaction.put(samples, product_id=product_id, serial=serial, sample=sample, stated_at=now(), **place)
+        await catalogue.publish(transaction, product_id)
+    response.status_code = 200 if known else 201
+    announce(response, product_id)
+    return sample
