@@ -1,19 +1,17 @@
 """Files and options, as given to `check` or `submit`, made into a measurement."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from emclab.measurement import CorrectionKind, Measurement
-from emclab.names import Band, Text, Unit
+from emclab.errors import BadInput
+from emclab.measurement import Measurement, Method, Trace
+from emclab.names import Band, Text, format_conditions
+from emclab.readers import InstrumentFile, ReadOptions, read
+from emclab.readers.calibration import Link, list_columns, load_link, pick_column
+from emclab.units import format_frequency
 
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """These fill in only what a file leaves unsaid."""
-
-    frequency_unit: str | None = None
-    level_unit: Unit | None = None
-    detector: str | None = None
+__all__ = ["Link", "Loaded", "ReadOptions", "Readings", "Submission", "load_link", "load_submission"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,17 +20,7 @@ class Readings:
 
     file: str
     role: Literal["scan", "finals", "ambient"] = "scan"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Link:
-    """One link of the measuring chain: a calibration file, or a constant."""
-
-    kind: CorrectionKind
-    file: str | None = None
-    constant_db: float | None = None
-    band_hz: Band | None = None
-    # Which of the file's columns, by its heading or its number.
+    # Only this of the file's traces, by its heading or its number.
     column: str | None = None
 
 
@@ -55,3 +43,97 @@ class Loaded:
     stated: dict[str, dict[str, str]]
     # What had to be inferred, such as a table's frequency unit.
     warnings: tuple[Text, ...] = ()
+
+
+def load_submission(submission: Submission, files: Mapping[str, bytes], *, range_hz: Band | None = None) -> Loaded:
+    """Reads every file. `range_hz` is the test's range: readings outside it need no calibration."""
+    if all(readings.role == "ambient" for readings in submission.readings):
+        raise BadInput("There are no readings to judge: name a scan, or a list of finals with --finals.")
+    if (submission.u_lab_db is None) != (submission.u_cispr_db is None):
+        raise BadInput("The uncertainty rule needs both figures: give --u-lab and --u-cispr together.")
+    traces: list[Trace] = []
+    warnings: list[Text] = []
+    claimed: list[str] = []
+    stated: dict[str, dict[str, str]] = {}
+    for readings in submission.readings:
+        file = read(_content(files, readings.file), submission.options, name=readings.file)
+        warnings += file.warnings
+        own = [_as_reading(trace, readings, file, warnings) for trace in _chosen(readings, file)]
+        traces += own
+        claimed += file.claimed_corrections
+        stated[readings.file] = _stated(file, own)
+    measured = float(min(t.frequency_hz[0] for t in traces)), float(max(t.frequency_hz[-1] for t in traces))
+    if range_hz and measured[0] <= range_hz[1] and range_hz[0] <= measured[1]:
+        measured = max(measured[0], range_hz[0]), min(measured[1], range_hz[1])
+    corrections = []
+    for link in submission.chain:
+        data = None if link.file is None else _content(files, link.file)
+        correction, inferred = load_link(link, data, range_hz=measured, distance_m=submission.distance_m)
+        corrections.append(correction)
+        warnings += inferred
+    method = Method(
+        corrections=tuple(corrections),
+        distance_m=submission.distance_m,
+        scale_distance=submission.scale_distance,
+        substitution=submission.substitution,
+        u_lab_db=submission.u_lab_db,
+        u_cispr_db=submission.u_cispr_db,
+    )
+    measurement = Measurement(tuple(traces), method, claimed_corrections=tuple(dict.fromkeys(claimed)))
+    return Loaded(measurement=measurement, stated=stated, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _content(files: Mapping[str, bytes], name: str) -> bytes:
+    if name not in files:
+        raise BadInput(f"{name} is named but was not sent: add the file.")
+    return files[name]
+
+
+def _chosen(readings: Readings, file: InstrumentFile) -> tuple[Trace, ...]:
+    name = readings.file
+    if file.content == "limit":
+        raise BadInput(f"{name} is a limit line, not a measurement: name the scan, and choose limits with --standard.")
+    if file.content == "calibration":
+        raise BadInput(f"{name} is a calibration table, not a measurement: give it with --antenna, --amn or --loss.")
+    if readings.column:
+        return (pick_column(file, name, readings.column),)
+    if file.content == "table" and len(file.traces) > 1:  # Any of them could be a limit or a margin.
+        raise BadInput(
+            f"{name} does not say what its columns hold, {list_columns(file)}: "
+            f"head them like QP (dBuV), or choose one, as in {name},column=1."
+        )
+    return file.traces
+
+
+def _as_reading(trace: Trace, readings: Readings, file: InstrumentFile, warnings: list[Text]) -> Trace:
+    name, info = readings.file, trace.info
+    unsaid = {"unit": "--level-unit, such as dBuV", "detector": "--detector pk, qp or av"}
+    if missing := [key for key in unsaid if getattr(info, key) is None]:
+        which = f" of {info.name!r}" if info.name and len(file.traces) > 1 else ""
+        options = ", and ".join(unsaid[key] for key in missing)
+        raise BadInput(f"{name} does not state the {' or the '.join(missing)}{which}: give {options}.")
+    video_hz, width_hz = file.video_bandwidth_hz, max((band.width_hz for band in info.bandwidths), default=0)
+    # A video filter much narrower than the resolution filter averages pulses away before the detector sees them.
+    if video_hz and info.detector == "pk" and 3 * video_hz < width_hz:
+        info = replace(info, detector="video-average")
+        video, width = format_frequency(video_hz), format_frequency(width_hz)
+        warnings.append(
+            Text(
+                f"{name}: a video bandwidth of {video} behind {width} lowers peaks, so the trace proves no pass.",
+                f"{name}: 分解能帯域幅 {width} に対しビデオ帯域幅が {video} と狭く尖頭値が下がるため、合格の根拠にできません。",
+            )
+        )
+    if readings.role == "finals":
+        info = replace(info, kind="finals")
+    return replace(trace, info=replace(info, ambient=info.ambient or readings.role == "ambient"))
+
+
+def _stated(file: InstrumentFile, traces: list[Trace]) -> dict[str, str]:
+    lists = {
+        "detectors": [str(trace.info.detector) for trace in traces],
+        "bandwidths": [format_frequency(band.width_hz) for trace in traces for band in trace.info.bandwidths],
+        "conditions": [format_conditions(trace.info.conditions) for trace in traces if trace.info.conditions],
+        "transducers": list(file.claimed_corrections),
+    }
+    joined = {key: "; ".join(dict.fromkeys(values)) for key, values in lists.items() if values}
+    return {"format": file.family, **file.stated, **joined}

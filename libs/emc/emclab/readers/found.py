@@ -1,0 +1,85 @@
+"""What a format's module finds in a file, before units are settled, and the checks that formats share."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emclab.errors import BadInput
+from emclab.measurement import Bandwidth, Floats, TraceInfo
+from emclab.names import Text
+from emclab.readers.sheet import Rows, Settings
+
+# A "table" does not say whether it holds readings or a calibration.
+Content = Literal["readings", "calibration", "limit", "table"]
+
+
+@dataclass
+class Series:
+    """One column of levels, in the file's order, with its units as the file writes them."""
+
+    frequency: Floats
+    level: Floats
+    frequency_unit: str | None
+    unit: str | None
+    info: TraceInfo = field(default_factory=TraceInfo)
+    overloaded: NDArray[np.bool_] | None = None
+    height_m: Floats | None = None
+    azimuth_deg: Floats | None = None
+
+    def at(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Series":
+        """These of its points."""
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return Series(**vars(self) | {name: value[chosen] for name, value in arrays.items()})
+
+
+@dataclass
+class Found:
+    family: str
+    content: Content = "readings"
+    series: list[Series] = field(default_factory=list)
+    stated: dict[str, str] = field(default_factory=dict)
+    claimed_corrections: list[str] = field(default_factory=list)
+    warnings: list[Text] = field(default_factory=list)
+    interpolation: Literal["log", "linear"] = "log"
+    video_bandwidth_hz: float | None = None
+
+    def add(self, rows: Rows, column: int, frequency_unit: str | None, unit: str | None, info: TraceInfo) -> Series:
+        overloaded = np.isin(np.arange(len(rows.frequency)), rows.overloaded) if rows.overloaded else None
+        frequency_unit = rows.frequency_unit or frequency_unit
+        self.series.append(Series(rows.frequency, rows.levels[column], frequency_unit, unit, info, overloaded))
+        return self.series[-1]
+
+    def state(self, **facts: str) -> None:
+        self.stated |= {key: value.strip()[:300] for key, value in facts.items() if value.strip()}
+
+    def claim_transducers(self, *names: str) -> None:
+        self.claimed_corrections += [name for name in names if name.lower().strip("- ") not in ("", "off", "none")]
+
+    def claim_offset(self, settings: Settings, *keys: str) -> None:
+        for key in keys:
+            if offset_db := settings.number(key):
+                self.claimed_corrections.append(f"{key} {offset_db:g} dB")
+
+
+def require_count(rows: Rows, declared: float | None) -> None:
+    if declared is not None and declared != len(rows.frequency):
+        raise BadInput(
+            f"it declares {declared:.0f} points but holds {len(rows.frequency)}, so it is cut off or was edited: "
+            "export or copy it again."
+        )
+
+
+def stray_rows(line: int) -> BadInput:
+    return BadInput(f"the rows from line {line} on belong to no trace, so the file is damaged: export it again.")
+
+
+def analyser_bandwidth(width_hz: float | None, filter_name: str = "") -> tuple[Bandwidth, ...]:
+    """An analyser names its filters at 3 dB, except the EMI ones. 9 and 120 kHz are those, unless it says not."""
+    if not width_hz or not 0 < width_hz < math.inf:
+        return ()
+    name = filter_name.lower().replace(" ", "")
+    emi = any(mark in name for mark in ("6db", "db6", "emi", "cispr", "mil"))
+    return (Bandwidth(width_hz, at_db=6 if emi or ("3db" not in name and width_hz in (9e3, 120e3)) else 3),)

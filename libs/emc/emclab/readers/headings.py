@@ -1,0 +1,147 @@
+"""Where a table's heading is, and what each of its columns holds."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from emclab.readers import words
+from emclab.readers.cells import count_numbers, number, split
+from emclab.readers.words import word
+
+Role = Literal[
+    "frequency",
+    "level",
+    "factor",
+    "limit",
+    "detector",
+    "line",
+    "polarisation",
+    "height",
+    "azimuth",
+    "bandwidth",
+    "overload",
+    "other",
+    "unknown",
+]
+LEVEL_UNITS = re.compile(r"dB(m|[um]?[VAW]|pW|pT)(/m|/Hz)?|[pnum]?[VAW](/m)?|ohm")
+
+FREQUENCY = r"fre[qck]|fréq|周波数|频率|頻率|주파수|частота|stimulus|^f$"
+FREQUENCY_HINT = re.compile(rf"{FREQUENCY.removesuffix('|^f$')}|hz|(?<![a-z])f(?![a-z])", re.IGNORECASE)
+_LEVEL = word(
+    r"level|lvl|ampl?(?:itude)?|magnitude|mag|pegel|niveau|trace ?\d*|power|voltage|field|emission|impedance"
+) + ("|レベル|電界|電圧|強度|电平|幅度|インピーダンス")
+RAW = word(r"read(?:ing)?s?|rdg|raw|meter|uncorrected|indicat\w+|ablesung") + "|読み?値|読み?取|指示値|读数"
+RESULT = word(r"results?|corrected|total|final|emission|actual|ergebnis") + "|結果|補正後|结果"
+AMBIENT = word(r"ambient|background|noise ?floor|eut off") + "|暗雑音|外来|周囲雑音|環境雑音"
+_FACTOR = (
+    word(
+        r"a\.?f|acf|c\.?f|c\.? ?fac|\w*fa[ck]tors?|corr?|correction|korrektur|transd\w*|loss|att(?:en\w*)?|gain|il|s21|s12|"
+        r"cable|lisn|amn|preamp|insertion|vdf"
+    )
+    + "|dämpfung|daempfung|係数|ファクタ|補正(?!後)|損失|ロス|減衰|利得|ゲイン|损耗|系数|因子|增益"
+)
+# The first that fits decides.
+_ROLES: dict[Role, str] = {
+    "other": word(r"margins?|marg|mrg|delta|diff\w*|dev(?:iation)?|over|excess|headroom|abstand|reserve|marge")
+    + "|δ|マージン|余裕|裕[度量]|余量|差|"
+    + word(r"unc\w*(?<!corrected)|tolerance|v?swr|s11|s22|return|imag\w*|temp\w*|humidity|time|date|dwell|step|span")
+    + "|不確かさ|時[刻間]|日[付時]|温度|"
+    + r"^(?:#|n[or]\.?|n°|num(?:ber)?|index|idx|id|row|item|points?|sig(?:nal)?|marker|番号|項番|序号|unnamed.*)(?: ?(?:no\.?|#))?$"
+    + r"|^(?:peak|pk) ?(?:no\.?|#|number)$|comment|remark|^notes?$|備考|判定|verdict",
+    "limit": word(r"lim(?:its?|ite)?|lmt|spec|threshold|ll\d")
+    + r"|limit(?!er)|grenzwert|限度|許容|規格|規制|限[值界]|リミット",
+    "bandwidth": word("rbw|bw|ifbw|bandwidth|bandbreite") + "|帯域幅",
+    "overload": word("overload(?:ed)?|ovld?") + "|過負荷",
+    "height": word("height|höhe|hgt|mast") + "|高さ|アンテナ高",
+    "azimuth": word("azimuth?|angle|turntable|table|deg(?:rees?)?") + "|角度|方位",
+    "detector": "^(?:det(?:e[ck]tor)?\\.?(?: type)?|検波器?|検波方式|检波器?)$",
+    "line": "^(?:line|phase|conductor|l n|相|ライン|線|測定相)$",
+    "polarisation": "^(?:ant\\w*\\.? )?(?:pol\\w*\\.?(?: h v)?|h v|偏波面?|极化)$",
+}
+_STANDARD = word(r"class [ab]|fcc|vcci|cispr ?\d+|en ?55\d+") + "|クラス"
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    role: Role
+    unit: str | None
+    detector: str | None
+
+    def says(self, pattern: str) -> bool:
+        return bool(re.search(pattern, words.without_units(self.name)))
+
+
+def describe(index: int, name: str) -> Column:
+    unit, detector = words.unit_in(name), words.detector_in(name)
+    return Column(index, name, _role(name, unit, detector), unit, detector)
+
+
+def _role(name: str, unit: str | None, detector: str | None) -> Role:
+    text = words.without_units(name)
+    for role, pattern in _ROLES.items():
+        if re.search(pattern, text):
+            return role
+    in_hertz = words.frequency_unit_in(name) and not re.search(r"\d ?[kmg]?hz", words.fold(name))
+    if unit is None and (re.search(FREQUENCY, text) or in_hertz):
+        return "other" if re.search(r"start|stop|cent(er|re)|range|offset|範囲", text) else "frequency"
+    level_unit = bool(unit and LEVEL_UNITS.fullmatch(unit))
+    level_word = bool(detector or re.search(f"{_LEVEL}|{RAW}|{RESULT}|{AMBIENT}|測定値|messwert", text))
+    if (re.search(_FACTOR, text) or unit in ("dB/m", "dBi", "dBd")) and not (level_word and level_unit):
+        return "factor"
+    if re.search(_STANDARD, text):
+        return "limit"
+    return "level" if level_unit or level_word else "unknown"
+
+
+def heading_cells(line: str, separator: str, width: int) -> list[str]:
+    """A heading's cells. Between blanks, and where it is written unlike the rows, the number of columns decides."""
+    line = line.strip(" ")
+    if not re.match(r"#\s*[,;\t|]", line):
+        line = line.lstrip("#!% ")
+    cells = split(line, separator)
+    if separator != " " and len(cells) > 1:
+        return cells
+    glued = re.sub(r"(?i)\b(quasi|max|cispr|antenna|cable|insertion) (?=[a-z])", "\\1\0", line)
+    glued = re.sub(r"(?i)(?<=[^\s\])]) +(?=[(\[/]|(?:[kmg]?hz|db\S*|limit|margin)(?!\S))", "\0", glued)
+    ways = [
+        re.split(r"\t+| {2,}|(?<=\])(?=\[)", line),
+        *(split(line, other) for other in ";,"),
+        [cell.replace("\0", " ") for cell in glued.split()],
+        cells,
+    ]
+    return next((way for way in ways if len(way) == width), cells if separator != " " else [line])
+
+
+def names_frequency(cells: list[str]) -> bool:
+    """Whether this row could be a heading's: it names the frequency column, and is no `key, value` setting."""
+    figures = [cell for cell in cells if number(cell) is not None and not re.fullmatch(r"\d+ ?m", cell)]
+    return not figures and any(describe(0, cell).role == "frequency" for cell in cells if not re.search(r"\d\d", cell))
+
+
+def continues_heading(cells: list[str], frequency: int) -> bool:
+    """Whether a row above the one that names the frequency belongs to the heading, as `,Reading,,Limit,` does."""
+    filled = [describe(i, cell) for i, cell in enumerate(cells) if cell]
+    if not filled or count_numbers(cells) or len(cells) < 2:
+        return False
+    if len(cells) > frequency and cells[frequency]:
+        return (
+            len(filled) > 1
+            and describe(0, cells[frequency]).role == "frequency"
+            and not re.search(r"\d", cells[frequency])
+        )
+    return filled[-1].index > 0 and any(column.role != "unknown" for column in filled if column.index)
+
+
+def join_rows(rows: list[list[str]]) -> list[str]:
+    """One name for each column of a heading of several rows. A merged cell spans the columns labelled below it."""
+    width = max(map(len, rows))
+    grid = [[cell if cell.strip("-=_ ") else "" for cell in row] + [""] * (width - len(row)) for row in rows]
+    for i in range(1, width):
+        labelled = any(words.without_units(row[i]) for row in grid[1:])
+        spans = any(words.without_units(row[i - 1]) for row in grid[1:])
+        if labelled and spans and not grid[0][i] and describe(0, grid[0][i - 1]).role != "frequency":
+            for row in grid:
+                row[i] = row[i] or row[i - 1]
+    return [" ".join(filter(None, cells)) for cells in zip(*grid, strict=True)]

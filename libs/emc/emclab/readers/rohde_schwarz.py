@@ -1,0 +1,175 @@
+"""Rohde & Schwarz: the ASCII export of receivers and analysers, with finals, transducers and limit lines; the FSH."""
+
+import re
+
+import numpy as np
+
+from emclab.errors import BadInput
+from emclab.measurement import Bandwidth, TraceInfo
+from emclab.readers import words
+from emclab.readers.found import Found, Series, analyser_bandwidth, require_count, stray_rows
+from emclab.readers.sheet import Block, Settings, Sheet
+
+
+def read(sheet: Sheet) -> Found | None:
+    if re.search(r"^type,rs_(transducer|limitline)", sheet.head, re.M):
+        return _definition(sheet)
+    if re.search(r"^type,.+\n(.*\n){0,3}(version|date|mode),", sheet.head, re.M) and re.search(
+        r"^(values,|scan \d+:|trace[ ,]\d|x-axis,|x-unit,)", sheet.head, re.M
+    ):
+        return _export(sheet)
+    if re.search(r"^name,.*\n(.*\n){0,4}instrument,", sheet.head, re.M):
+        return _handheld(sheet)
+    return None
+
+
+def _export(sheet: Sheet) -> Found:
+    found = Found("R&S ASCII")
+    header, scans = Settings(), list[Settings]()
+    traces: dict[str, Settings] = {}
+    current, name = header, ""
+    for section in sheet.sections():
+        declared = None
+        for row in section.above:
+            key, _, glued = row[0].lower().partition(",")  # The manual prints "Final Detector, QUASIPEAK".
+            if re.fullmatch(r"scan \d+:?", key):
+                scans.append(current := Settings())
+            elif match := re.fullmatch(r"trace ?(\d+)( final)?:?", " ".join(row[:2]).lower().strip()):
+                _require_values(name, current, declared)
+                name = f"Trace {match[1]}{match[2] or ''}"
+                traces[name] = current = Settings()
+            elif key == "window":
+                current = header
+            else:
+                current[key] = [glued.strip()] if glued else row[1:]
+                declared = current.number(key) if key == "values" else declared
+                if key.startswith("transducer"):
+                    found.claim_transducers(*row[1:])
+        if declared is None and section.block.sample:
+            raise stray_rows(section.block.first_line)
+        if declared is None:
+            _require_values(name, current, declared)
+        elif name.endswith("final"):
+            _finals(found, section.block, declared, header, traces, scans)
+        else:
+            _trace(found, section.block, declared, _merged(header, current), name, scans)
+    found.state(instrument=header.text("type"), firmware=header.text("version"), date=header.text("date"))
+    found.state(mode=header.text("mode"))
+    found.claim_offset(header, "level offset")
+    found.video_bandwidth_hz = header.hertz("vbw")
+    return found
+
+
+def _require_values(name: str, trace: Settings, declared: float | None) -> None:
+    blank = trace.text("trace mode").lower() == "blank"
+    if name and not name.endswith("final") and not blank and "values" not in trace:
+        raise BadInput(f"{name} has no values, so the file is cut off: export or copy it again.")
+    if declared and not name.endswith("final"):
+        raise BadInput(f"{name} declares {declared:.0f} points but holds none: export or copy the file again.")
+
+
+def _merged(header: Settings, trace: Settings) -> Settings:
+    settings = Settings()
+    settings.update(header | trace)
+    return settings
+
+
+def _bandwidths(settings: Settings, scans: list[Settings]) -> tuple[Bandwidth, ...]:
+    ranges = sorted((scan.hertz("stop") or np.inf, width) for scan in scans if (width := scan.hertz("rbw")))
+    if ranges:
+        return (*(Bandwidth(width, stop) for stop, width in ranges[:-1]), Bandwidth(ranges[-1][1]))
+    return analyser_bandwidth(
+        settings.hertz("rbw"), settings.text("filter type", "filter", "mode").replace("Receiver", "EMI")
+    )
+
+
+def _trace(found: Found, block: Block, declared: float, settings: Settings, name: str, scans: list[Settings]) -> None:
+    detector = settings.text("scan detector", "detector")
+    # Auto Peak gives each point's highest and lowest level.
+    rows = block.read(0, [1, 2] if "auto" in detector.lower() and block.width > 2 else [1])
+    require_count(rows, declared)
+    rows.levels[0] = np.fmax.reduce(rows.levels)
+    if settings.text("trace mode").lower() == "blank":
+        return
+    receiver = settings.text("mode").lower() == "receiver"
+    info = TraceInfo(
+        detector=words.instrument_detector(detector, settings.text("trace mode"), analyser=not receiver),
+        swept=not receiver,
+        bandwidths=_bandwidths(settings, scans),
+        name=name or None,
+    )
+    found.add(rows, 0, settings.text("x-unit") or "Hz", settings.text("y-unit"), info)
+
+
+def _finals(
+    found: Found, block: Block, declared: float, header: Settings, traces: dict[str, Settings], scans: list[Settings]
+) -> None:
+    """Rows of trace; frequency; level; delta; line; earth."""
+    rows = block.read(1, [2], [0, 4], width=6)
+    require_count(rows, declared)
+    keys = list(zip(*rows.labels, strict=True))
+    for number, line in sorted(set(keys)):
+        name = f"Trace {number} final"
+        own = traces.get(name, Settings())
+        last = _merged(header, list(traces.values())[-1])
+        info = TraceInfo(
+            detector=words.instrument_detector(own.text("final detector", "detector"), analyser=False),
+            kind="finals",
+            bandwidths=_bandwidths(header, scans),
+            name=name,
+            conditions={"line": named} if (named := words.line_named(line)) else {},
+        )
+        chosen = np.array([key == (number, line) for key in keys])
+        unit = own.text("y-unit") or last.text("y-unit")
+        found.series.append(
+            Series(rows.frequency[chosen], rows.levels[0][chosen], last.text("x-unit") or "Hz", unit, info)
+        )
+
+
+def _definition(sheet: Sheet) -> Found:
+    first, *others = sheet.sections()
+    settings = first.settings
+    limit = "limitline" in settings.text("type").lower()
+    found = Found("R&S limit line", "limit") if limit else Found("R&S transducer", "calibration")
+    rows = first.block.read(0, [1])
+    require_count(rows, settings.number("noofpoints"))
+    if others and others[0].block.sample:
+        raise stray_rows(others[0].block.first_line)
+    info = TraceInfo(name=settings.text("name") or None)
+    found.add(rows, 0, settings.text("xaxisunit") or "Hz", settings.text("yaxisunit"), info)
+    found.interpolation = "linear" if settings.text("xaxisscaling").lower().startswith("lin") else "log"
+    found.state(title=settings.text("name"), comment=settings.text("comment"), date=settings.text("date"))
+    return found
+
+
+def _handheld(sheet: Sheet) -> Found | None:
+    first, *others = sheet.sections()
+    settings, heading = first.settings, first.above[-1] if first.above else []
+    if not heading or not heading[0].lower().startswith("freq"):
+        return None
+    if others and others[0].block.sample:
+        raise stray_rows(others[0].block.first_line)
+    found = Found("R&S FSH")
+    columns = [i for i, cell in enumerate(heading) if i and words.unit_in(cell)]
+    detector = settings.text("trace detector")
+    if not columns or ("auto" not in detector.lower() and len(columns) > 1):
+        return None
+    rows = first.block.read(0, columns, width=len(heading))
+    rows.levels[0] = np.fmax.reduce(rows.levels)
+    centre, span = settings.hertz("center frequency"), settings.hertz("span")
+    # It declares no count, but its last point lies on the end of the span.
+    in_hertz = words.frequency_unit_in(heading[0]) == "Hz"
+    if centre and span and in_hertz and 0 < len(rows.frequency) < 631 and rows.frequency.max() < centre + 0.499 * span:
+        raise BadInput("its rows end before its span does, so it is cut off: export or copy it again.")
+    receiver = "receiver" in settings.text("instrument mode").lower()
+    info = TraceInfo(
+        detector=words.instrument_detector(detector, settings.text("trace mode"), analyser=not receiver),
+        swept=not receiver,
+        bandwidths=analyser_bandwidth(settings.hertz("rbw", "cispr bandwidth")),
+    )
+    found.add(rows, 0, heading[0], heading[columns[0]], info)
+    found.state(instrument=settings.text("instrument"), date=f"{settings.text('date')} {settings.text('time')}")
+    found.claim_transducers(settings.text("primary transducer"), settings.text("secondary transducer"))
+    found.claim_offset(settings, "ref offset")
+    found.video_bandwidth_hz = settings.hertz("vbw")
+    return found

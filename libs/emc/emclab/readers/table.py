@@ -1,0 +1,279 @@
+"""Any table of frequencies and levels: typed, saved from a spreadsheet, or printed by a program."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from emclab.errors import BadInput
+from emclab.measurement import Bandwidth, TraceInfo
+from emclab.names import Conditions, Text
+from emclab.readers import headings, layout, words
+from emclab.readers.cells import count_numbers, number, quantity
+from emclab.readers.found import Content, Found, Series
+from emclab.readers.headings import Column, Role
+from emclab.readers.layout import Table
+from emclab.readers.sheet import Block, Rows, Settings, Sheet
+from emclab.units import HERTZ
+
+_LABELS: tuple[Role, ...] = ("detector", "line", "polarisation", "bandwidth", "overload", "height", "azimuth")
+_FINALS = r"final[ _]?(result|meas|data|list)|^finals?$|最終測定"
+_MAX_FINALS = 500
+
+
+def read(sheet: Sheet) -> Found:
+    found, contents = Found("table"), list[Content]()
+    tables = layout.tables(sheet)
+    for table in tables:
+        start = len(found.series)
+        content = add_table(found, table)
+        contents += [content] * (len(found.series) - start)
+    # Beside readings, a table of limits or factors is only for information.
+    found.content = next((kind for kind in ("readings", "table", "calibration", "limit") if kind in contents), "table")
+    found.series = _joined(
+        [series for series, kind in zip(found.series, contents, strict=True) if kind == found.content]
+    )
+    settings = _settings(tables[0].titles)
+    found.state(
+        title=" / ".join(" ".join(filter(None, row)) for row in tables[0].titles[:4]),
+        instrument=settings.text("instrument", "receiver", "analyzer", "analyser", "測定器"),
+        date=settings.text("date", "test date", "date of cal.", "測定日", "日付"),
+    )
+    found.claim_transducers(settings.text("transducer", "transducers"))
+    return found
+
+
+def _settings(titles: list[list[str]]) -> Settings:
+    """Titles such as `Detector: QP` or `RBW,9,kHz`."""
+    rows = ([cell.strip() for cell in re.split("[:=]", row[0].lstrip("#! "), maxsplit=1) + row[1:]] for row in titles)
+    return Settings([[cell for cell in row if cell] for row in rows])
+
+
+def _joined(series: list[Series]) -> list[Series]:
+    """A heading that is repeated on each page does not start a new trace."""
+    groups: defaultdict[str, list[Series]] = defaultdict(list)
+    for i, one in enumerate(series):
+        plain = one.overloaded is None and one.height_m is None and one.azimuth_deg is None
+        key = repr((one.info, one.unit, one.frequency_unit))
+        follows = key not in groups or one.frequency[0] >= groups[key][-1].frequency[-1] > groups[key][-1].frequency[0]
+        groups[key if plain and follows else str(i)].append(one)
+    return [
+        replace(
+            parts[0],
+            frequency=np.concatenate([p.frequency for p in parts]),
+            level=np.concatenate([p.level for p in parts]),
+        )
+        if len(parts) > 1
+        else parts[0]
+        for parts in groups.values()
+    ]
+
+
+def add_table(found: Found, table: Table) -> Content:
+    columns = _columns(table)
+    content, chosen = _choose(found, columns, table.block)
+    frequencies = [column for column in columns if column.role == "frequency"]
+    if not chosen or not frequencies:
+        names = ", ".join(repr(column.name[:40]) for column in columns[:8] if column.name)
+        raise BadInput(
+            f"no column of levels was found beside the frequency, among {names or 'its columns'}: "
+            "head the columns like Frequency (MHz) and QP (dBuV)."
+        )
+    settings = _settings(table.titles)
+    labels = {column.role: column for column in reversed(columns) if column.role in _LABELS}
+    # Traces may lie side by side, each with its own frequencies.
+    owners = [next((f for f in reversed(frequencies) if f.index < c.index), frequencies[0]) for c in chosen]
+    for frequency in dict.fromkeys(owners):
+        own = [column for column, owner in zip(chosen, owners, strict=True) if owner is frequency]
+        rows = table.block.read(
+            frequency.index,
+            [column.index for column in own],
+            [column.index for column in labels.values()],
+            width=len(table.names) or None,
+            frequency_unit=words.frequency_unit_in(frequency.name)
+            or words.frequency_unit_in(_unit_beside(table.block, frequency))
+            or words.frequency_unit_in(settings.text("frequency unit", "freq unit", "x unit", "x-unit", "xunit")),
+        )
+        texts = dict(zip(labels, rows.labels, strict=True))
+        for i, column in enumerate(own):
+            typed = words.unit_in(rows.units.get(column.index, "") or _unit_beside(table.block, column))
+            if typed and column.unit and typed != column.unit and "dB" not in (typed, column.unit):
+                raise BadInput(f"the column {column.name!r} holds values in {typed}: mend its heading or its cells.")
+            unit = column.unit or typed or words.unit_in(settings.text("unit", "units", "level unit", "y-unit", "単位"))
+            if len(rows.frequency):
+                whole = found.add(rows, i, None, unit, _info(column, table, rows, i, content))
+                found.series[-1:] = _grouped(_placed(whole, texts, labels), rows, texts, labels)
+    return content
+
+
+def _columns(table: Table) -> list[Column]:
+    block = table.block
+    if block.width > layout.MAX_COLUMNS:
+        raise BadInput(f"it has more than {layout.MAX_COLUMNS} columns: put each frequency on a row of its own.")
+    columns = [headings.describe(i, name) for i, name in enumerate(table.names or [""] * block.width)]
+    for i, column in enumerate(columns):
+        cells = block.column(i)
+        if column.role in ("unknown", "other") and cells and not count_numbers(cells):
+            # A column of words, whatever its heading ("Remark", "Type"), may name each row's detector.
+            named = all(words.detector_in(cell) and len(cell) < 12 for cell in set(cells))
+            role: Role = "detector" if named and not any(other.detector for other in columns) else "other"
+            columns[i] = replace(column, role=role)
+        elif column.role == "level" and cells and not count_numbers(cells) and not (column.unit or column.detector):
+            columns[i] = replace(column, role="other")  # "Result" may hold PASS.
+        elif column.role == "line" and count_numbers(cells):
+            columns[i] = replace(column, role="other")  # "Phase" may hold degrees.
+    if not any(column.role == "frequency" for column in columns):
+        numeric = [c for c in columns if c.role == "unknown" and count_numbers(block.column(c.index))]
+        if len(numeric) > 2 and _counts_rows(block.column(numeric[0].index)):
+            columns[numeric[0].index] = replace(numeric.pop(0), role="other")
+        if numeric:
+            columns[numeric[0].index] = replace(numeric[0], role="frequency")
+    return columns
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    first = cells[:20]
+    return len(first) > 1 and any(first == [str(start + i) for i in range(len(first))] for start in (0, 1))
+
+
+def _unit_beside(block: Block, column: Column) -> str:
+    """Some programs print each value's unit in the next cell."""
+    cells = set(block.column(column.index + 1))
+    is_unit = [not words.without_units(cell) and number(cell) is None and len(cell) > 1 for cell in cells]
+    if len(cells) > 1 and all(is_unit) and len({(words.unit_in(c), words.frequency_unit_in(c)) for c in cells}) > 1:
+        raise BadInput(
+            f"the unit beside {column.name or 'a column'} changes from row to row: keep one unit to a column."
+        )
+    return min(cells) if cells and all(is_unit) else ""
+
+
+def _choose(found: Found, columns: list[Column], block: Block) -> tuple[Content, list[Column]]:
+    """The columns that are the table's subject. Limits, margins and factors beside readings are not."""
+    by_role: defaultdict[Role, list[Column]] = defaultdict(list)
+    for column in columns:
+        by_role[column.role].append(column)
+    first = by_role["frequency"][0].index if by_role["frequency"] else 0
+    unknown = [c for c in by_role["unknown"] if count_numbers(block.column(c.index)) and (c.name or c.index > first)]
+    levels = by_role["level"]
+    if any(column.unit and column.unit != "dB" for column in levels):
+        levels = [column for column in levels if column.unit != "dB" and (column.unit or column.detector)]
+    if by_role["factor"] and not any(c.detector or c.unit not in (None, "dB") or c.says(headings.RAW) for c in levels):
+        return "calibration", sorted(by_role["factor"] + levels, key=lambda column: column.index)
+    if not levels:
+        if unknown:
+            named = [column for column in unknown if column.unit] or [column for column in unknown if column.name]
+            return "table", named or unknown
+        return "limit", by_role["limit"]
+    if unknown:
+        names = ", ".join(column.name or f"#{column.index + 1}" for column in unknown)
+        found.warnings.append(
+            Text(
+                f"Columns that name no level were left out: {names}.",
+                f"レベルを示さない列は読み込んでいません: {names}。",
+            )
+        )
+    corrected = _corrected(found, levels, by_role["factor"])
+    return "readings" if any(c.detector or c.unit not in (None, "dB") for c in levels) else "table", corrected
+
+
+def _corrected(found: Found, levels: list[Column], factors: list[Column]) -> list[Column]:
+    """Where a report gives a meter's reading, its factors and the result, the result is the level."""
+    raw = [column for column in levels if column.says(headings.RAW)]
+    results = [column for column in levels if column.says(headings.RESULT) and column not in raw]
+    if results and not raw and factors:
+        raw = [column for column in levels if column not in results and not column.says(headings.AMBIENT)]
+    rest = [column for column in levels if column not in raw]
+    named = [column.name for column in factors]
+    if not raw or not rest:
+        if raw and factors:
+            found.warnings.append(
+                Text(
+                    f"The column {', '.join(named)} was not added to the readings: give it with --antenna, --amn or --loss.",
+                    f"列 {', '.join(named)} は読み値に加算していません。--antenna、--amn または --loss で指定してください。",
+                )
+            )
+        else:
+            found.claimed_corrections += named
+        return levels
+    if len(raw) == len(rest):
+        rest = [replace(c, detector=c.detector or r.detector) for r, c in zip(raw, rest, strict=True)]
+    if lost := {column.detector for column in raw} - {column.detector for column in rest} - {None}:
+        raise BadInput(
+            f"it has corrected levels, but for {', '.join(sorted(map(str, lost)))} only a meter's readings: "
+            "give every detector's result, or delete the other columns."
+        )
+    found.claimed_corrections += named or [f"those between {raw[0].name} and {rest[0].name}"]
+    return rest
+
+
+def _info(column: Column, table: Table, rows: Rows, i: int, content: Content) -> TraceInfo:
+    settings, titles = _settings(table.titles), [" ".join(filter(None, row)) for row in table.titles]
+    if content not in ("readings", "table"):
+        return TraceInfo(name=column.name or None, detector=column.detector if content == "limit" else None)
+    filled = [int(np.isfinite(level).sum()) for level in rows.levels]
+    # A few values beside a full scan are the finals that were measured on it.
+    sparse = 10 * filled[i] < max(filled)
+    listed = column.says("final") or any(re.search(_FINALS, words.fold(title)) for title in titles[-3:])
+    width_hz = settings.hertz("rbw", "bandwidth", "if bandwidth", "resolution bandwidth", "帯域幅")
+    return TraceInfo(
+        detector=column.detector or words.detector_in(settings.text("detector", "検波", "検波器", "検波方式")),
+        kind="finals" if (sparse or listed) and filled[i] <= _MAX_FINALS else "scan",
+        bandwidths=(Bandwidth(width_hz),) if width_hz and width_hz >= 200 else (),
+        name=column.name or None,
+        conditions=words.conditions_in(" ".join(titles[-8:])) | words.conditions_in(column.name, heading=True),
+        ambient=column.says(headings.AMBIENT),
+    )
+
+
+def _placed(series: Series, texts: dict[Role, list[str]], labels: dict[Role, Column]) -> Series:
+    """With the antenna's height, the table's azimuth and the overload flags, where there are columns of them."""
+    values = {
+        role: np.array([number(cell) for cell in texts[role]], float) for role in ("height", "azimuth") if role in texts
+    }
+    if "height" in values:
+        # No mast is 20 m high.
+        centimetres = labels["height"].says(words.word("cm")) or bool((values["height"] > 20).any())
+        series.height_m = values["height"] / (100 if centimetres else 1)
+    series.azimuth_deg = values.get("azimuth")
+    if "overload" in texts:
+        clear = ("", "-", "0", "0.0", "no", "n", "false", "off", "ok", "なし", "無")
+        series.overloaded = np.array([words.fold(cell) not in clear for cell in texts["overload"]])
+    return series
+
+
+def _grouped(series: Series, rows: Rows, texts: dict[Role, list[str]], labels: dict[Role, Column]) -> list[Series]:
+    """One series for each detector, line, polarisation and bandwidth that the rows, or titles among them, name."""
+    changes = {index: found for index, note in rows.notes if (found := _subtitle(note))}
+    roles = [role for role in ("detector", "line", "polarisation", "bandwidth") if role in texts]
+    if not roles and not changes:
+        return [series]
+    groups: defaultdict[tuple[tuple[str, str], ...], list[int]] = defaultdict(list)
+    current: Conditions = {}
+    for i in range(len(series.level)):
+        current = current | changes[i] if i in changes else current
+        groups[(*current.items(), *((role, texts[role][i]) for role in roles))].append(i)
+    if len(groups) > layout.MAX_TABLES:
+        raise BadInput(f"its columns of {' and '.join(roles)} hold too many different values: check their headings.")
+    result = []
+    for key, chosen in groups.items():
+        said = {name: value for name, value in key if value}
+        conditions = {
+            "line": words.line_named(said.get("line", "")),
+            "polarisation": words.polarisation_named(said.get("polarisation", "")),
+        }
+        info = replace(series.info, conditions=series.info.conditions | {k: v for k, v in conditions.items() if v})
+        if "detector" in said and (info.detector is None or "detector" not in roles):
+            info = replace(info, detector=words.instrument_detector(said["detector"], analyser=False))
+        if width := quantity(said.get("bandwidth", "")):
+            unit = words.frequency_unit_in(f"{width[1]} {labels['bandwidth'].name}")
+            if unit and 0 < width[0] < 1e9:
+                info = replace(info, bandwidths=(Bandwidth(width[0] * HERTZ[unit.lower()]),))
+        result.append(replace(series.at(np.array(chosen)), info=info))
+    return result
+
+
+def _subtitle(note: str) -> Conditions:
+    """What a line of text among the rows says of those below it."""
+    detector = words.detector_in(note) if len(note) < 24 and not re.search(r"\d", note) else None
+    return words.conditions_in(note) | ({"detector": detector} if detector else {})

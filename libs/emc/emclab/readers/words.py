@@ -1,0 +1,128 @@
+"""Units, detectors and conditions, as instruments and people spell them."""
+
+import re
+import unicodedata
+
+from emclab.names import Conditions
+
+OVERLOAD = re.compile(r"(?<!no )\b(?:overload(?:ed)?|ovld?|over ?range)\b|過負荷|過入力", re.IGNORECASE)
+SUMMARY = re.compile(
+    r"(?:(?:max|min)(?:imum)?|mean|average|totals?|sum(?:me)?|worst|最大値?|最小値?|平均値?|合計)[.:]?", re.I
+)
+
+
+def fold(text: str) -> str:
+    """Lower case, with u for micro."""
+    return unicodedata.normalize("NFKC", text[:300]).casefold().replace("μ", "u").strip()
+
+
+_FREQUENCY_UNIT = re.compile(r"([kmg]?)hz(?![a-z])|(kilo|mega|giga)?hertz|([кмг]?)гц")
+
+
+def frequency_unit_in(text: str) -> str | None:
+    match = _FREQUENCY_UNIT.search(fold(text))
+    prefix = "".join(match.groups(""))[:1] if match else None
+    return None if prefix is None else prefix.translate(str.maketrans("mgкмг", "MGkMG")) + "Hz"
+
+
+# A µ that went through the wrong code page is any one to three odd characters.
+_DECIBELS = re.compile(
+    r"db(?:[ _(\[]*(?:micro|u|\?{1,2}|[^\x00-\x7f]{1,2}u?) ?(?P<micro>[va])(?:olts?)?(?P<metre>m)?"
+    r"|[ _(\[]*(?P<pico>p[wt])|[ (\[]*(?P<inverse>1/m|m\^?-1?)|[(\[]?(?P<other>m[vaw]?|[vwaicds]|ohm|ω))?"
+    r"(?:\)?(?: ?/ ?| ?per ?|_)(?P<per>m(?:eter|etre)?|[km]?hz))?(?![a-z])"
+)
+_LINEAR = re.compile(r"(?:^|[(\[] ?| in )(?P<unit>[um]?v(?:/m)?|[um]a|[pnum]?w|volts?|watts?|1/m|%)(?: ?[)\]]|$)")
+_OHMS = re.compile(r"(?<![\d ]) ?(?<![a-z])(?:ohms?|ω)(?![a-z])|オーム")
+
+
+def unit_in(text: str) -> str | None:
+    """The unit of level that a heading or a setting names, in one spelling. It may be one that emclab cannot use."""
+    folded = fold(text)
+    if match := _DECIBELS.search(folded):
+        base = f"u{match['micro']}" if match["micro"] else match["pico"] or match["other"] or ""
+        base = {"mw": "m", "ω": "ohm"}.get(base, base)
+        per = "m" if match["metre"] or match["inverse"] else match["per"]
+        suffix = "" if not per else "/Hz" if per.endswith("hz") else "/m"
+        return "dB" + re.sub("[vawt]$", lambda letter: letter[0].upper(), base) + suffix
+    if _OHMS.search(folded):
+        return "ohm"
+    match = _LINEAR.search(folded)
+    if not match or (match["unit"] == "v" and folded != "v" and not re.search("volt|ampl", folded)):
+        return None  # (V) beside a detector is the vertical polarisation.
+    return re.sub("olts?|atts?", "", match["unit"]).translate(str.maketrans("vaw", "VAW"))
+
+
+def without_units(text: str) -> str:
+    """The words of a heading, folded, with blanks between them."""
+    text = _FREQUENCY_UNIT.sub(" ", _DECIBELS.sub(" ", fold(text)))
+    return " ".join(re.sub(r"[_()\[\]{}<>/:,]", " ", text).split())
+
+
+def word(pattern: str) -> str:
+    """A pattern that matches no part of a longer Latin word."""
+    return rf"(?<![a-z])(?:{pattern})(?![a-z])"
+
+
+_AVERAGE = "av(?:g|e|er|erage)?"
+# The longer names first: each is struck out once found, since "quasi-peak" holds "peak".
+_DETECTORS = {
+    "rms-average": word(rf"rms[- ]?{_AVERAGE}|(?:cispr|c)[- ]?rms|ravg"),
+    "analyser-average": word(rf"(?:video|log|power|pwr|voltage|trace|v)[- ]?{_AVERAGE}|{_AVERAGE} ?(?:log|rms|vrms)"),
+    "min": word(r"(?:min(?:imum|us)?|neg(?:ative)?)[-. ]*(?:peak|pk|hold)|negative|pk-|^- ?peak"),
+    "qp": word(r"(?:cispr)?(?:quasi|q)[-. ]*(?:peak|pk|p)d?|quasi|quasi-?spitze\w*")
+    + "|準尖頭|準せん頭|準ピーク|[准準]峰|quasi-crête",
+    "av": word(rf"(?:cispr|emi|c|e)?[- ]?{_AVERAGE}|mittelwert|moyenne") + "|平均|アベレージ",
+    "pk": word(r"(?:max(?:imum)?|pos(?:itive)?|plus|auto|cispr)?[-. ]*(?:peak|pk)|positive|spitze\w*|crête")
+    + "|尖頭|せん頭|ピーク|峰值",
+    "rms": word("rms") + "|実効値",
+    "sample": "^sample$|sample det",
+    "normal": "^normal$|^rosenfell$",
+}
+
+
+def detector_in(text: str) -> str | None:
+    """The one detector that a heading or a setting names."""
+    rest, found = without_units(text), []
+    for name, pattern in _DETECTORS.items():
+        rest, count = re.subn(pattern, " ", rest)
+        found += [name] * bool(count)
+    return found[0] if len(found) == 1 else None
+
+
+def instrument_detector(name: str, trace_mode: str = "", *, analyser: bool) -> str | None:
+    """What a trace really shows. Only a CISPR detector, written afresh or held at its maximum, may prove a pass."""
+    mode = fold(trace_mode)
+    if re.search(r"min.?hold|minimum", mode):
+        return "min-hold"
+    if re.search("aver|avg", mode):
+        return "trace-average"
+    detector = detector_in(name) or re.sub(r"[^a-z]+", "-", fold(name)).strip("-") or None
+    # An analyser's plain "average" is of power or of the logarithm, and reads pulses too low.
+    if detector == "av" and analyser and not re.search("emi|cispr|^[ce]av", fold(name)):
+        return "analyser-average"
+    return detector
+
+
+_LINES = {"l": "L", "l1": "L", "live": "L", "line": "L", "n": "N", "neutral": "N", "l2": "L2", "l3": "L3"}
+_POLARISATIONS = {"h": word(r"h|hor(?:i|iz|z|izontal)?") + "|水平", "v": word(r"v|ver(?:t|ti[ck]al)?") + "|垂直"}
+
+
+def line_named(text: str) -> str | None:
+    return _LINES.get(fold(text).removesuffix("相"))
+
+
+def polarisation_named(text: str) -> str | None:
+    found = [name for name, pattern in _POLARISATIONS.items() if re.search(pattern, fold(text))]
+    return found[0] if len(found) == 1 else None
+
+
+def conditions_in(text: str, *, heading: bool = False) -> Conditions:
+    """The line or polarisation that a title names. In a column's heading a letter is enough."""
+    folded = without_units(text)
+    before = "" if heading else r"(?:line|phase|ライン|相)[ =]*"
+    lines = {_LINES[name] for name in re.findall(rf"(?<![a-z]){before}(l[123]?|n|neutral|live)(?![a-z\d])", folded)}
+    if not heading and len(re.findall(word("l[123]?|n|neutral|live"), folded)) > 1:
+        lines = set()  # "Line L and N"
+    spelt_out = " ".join(re.findall("horizontal|verti[ck]al|水平|垂直", folded))
+    polarisation = polarisation_named(folded if heading else spelt_out)
+    return ({"line": lines.pop()} if len(lines) == 1 else {}) | ({"polarisation": polarisation} if polarisation else {})
