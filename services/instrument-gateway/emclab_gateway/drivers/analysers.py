@@ -131,6 +131,7 @@ class Analyser(RangingReceiver):
     def stop(self) -> None:
         with self._link.despite_halt(), suppress(SetupError):
             self._link.write(":ABOR")
+            self._link.write("*CLS")
 
     def _set(self, *commands: str) -> None:
         for command in commands:
@@ -190,17 +191,17 @@ class Analyser(RangingReceiver):
 
     def _take(self, detector: LimitDetector, sweep_s: float, settings: Settings) -> _Sweep:
         link, model = self._link, self._model
-        reference_dbm = _MIXER_DBM + settings.attenuation_db
         dwells = detector == "qp" and model.quasi_peak_dwell
         self._set(
             f"{model.detector} {model.detectors[detector]}",
             f"{model.bandwidth} {number(settings.bandwidth_hz)}",
             f":POW:ATT {settings.attenuation_db}",
-            f":DISP:WIND:TRAC:Y:RLEV {reference_dbm}",
+            f":DISP:WIND:TRAC:Y:RLEV {_MIXER_DBM + settings.attenuation_db}",
             f"{model.quasi_peak_dwell} {number(settings.dwell_s)}" if dwells else f":SWE:TIME {number(sweep_s)}",
         )
         scpi.require_setting(link, "detector", model.detectors[detector], link.query(f"{model.detector}?"))
         bandwidth_hz, reported_s = self._number(f"{model.bandwidth}?"), self._number(":SWE:TIME?")
+        ceiling_dbm = _MIXER_DBM + min(self._number(":POW:ATT?"), settings.attenuation_db)
         if dwells:
             scpi.require_time(link, settings.dwell_s, self._number(f"{model.quasi_peak_dwell}?"))
         else:
@@ -215,7 +216,7 @@ class Analyser(RangingReceiver):
         if not len(level_dbm):
             raise link.surprise(model.trace, "")
         flagged = model.overload is not None and bool(int(self._number(model.overload[0])) & model.overload[1])
-        return _Sweep(level_dbm + DBM_TO_DBUV, flagged or bool((level_dbm > reference_dbm).any()), bandwidth_hz)
+        return _Sweep(level_dbm + DBM_TO_DBUV, flagged or bool((level_dbm > ceiling_dbm).any()), bandwidth_hz)
 
     def _await_sweep(self, busy_s: float) -> None:
         if self._model.sweep_count is None:

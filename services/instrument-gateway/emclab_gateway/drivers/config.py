@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from emclab.documents import build, parse_document, suggest
 from emclab.errors import BadInput
+from emclab.readers import load
 from emclab.validation import check_range
 from emclab_gateway.drivers import analysers, positioners, rohde_schwarz
 from emclab_gateway.drivers.interfaces import Bench, Travel
@@ -149,8 +150,6 @@ def _check_connection(model: str, models: Collection[str], address: str, timeout
 
 
 def load_config(path: Path) -> ChamberConfig:
-    from emclab.readers import load
-
     data = load(path)
     try:
         return build(ChamberConfig, parse_document(data))

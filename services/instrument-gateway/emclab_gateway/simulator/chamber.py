@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from emclab.errors import BadInput
 from emclab.measurement import Floats
 from emclab.names import Conditions, LimitDetector, Test
 from emclab.product import Product
 from emclab.setup import Setup
 from emclab.units import cispr_bandwidth_hz
+from emclab.validation import check_frequency, check_range
 from emclab_gateway.drivers.interfaces import Line, Polarisation
 from emclab_gateway.simulator.clock import Axis, Clock
 from emclab_gateway.simulator.emissions import DETECTORS, Emissions, emissions_of
@@ -66,7 +66,7 @@ class SimulatedChamber:
         self.set_up(radio, Setup(test="mains", equipment="am-receiver"), {})
 
     def set_up(self, unit: SimulatedUnit, setup: Setup, conditions: Conditions, distance_m: float = 3.0) -> None:
-        _require_positive("distance", distance_m)
+        check_range("distance_m", distance_m, 0.5, 100, "m")
         self._emissions: Emissions | None = emissions_of(unit, setup, conditions, distance_m)
         self._test, self._distance_m = setup.test, distance_m
         self._unit_on = True
@@ -78,10 +78,12 @@ class SimulatedChamber:
         self._unit_on, self._sources = on, None
 
     def slide_clamp(self, position_m: float) -> None:
+        check_range("position_m", position_m, 0, 20, "m")
         self.clamp.place(position_m)
 
     def substitute(self, frequency_hz: float, level_dbm: float) -> None:
-        _require_positive("frequency", frequency_hz)
+        check_frequency("frequency_hz", frequency_hz)
+        check_range("level_dbm", level_dbm, -200, 60, "dBm")
         self._generator = (frequency_hz, generator_level(self._test, frequency_hz, level_dbm, self._distance_m))
         self._sources = None
 
@@ -95,13 +97,16 @@ class SimulatedChamber:
         self.antenna.place(90.0 if polarisation == "v" else 0.0)
 
     def move_mast(self, height_m: float) -> None:
+        check_range("height_m", height_m, 0.1, 10, "m")
         self.mast.place(height_m)
 
     def turn_table(self, azimuth_deg: float) -> None:
+        check_range("azimuth_deg", azimuth_deg, -720, 720, "degrees")
         self.turntable.place(azimuth_deg)
 
     def add_ambient(self, frequency_hz: float, level_dbuv: float) -> None:
-        _require_positive("frequency", frequency_hz)
+        check_frequency("frequency_hz", frequency_hz)
+        check_range("level_dbuv", level_dbuv, -100, 200, "dBµV")
         self._ambient.append((frequency_hz, level_dbuv))
         self._sources = None
 
@@ -128,7 +133,9 @@ class SimulatedChamber:
         seen = self._input()
         width_hz = np.hypot(bandwidth_hz, seen.width_hz)
         # A wider filter gathers more of a hump, whose level is stated for CISPR's bandwidth.
-        power = seen.power * np.where(seen.width_hz, bandwidth_hz / cispr_bandwidth_hz(frequency_hz[0]), 1.0)
+        power = seen.power.copy()
+        for hump in np.flatnonzero(seen.width_hz):
+            power[:, hump] *= bandwidth_hz / cispr_bandwidth_hz(seen.frequency_hz[hump])
         # Only the pairs of a signal and a point within its reach are worked out.
         reach_hz = 2.5 * width_hz + bin_hz
         first = np.searchsorted(frequency_hz, seen.frequency_hz - reach_hz)
@@ -176,8 +183,3 @@ class SimulatedChamber:
         chain = slice(len(frequency_hz) - len(self._ambient))
         power[:, chain] /= 10 ** (path_loss_db(self._test, frequency_hz[chain], self._distance_m) / 10)
         return _Input(frequency_hz, width_hz, power)
-
-
-def _require_positive(name: str, value: float) -> None:
-    if not value > 0:
-        raise BadInput(f"The {name} is {value:g}: give a positive one.")

@@ -219,7 +219,8 @@ class Receiver(Tuner):
             end = min(end, max(scan.measured(), first) + math.ceil(0.2 / left_s * (total - scan.measured())))
             self.wait(end / total)
         scan.sent = end = max(min(end, scan.measured()), first)
-        status = subscan | (end == end_of_subscan) << 10 | (end == total) * (1 << 11 | 1 << 12)
+        last = end >= scan.measured() and not scan.activity.real_s_until()  # Finished or aborted.
+        status = subscan | (last or end == end_of_subscan) << 10 | last * (1 << 11 | 1 << 12)
         header = struct.pack("<6I", status, end - first, *(trace in scan.traces for trace in range(1, 5)))
         levels = scan.readings.level[: sum(trace <= 4 for trace in scan.traces), first:end]
         return header + self.floats(levels.ravel()) + _status_bytes(scan.readings.overloaded[first:end])

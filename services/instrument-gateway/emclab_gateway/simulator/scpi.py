@@ -25,7 +25,7 @@ _ERRORS = {
     -350: "Queue overflow",
 }
 _QUEUE_LENGTH = 20
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)", re.ASCII)
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)", re.ASCII)
 _COMMAND = re.compile(r"""(?:[^;"']|"[^"]*"|'[^']*'|["'])+""")
 
 HERTZ = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9}
@@ -243,7 +243,7 @@ class ScpiInstrument:
                 if not header.startswith("*"):
                     # A header with no colon before it goes on from the last one's branch.
                     header = header[1:] if header.startswith(":") else path + header
-                    path = header[: header.rfind(":") + 1]
+                    path = header[: header.rfind(":") + 1][:100]
                 try:
                     handler, index = self._find(header)
                     reply = handler(index, "".join(parameters).strip())

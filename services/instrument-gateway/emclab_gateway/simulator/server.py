@@ -18,7 +18,7 @@ from emclab_gateway.simulator.stage import answerer
 
 HOST = "127.0.0.1"
 _MOST_MESSAGE_BYTES = 1 << 20
-_TRACE_QUERY = re.compile(r"TRAC[\w:]*\?", re.IGNORECASE)
+_TRACE_QUERY = re.compile(r"(^|;):?TRAC[\w:]*\?", re.IGNORECASE)
 _ONCE: tuple[Fault, ...] = ("dropped-query", "late-reply", "disconnect")
 
 Answer = Callable[[str], bytes | None]

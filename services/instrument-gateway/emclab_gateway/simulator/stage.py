@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 from typing import Any, Literal, Protocol, cast
 
-from pydantic import ConfigDict, validate_call
+from pydantic import validate_call
 from pydantic_core import to_json
 
 from emclab.names import Conditions
@@ -54,7 +54,6 @@ _TIMEOUT_S = 30
 
 def answerer(stage: Stage) -> Callable[[str], bytes]:
     """The server's side: from a line such as {"action": "slide_clamp", "args": [1.5]} to its answer."""
-    checked = validate_call(config=ConfigDict(allow_inf_nan=False))
     actions: dict[str, Callable[..., object]] = {}
 
     def answer(line: str) -> bytes:
@@ -64,9 +63,9 @@ def answerer(stage: Stage) -> Callable[[str], bytes]:
             if (name := request["action"]) not in _ACTIONS:
                 raise ValueError(f"the actions are {', '.join(_ACTIONS)}")
             if name not in actions:
-                actions[name] = checked(getattr(stage, name))
+                actions[name] = validate_call(getattr(stage, name))
             outcome = {"result": actions[name](*request.get("args", ()), **request.get("kwargs", {}))}
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
             outcome = {"error": str(error)}
         return to_json(outcome) + b"\n"
 

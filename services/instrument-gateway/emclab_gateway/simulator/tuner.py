@@ -40,7 +40,7 @@ class Tuner(ScpiInstrument):
         little = self.get("byte order") == "SWAP"
         bits = self._in_unit(level_dbuv).astype(np.float32).view(np.uint32)
         if "newline-bytes" in self.chamber.faults:
-            bits = bits >> 8 << 8 | ord("\n")  # It moves a level by less than 0.002 dB.
+            bits ^= (bits ^ np.uint32(ord("\n"))) & np.uint32(0xFF)  # The lowest byte: 0.004 dB at most.
         return bits.astype("<u4" if little else ">u4").tobytes()
 
     def formatted(self, level_dbuv: Floats) -> bytes:

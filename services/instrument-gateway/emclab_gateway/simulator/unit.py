@@ -9,6 +9,7 @@ import numpy as np
 from emclab.names import Source
 from emclab.product import Product
 from emclab.setup import Setup
+from emclab.validation import check_range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,10 @@ class SimulatedUnit:
     seed: int = 0
     margin_db: float = 8.0
     spread_db: float = 1.5
+
+    def __post_init__(self) -> None:
+        check_range("margin_db", self.margin_db, -100, 100, "dB")
+        check_range("spread_db", self.spread_db, 0, 20, "dB")
 
     def design_random(self, *keys: object) -> np.random.Generator:
         """The same numbers for every unit of the design, in every process."""
