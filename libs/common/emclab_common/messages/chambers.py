@@ -98,6 +98,8 @@ class ChamberStatus(Model):
     job: JobStatus | None = None
     # The last few jobs, so that a scheduler that missed a heartbeat still learns how they ended.
     ended: tuple[JobEnd, ...] = ()
+    # The newest run, so that an idle chamber can show its last trace.
+    last_run: str | None = None
     simulated: bool = False
 
 
