@@ -1,7 +1,36 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.running import RunningLab
+from tests.servers import Broker, Postgres
 
 # Seeded, so that a failure repeats, and with no deadline, so that a busy machine causes none.
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """One `emclab up` that many tests share. Each uses product ids of its own."""
+    with RunningLab(tmp_path_factory.mktemp("lab")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path / "broker") as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    """An empty database of each kind. None is SQLite."""
+    return request.getfixturevalue("postgres").new_database() if request.param == "postgres" else None

@@ -6,11 +6,15 @@ They run in order, in one transaction under a lock, so replicas can start togeth
 
 import importlib
 import pkgutil
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Column, Connection, Integer, MetaData, Table, func, select, text
 
 from emclab.errors import BadInput
 from emclab_common.store import Store
+
+if TYPE_CHECKING:
+    from alembic.operations import Operations
 
 applied = Table("migrations", MetaData(), Column("number", Integer, primary_key=True, autoincrement=False))
 
@@ -46,3 +50,18 @@ def _upgrade(connection: Connection, module: str) -> None:
     from alembic.operations import Operations
 
     importlib.import_module(module).upgrade(Operations(MigrationContext.configure(connection)))
+
+
+def make_append_only(op: "Operations", table: str) -> None:
+    """For a migration: the database refuses to update or delete the table's rows."""
+    refusal = f"'{table} is append-only'"
+    if op.get_bind().dialect.name == "postgresql":
+        body = f"BEGIN RAISE EXCEPTION {refusal}; END"
+        op.execute(f"CREATE FUNCTION keep_{table}() RETURNS trigger LANGUAGE plpgsql AS $$ {body} $$")
+        op.execute(
+            f"CREATE TRIGGER keep BEFORE UPDATE OR DELETE OR TRUNCATE ON {table} EXECUTE FUNCTION keep_{table}()"
+        )
+    else:
+        for action in ("update", "delete"):
+            body = f"BEGIN SELECT RAISE(ABORT, {refusal}); END"
+            op.execute(f"CREATE TRIGGER keep_{table}_{action} BEFORE {action} ON {table} {body}")

@@ -80,7 +80,7 @@ class Peers:
         if response.is_error:
             problem = response.json() if "json" in response.headers.get("content-type", "") else {}
             raise HTTPException(response.status_code, problem.get("detail", response.reason_phrase))
-        answer: Shape = adapter(cast(Any, shape)).validate_json(response.content)
+        answer: Shape = adapter(cast(Any, shape)).validate_json(response.content or b"null")
         return answer
 
     async def get(self, service: ServiceName, path: str, shape: type[Shape], **options: Any) -> Shape:

@@ -38,6 +38,8 @@ class Message(Model):
     kind: ClassVar[str]
 
     data: SkipJsonSchema[bytes] = Field(default=b"", exclude=True, repr=False)
+    # The bytes that it was decoded from, with any fields that are new to this version.
+    received: SkipJsonSchema[bytes] = Field(default=b"", exclude=True, repr=False)
 
     @property
     def key(self) -> str:
@@ -60,12 +62,10 @@ class Message(Model):
     @classmethod
     def decode(cls, payload: bytes, subject: str | None = None) -> Self:
         """Given the subject, refuse a message sent under another's: the broker guards subjects, not contents."""
-        if payload.startswith(b"\x1f\x8b"):
-            payload = zlib.decompressobj(wbits=31).decompress(payload, _MAX_UNPACKED_BYTES)
-        head, _, data = payload.partition(b"\n")
-        message = cls.model_validate_json(head)
-        if data:
-            message = message.model_copy(update={"data": data})
+        packed = payload.startswith(b"\x1f\x8b")
+        plain = zlib.decompressobj(wbits=31).decompress(payload, _MAX_UNPACKED_BYTES) if packed else payload
+        head, _, data = plain.partition(b"\n")
+        message = cls.model_validate_json(head).model_copy(update={"data": data, "received": payload})
         if subject not in (None, message.subject):
             raise BadInput(f"This message came on {subject}: publish it on {message.subject}.")
         message.check_data()

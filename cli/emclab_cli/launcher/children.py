@@ -1,0 +1,88 @@
+"""Child processes that are started again when they die, and are gone when the launcher is."""
+
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from emclab_cli.launcher import keeper
+
+_REFUSED = 2  # The exit status for bad input. Starting again would not mend it.
+_LARGEST_LOG_BYTES = 20_000_000
+
+
+@dataclass
+class Child:
+    command: Sequence[str]
+    environment: Mapping[str, str]
+    log: Path
+    process: subprocess.Popen[bytes]
+    started: float
+
+    def last_words(self) -> str:
+        lines = self.log.read_bytes()[-4000:].decode(errors="replace").strip().splitlines()
+        return lines[-1].removeprefix("emclab: ") if lines else "It left no message."
+
+
+class Children:
+    def __init__(self, logs: Path) -> None:
+        logs.mkdir(exist_ok=True)
+        self._logs = logs
+        self._children: dict[str, Child] = {}
+        self._lock = threading.RLock()
+        self._stopped = threading.Event()
+        self._keeper = subprocess.Popen([sys.executable, "-IS", keeper.__file__], stdin=subprocess.PIPE, bufsize=0)
+        # Why the lab cannot go on, once it cannot.
+        self.failure: str | None = None
+        # Until the lab is ready any death is a failure, as it is likely to repeat.
+        self.restarting = False
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def start(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
+        log = self._logs / f"{name}.log"
+        if log.exists() and log.stat().st_size > _LARGEST_LOG_BYTES:
+            log.replace(log.with_suffix(".old.log"))
+        with self._lock, log.open("ab") as output:
+            process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+            self._children[name] = Child(command, environment, log, process, time.monotonic())
+            self._tell_keeper()
+
+    def stop(self) -> None:
+        self._stopped.set()
+        with self._lock:
+            # The broker was started first and goes last, so that the services can take their leave of it.
+            for group in (list(self._children.values())[1:], list(self._children.values())[:1]):
+                for child in group:
+                    child.process.terminate()
+                for child in group:
+                    try:
+                        child.process.wait(20)
+                    except subprocess.TimeoutExpired:
+                        child.process.kill()
+                        child.process.wait()
+            self._tell_keeper()
+            self._keeper.communicate()
+
+    def _tell_keeper(self) -> None:
+        alive = [str(child.process.pid) for child in self._children.values() if child.process.poll() is None]
+        assert self._keeper.stdin
+        if self._keeper.poll() is None:
+            self._keeper.stdin.write(f"{' '.join(alive)}\n".encode())
+
+    def _watch(self) -> None:
+        while not self._stopped.wait(0.2):
+            with self._lock:
+                for name, child in list(self._children.items()):
+                    status = child.process.poll()
+                    if status is None or self._stopped.is_set():
+                        continue
+                    self._tell_keeper()
+                    if not self.restarting:
+                        detail = "" if status == _REFUSED else f"The {name} did not start (see {child.log}): "
+                        self.failure = self.failure or detail + child.last_words()
+                    elif time.monotonic() - child.started > 2:
+                        print(f"The {name} ended, and is started again. Its log is {child.log}", file=sys.stderr)
+                        self.start(name, child.command, child.environment)

@@ -1,0 +1,107 @@
+"""Starts the broker and the five services, and waits until they are ready."""
+
+import os
+import secrets
+import signal
+import sys
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+from emclab.errors import BadInput
+from emclab_cli.launcher import broker, folder
+from emclab_cli.launcher.children import Children
+from emclab_common.ports import free_port, listen
+
+SERVICES = ("scheduler", "gateway", "evaluator", "statistics", "reporting")
+START_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Lab:
+    url: str
+    token: str
+    # The launcher made the token, and so is the only one who can tell it.
+    own_token: bool
+    data: Path
+    children: Children
+    environment: dict[str, str]
+
+    @property
+    def link(self) -> str:
+        """The token follows a #, which browsers do not send, so that it reaches no log."""
+        return f"{self.url}/sign-in#token={quote(self.token)}" if self.own_token else self.url
+
+    def serve(self, service: str, name: str | None = None, **settings: object) -> None:
+        """Start a service, such as one more gateway: `serve("gateway", "chamber-A", chamber="A")`."""
+        variables = {f"EMCLAB_{key.upper()}": str(value) for key, value in settings.items()}
+        command = [sys.executable, "-P", "-m", "emclab_cli", "serve", service]
+        self.children.start(name or service, command, self.environment | variables)
+
+
+@contextmanager
+def running_lab(
+    data: Path, port: int, *, host: str = "127.0.0.1", nats_url: str | None = None, database_url: str | None = None
+) -> Iterator[Lab]:
+    """SIGTERM ends it as Ctrl-C does: with a KeyboardInterrupt, and a clean stop."""
+    given = os.environ.get("EMCLAB_TOKEN", "").strip()
+    if given and not (len(given) >= 16 and given.isascii() and given.isprintable()):
+        raise BadInput("EMCLAB_TOKEN must be 16 or more ASCII characters: set a longer one, or unset it to get one.")
+    listen(host, port).close()
+    data = data.expanduser().resolve()
+    with folder.held(data):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        children = Children(data / "logs")
+        try:
+            inherited = {key: value for key, value in os.environ.items() if key not in _PER_SERVICE}
+            if not nats_url:
+                command, nats_url = broker.configure(data, free_port())
+                children.start("broker", command, inherited)
+            ports = {service: free_port() for service in SERVICES[:-1]}
+            environment = inherited | {
+                "EMCLAB_DATA": str(data),
+                "EMCLAB_NATS_URL": nats_url,
+                "EMCLAB_DATABASE_URL": database_url or "",
+                "EMCLAB_SECRET": secrets.token_hex(24),
+                **{f"EMCLAB_{service.upper()}_URL": f"http://127.0.0.1:{ports[service]}" for service in ports},
+                "OPENBLAS_NUM_THREADS": "1",  # No service multiplies matrices, and each thread costs memory.
+            }
+            reachable = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
+            token = given or folder.administrators_token(data)
+            lab = Lab(f"http://{reachable}:{port}", token, not given, data, children, environment)
+            for service in ports:
+                lab.serve(service, port=ports[service])
+            lab.serve("reporting", host=host, port=port, token=token)
+            _wait_until_ready(lab)
+            children.restarting = True
+            yield lab
+        finally:
+            children.stop()
+
+
+_PER_SERVICE = {f"EMCLAB_{name}" for name in ("TOKEN", "HOST", "PORT", "CHAMBER", "CHAMBER_FILE", "WATCH")}
+
+
+def _wait_until_ready(lab: Lab) -> None:
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    deadline = time.monotonic() + START_SECONDS
+    while not lab.children.failure:
+        try:
+            return opener.open(f"{lab.url}/healthz", timeout=5).close()  # type: ignore[no-any-return]
+        except OSError as error:
+            if isinstance(error, urllib.error.HTTPError):
+                error.close()
+        if time.monotonic() > deadline:
+            raise BadInput(f"The lab was not ready in {START_SECONDS} s: the logs in {lab.data / 'logs'} say why.")
+        time.sleep(0.1)
+    raise BadInput(lab.children.failure)
+
+
+def wait_for_ctrl_c() -> None:
+    while True:
+        time.sleep(3600)

@@ -1,0 +1,38 @@
+"""The evaluator service."""
+
+from functools import partial
+
+from fastapi import FastAPI
+
+from emclab_common.bus import BATCH
+from emclab_common.messages.products import ProductChanged
+from emclab_common.messages.runs import FilePiece, Readings, ReceiptWanted, RunPart, RunStart, RunStop
+from emclab_common.service import Service
+from emclab_common.settings import Settings, from_environment
+from emclab_common.store import Transaction
+from emclab_evaluator import handlers, routes
+from emclab_evaluator.judging import Judge
+from emclab_evaluator.live import Live
+
+
+def create_app() -> FastAPI:
+    service = Service("evaluator", from_environment(Settings)).with_store()
+    judge, live = Judge(service.store), Live(service.store, service.bus)
+
+    async def on_parts(transaction: Transaction, batch: list[RunPart]) -> None:
+        transaction.after_commit.append(partial(judge.soon, await handlers.store_parts(transaction, batch)))
+        if len(batch) < BATCH:  # A full batch means a backlog, which is old news and should be cleared first.
+            transaction.after_commit.append(partial(live.show, batch))
+
+    async def on_products(transaction: Transaction, batch: list[ProductChanged]) -> None:
+        transaction.after_commit.append(partial(judge.soon, await handlers.store_revisions(transaction, batch)))
+
+    service.consume([RunStart, Readings, FilePiece, RunStop], on_parts)
+    service.consume([ProductChanged], on_products)
+    service.background(service.bus.listen, ReceiptWanted, partial(handlers.receipt, service.store), shared=True)
+    service.background(judge.work)
+    service.background(live.work)
+
+    app = service.app(routes.router)
+    app.state.judge = judge
+    return app

@@ -1,0 +1,88 @@
+"""Stores the parts of runs as they come, and marks the results that they put out of date."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import func, select
+
+from emclab_common.messages.base import digest
+from emclab_common.messages.products import ProductChanged, RunChanged
+from emclab_common.messages.runs import Receipt, ReceiptWanted, RunPart, RunStart, RunStop, chamber_of
+from emclab_common.store import Store, Transaction
+from emclab_evaluator.tables import parts, results, revisions, runs
+
+
+async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> list[str]:
+    """Returns the results that are to be judged again."""
+    ids = {part.run for part in batch}
+    await transaction.lock(*(f"run {run}" for run in ids))
+    rows = [{"run": part.run, "sequence": part.sequence, "kind": part.kind, "payload": part.received} for part in batch]
+    await transaction.execute(transaction.insert(parts).on_conflict_do_nothing(), rows)
+
+    whole = dict(
+        (await transaction.execute(select(runs.c.run, runs.c.whole).where(runs.c.run.in_(ids)))).tuples().all()
+    )
+    changed = {
+        part.run: _arriving(part) for part in reversed(batch) if isinstance(part, RunStart) and part.run not in whole
+    }
+    for run, stop in await _now_whole(transaction, [run for run in ids if run in changed or whole.get(run) is False]):
+        before = changed.get(run) or await transaction.scalar(select(runs.c.summary).where(runs.c.run == run))
+        ending = {"state": stop.ending, "cause": stop.cause, "ended_at": stop.ended_at}
+        changed[run] = before.model_copy(update={"version": 2, **ending})
+
+    await transaction.lock(*(f"product {summary.product_id}" for summary in changed.values()))
+    for summary in changed.values():
+        keys = {"product_id": summary.product_id, "result_id": summary.result_id}
+        await transaction.put(runs, run=summary.run, whole=summary.state != "arriving", summary=summary, **keys)
+        await transaction.emit(summary)
+        await mark_stale(transaction, **keys)
+    return [summary.result_id for summary in changed.values()]
+
+
+def _arriving(start: RunStart) -> RunChanged:
+    product_id, facts = start.revision.product_id, start.facts
+    conditions = [text for pair in sorted(facts.conditions.items()) for text in pair]
+    return RunChanged(
+        product_id=product_id,
+        version=1,
+        run=start.run,
+        chamber=chamber_of(start.run),
+        facts=facts,
+        result_id=digest(product_id, facts.sample, facts.modification, facts.test, *conditions),
+        state="arriving",
+    )
+
+
+async def _now_whole(transaction: Transaction, unfinished: list[str]) -> list[tuple[str, RunStop]]:
+    """Those runs that have their stop and every part before it."""
+    before = parts.alias()
+    count = select(func.count()).where(before.c.run == parts.c.run, before.c.sequence < parts.c.sequence)
+    stops = select(parts.c.run, parts.c.payload).where(
+        parts.c.run.in_(unfinished), parts.c.kind == RunStop.kind, parts.c.sequence == count.scalar_subquery()
+    )
+    return [(row.run, RunStop.decode(row.payload)) for row in await transaction.all(stops)]
+
+
+async def mark_stale(transaction: Transaction, product_id: str, result_id: str) -> None:
+    """The caller holds the product's lock."""
+    first = transaction.insert(results).values(result_id=result_id, product_id=product_id, version=1, stale=True)
+    again = {"version": results.c.version + 1, "stale": True}
+    await transaction.execute(first.on_conflict_do_update(index_elements=["result_id"], set_=again))
+
+
+async def store_revisions(transaction: Transaction, batch: Sequence[ProductChanged]) -> list[str]:
+    """Returns the results that are to be judged again."""
+    await transaction.lock(*(f"product {event.product_id}" for event in batch))
+    stale = []
+    for event in batch:
+        values = {"product_id": event.product_id, "number": event.revision.number, "revision": event.revision}
+        if await transaction.put(revisions, "number", **values):
+            update = results.update().where(results.c.product_id == event.product_id).returning(results.c.result_id)
+            stale += await transaction.scalars(update.values(version=results.c.version + 1, stale=True))
+    return stale
+
+
+async def receipt(store: Store, wanted: ReceiptWanted) -> Receipt:
+    async with store.reading() as reader:
+        whole = await reader.scalar(select(runs.c.whole).where(runs.c.run == wanted.run))
+        stored = await reader.scalars(select(parts.c.sequence).where(parts.c.run == wanted.run))
+    return Receipt(whole=bool(whole), next_sequence=min(set(range(len(stored) + 1)) - set(stored)))

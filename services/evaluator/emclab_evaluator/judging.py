@@ -1,0 +1,159 @@
+"""Judges the results that are out of date, outside any transaction."""
+
+import asyncio
+import dataclasses
+import time
+from collections.abc import Iterable, Mapping, Sequence
+
+from sqlalchemy import select
+
+from emclab.compliance import SampleResult
+from emclab.errors import BadInput
+from emclab.judging import judge
+from emclab.names import Text
+from emclab.result import Result
+from emclab.setup import Decision, Setup
+from emclab.units import format_frequency
+from emclab_common.errors import Unavailable
+from emclab_common.logs import cause_of, log
+from emclab_common.messages.products import ResultChanged, Revision, Standing
+from emclab_common.messages.runs import RunStart
+from emclab_common.store import Reader, Store
+from emclab_common.waiting import woken
+from emclab_evaluator.evidence import StoredRun, runs_and_decisions, standings, start_of, stored_runs
+from emclab_evaluator.tables import results, revisions
+
+# How soon results that a dead replica left stale are taken over.
+SWEEP_SECONDS = 2
+
+
+class Judge:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._due: dict[str, None] = {}
+        self._wake = asyncio.Event()
+
+    def soon(self, result_ids: Iterable[str]) -> None:
+        self._due |= dict.fromkeys(result_ids)
+        self._wake.set()
+
+    async def work(self) -> None:
+        swept = 0.0
+        while True:
+            if time.monotonic() - swept > SWEEP_SECONDS:
+                async with self._store.reading() as reader:
+                    self.soon(await reader.scalars(select(results.c.result_id).where(results.c.stale)))
+                swept = time.monotonic()
+            if self._due:
+                result_id = next(iter(self._due))
+                del self._due[result_id]
+                await self._refresh_or_log(result_id)
+            else:
+                await woken(self._wake, SWEEP_SECONDS)
+
+    async def _refresh_or_log(self, result_id: str) -> None:
+        try:
+            await refresh(self._store, result_id)
+        except Unavailable:
+            raise
+        except Exception as error:  # It stays stale, and so withholds any pass, but it must not hold up the others.
+            log.error("result not judged", result=result_id, cause=cause_of(error), exc_info=True)
+
+
+async def refresh(store: Store, result_id: str) -> None:
+    this = results.c.result_id == result_id
+    async with store.reading() as reader:
+        row = await reader.first(select(results.c.product_id, results.c.version).where(this, results.c.stale))
+        if row is None:
+            return
+        summaries, decided = await runs_and_decisions(reader, result_id)
+        runs = standings(summaries, decided)
+        revision = await revision_for(reader, row.product_id, list(runs)[-1])
+        result = await judge_runs(reader, revision, runs, decided)
+    facts = summaries[0].facts
+    event = ResultChanged(
+        product_id=row.product_id,
+        version=row.version,
+        result_id=result_id,
+        revision=revision.number,
+        judged=SampleResult(
+            sample=facts.sample,
+            modification=facts.modification,
+            test=facts.test,
+            conditions=facts.conditions,
+            result=result,
+        ),
+        runs=runs,
+        decisions=decided,
+        simulated=any(run.facts.simulated for run in summaries if runs[run.run] == "counts"),
+    )
+    async with store.transaction() as transaction:
+        unchanged = results.update().where(this, results.c.version == row.version, results.c.stale)
+        if (await transaction.execute(unchanged.values(stale=False, result=event))).rowcount:
+            await transaction.emit(event)
+
+
+async def revision_for(reader: Reader, product_id: str, run: str) -> Revision:
+    """The scheduler's latest word. Until any has come, the description that the run brought with it."""
+    revision: Revision | None = await reader.scalar(
+        select(revisions.c.revision).where(revisions.c.product_id == product_id)
+    )
+    return revision or (await known_start(reader, run)).revision
+
+
+async def known_start(reader: Reader, run: str) -> RunStart:
+    if (start := await start_of(reader, run)) is None:
+        raise LookupError(run)
+    return start
+
+
+def setup_for(revision: Revision, start: RunStart) -> Setup:
+    """As the revision has it. A run that its plan no longer asks for keeps the set-up that it was measured in."""
+    met = [each for each in revision.plan.requirements if each.is_met_by(start.facts.test, start.facts.conditions)]
+    return max(met, key=lambda each: len(each.conditions)).setup if met else start.setup
+
+
+async def judge_runs(
+    reader: Reader, revision: Revision, runs: Mapping[str, Standing], decided: Sequence[Decision]
+) -> Result:
+    setup = setup_for(revision, await known_start(reader, list(runs)[-1]))
+    counting = await stored_runs(reader, [run for run in runs if runs[run] == "counts"])
+    result = await asyncio.to_thread(_judge, revision, setup, counting, decided)
+    arriving = [run for run in runs if runs[run] == "arriving"]
+    return _withheld(result, [Text(f"Run {run} is still arriving.", f"測定 {run} を受信中です。") for run in arriving])
+
+
+def _judge(revision: Revision, setup: Setup, counting: list[StoredRun], decided: Sequence[Decision]) -> Result:
+    ids = {run.start.run for run in counting}
+    try:
+        measurements = [run.measurement() for run in counting]
+        result = judge(revision.limit_set, setup, measurements, [each for each in decided if each.run in ids])
+    except Exception as error:
+        if not isinstance(error, BadInput):
+            log.error("runs not judged", runs=sorted(ids), exc_info=True)
+        cause = str(error) if isinstance(error, BadInput) else cause_of(error)
+        reason = Text(f"The runs cannot be judged. {cause}", f"測定を判定できません。{cause}")
+        return Result(verdict="incomplete", limit_set=revision.limit_set.id, reasons=(reason,))
+    assumed = [warning for run in counting for warning in run.start.warnings]
+    result = dataclasses.replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *assumed])))
+    return _withheld(result, [_mistuned(run.start) for run in counting if _tuning(run.start.setup) != _tuning(setup)])
+
+
+def _tuning(setup: Setup) -> float | None:
+    """What the unit itself was set to. Unlike the rest of a description, it cannot be corrected after the run."""
+    return setup.channel_hz or min(setup.carriers_hz, default=None)
+
+
+def _mistuned(start: RunStart) -> Text:
+    tuned = format_frequency(_tuning(start.setup) or 0)
+    return Text(
+        f"Run {start.run} was measured on {tuned}, which is no longer this channel's frequency: retest the channel.",
+        f"測定 {start.run} は {tuned} で行われましたが、チャンネルの周波数が変更されています。再試験してください。",
+    )
+
+
+def _withheld(result: Result, reasons: list[Text]) -> Result:
+    if not reasons:
+        return result
+    verdict = "incomplete" if result.verdict == "pass" else result.verdict
+    return dataclasses.replace(result, verdict=verdict, complete=False, reasons=(*reasons, *result.reasons))

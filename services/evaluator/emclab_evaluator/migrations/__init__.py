@@ -1,0 +1,1 @@
+"""Numbered steps that build this service's tables. A released one is never edited."""

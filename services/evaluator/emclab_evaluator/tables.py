@@ -1,0 +1,59 @@
+"""The evaluator's tables. Parts and decisions are the record; the rest can be worked out from them."""
+
+from sqlalchemy import Boolean, Column, Integer, LargeBinary, Table, Text
+
+from emclab.setup import Decision
+from emclab_common.columns import Document
+from emclab_common.messages.products import ResultChanged, Revision, RunChanged
+from emclab_common.tables import service_metadata
+
+metadata = service_metadata()
+
+# Each message of each run, byte for byte as the gateway sent it.
+parts = Table(
+    "parts",
+    metadata,
+    Column("run", Text, primary_key=True),
+    Column("sequence", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+)
+
+# Runs whose start has arrived.
+runs = Table(
+    "runs",
+    metadata,
+    Column("run", Text, primary_key=True),
+    Column("product_id", Text, nullable=False, index=True),
+    Column("result_id", Text, nullable=False, index=True),
+    Column("whole", Boolean, nullable=False),
+    Column("summary", Document(RunChanged), nullable=False),
+)
+
+decisions = Table(
+    "decisions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("result_id", Text, nullable=False, index=True),
+    Column("decision", Document(Decision), nullable=False),
+)
+
+results = Table(
+    "results",
+    metadata,
+    Column("result_id", Text, primary_key=True),
+    Column("product_id", Text, nullable=False, index=True),
+    # Counts the changes to its evidence. A judgement is kept only if this has not moved while it was made.
+    Column("version", Integer, nullable=False),
+    Column("stale", Boolean, nullable=False, index=True),
+    Column("result", Document(ResultChanged)),
+)
+
+# Each product's latest description.
+revisions = Table(
+    "revisions",
+    metadata,
+    Column("product_id", Text, primary_key=True),
+    Column("number", Integer, nullable=False),
+    Column("revision", Document(Revision), nullable=False),
+)

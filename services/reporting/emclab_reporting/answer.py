@@ -1,0 +1,34 @@
+"""The answer that programs get when they ask whether a product complies."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from emclab.names import Equipment, Verdict
+
+Basis = Literal["single-unit", "statistical"]
+
+
+class ComplianceAnswer(BaseModel):
+    """Whether a product complies."""
+
+    product_id: str = Field(examples=["RX-100"])
+    name: str = Field(examples=["Kitchen radio"])
+    erp_reference: str | None = Field(examples=["MAT-4711"])
+    customer: str | None
+    standard: str = Field(examples=["cispr13-jp"])
+    equipment: Equipment
+    revision: int = Field(description="Of the product's description.")
+    modification: str
+    verdict: Verdict
+    basis: Basis
+    units_planned: int
+    units_measured: int = Field(description="The samples that have every required run.")
+    worst_margin_db: float | None = Field(description="Limit minus level: positive is good.", examples=[4.31])
+    missing: list[str]
+    reasons: list[str] = Field(description="On a fail, what decided it.")
+    notes: list[str]
+    pending: bool = Field(description="Readings or changes are on their way into the verdict. It is no pass meanwhile.")
+    simulated: bool = Field(description="The verdict rests on simulated or generated readings.")
+    spot_checks_due: bool
+    archived: bool

@@ -1,0 +1,52 @@
+"""The reporting service."""
+
+from fastapi import FastAPI, Request
+from fastapi.middleware import Middleware
+from fastapi.responses import JSONResponse
+from fastapi_offline import FastAPIOffline
+from starlette.routing import Route
+
+from emclab_common.messages.chambers import Heartbeat
+from emclab_common.messages.products import ComplianceChanged, ProductChanged, RunChanged
+from emclab_common.service import Service
+from emclab_common.settings import from_environment
+from emclab_reporting import audit, compliance, events, forwarding, operations, products, tokens, webhooks
+from emclab_reporting.credentials import Credentials
+from emclab_reporting.description import Description
+from emclab_reporting.settings import ReportingSettings
+from emclab_reporting.spools import Spools
+
+
+def create_app() -> FastAPI:
+    settings = from_environment(ReportingSettings)
+    service = Service("reporting", settings).with_store()
+    credentials, feed = Credentials(service.store, settings.token), events.Feed(service)
+
+    service.consume([ProductChanged, RunChanged, ComplianceChanged], products.learn)
+    service.background(service.bus.listen, Heartbeat, Spools(service.store).hear)
+    service.background(products.chase_overdue, service)
+    service.background(webhooks.deliver, service.store)
+    service.background(feed.watch_changes)
+    for kind in events.LIVE:
+        service.background(service.bus.listen, kind, feed.pass_on)
+
+    app = service.app(
+        compliance.router,
+        events.router,
+        webhooks.router,
+        tokens.router,
+        audit.router,
+        operations.router,
+        forwarding.router,  # Last: it takes whatever is left.
+        authenticate=credentials.authenticate,
+        factory=FastAPIOffline,
+    )
+    app.user_middleware.append(Middleware(audit.Auditor, service.store))
+    description = Description(app, service.peers)
+
+    async def whole_api(_: Request) -> JSONResponse:
+        return JSONResponse(await description.document())
+
+    app.router.routes.insert(0, Route("/openapi.json", whole_api))
+    app.state.credentials, app.state.feed, app.state.description = credentials, feed, description
+    return app

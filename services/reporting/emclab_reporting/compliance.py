@@ -1,0 +1,122 @@
+"""The routes that answer "may we ship this?"."""
+
+import hashlib
+import json
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+from sqlalchemy import select
+
+from emclab.compliance import Compliance
+from emclab.errors import BadInput
+from emclab.names import Language, Verdict
+from emclab_common.peers import no_such_product
+from emclab_common.service import This
+from emclab_reporting import changes, products, tables
+from emclab_reporting.answer import ComplianceAnswer
+from emclab_reporting.tables import answers, serials
+
+router = APIRouter(tags=["Compliance"])
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Several = Annotated[list[str], Query(max_length=200, default_factory=list)]
+_CACHEABLE: dict[int | str, dict[str, Any]] = {304: {"description": "It is as it was at the ETag in If-None-Match."}}
+
+
+class CompliancePage(BaseModel):
+    items: list[ComplianceAnswer]
+    next: str | None = Field(description="Give it as `after` for the next page. Null on the last.")
+
+
+class ComplianceChange(BaseModel):
+    cursor: int
+    at: datetime
+    compliance: ComplianceAnswer
+
+
+class ComplianceChanges(BaseModel):
+    items: list[ComplianceChange]
+    cursor: int = Field(description="Keep it, and give it next time.")
+    more: bool
+
+
+def _tagged(request: Request, body: str) -> Response:
+    content = body.encode()
+    headers = {"ETag": f'"{hashlib.sha256(content).hexdigest()[:32]}"', "Cache-Control": "private, no-cache"}
+    if headers["ETag"] in request.headers.get("if-none-match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(content, media_type="application/json", headers=headers)
+
+
+@router.get("/v1/products/{product_id}/compliance", response_model=ComplianceAnswer, responses=_CACHEABLE)
+async def get_compliance(service: This, request: Request, product_id: str, lang: Language = "en") -> Response:
+    """Whether the product complies, on what basis, and what is still missing."""
+    async with service.store.reading() as reader:
+        answer = await reader.scalar(select(answers.c[lang]).where(answers.c.product_id == product_id))
+    if answer is None:
+        raise no_such_product(product_id)
+    return _tagged(request, answer)
+
+
+@router.get("/v1/products/{product_id}/statistics")
+async def get_statistics(service: This, product_id: str) -> Compliance:
+    """The verdict in full: each sample's standing, and the 80 %/80 % rule in each sub-range."""
+    async with service.store.reading() as reader:
+        return (await products.view(reader, product_id)).compliance
+
+
+@router.get("/v1/compliance", response_model=CompliancePage, responses=_CACHEABLE)
+async def list_compliance(
+    service: This,
+    request: Request,
+    product: Several,
+    erp_reference: Several,
+    serial: Several,
+    verdict: Verdict | None = None,
+    archived: bool | None = None,
+    search: Annotated[str, Query(max_length=200, description="Part of an id, name, customer or reference.")] = "",
+    after: str = "",
+    limit: Limit = 100,
+    lang: Language = "en",
+) -> Response:
+    """Compliance of many products, in the order of their ids. A product must meet every filter that is given.
+
+    `product`, `erp_reference` and `serial` (of a tested sample) may each be repeated, to ask in bulk. A name that the
+    lab does not know is left out of the answer: take that as "not shown to comply".
+    """
+    query = select(answers.c.product_id, answers.c[lang]).where(answers.c.product_id > after)
+    if product:
+        query = query.where(answers.c.product_id.in_(product))
+    if erp_reference:
+        query = query.where(answers.c.erp_reference.in_(erp_reference))
+    if serial:
+        query = query.where(answers.c.product_id.in_(select(serials.c.product_id).where(serials.c.serial.in_(serial))))
+    if verdict:
+        query = query.where(answers.c.verdict == verdict)
+    if archived is not None:
+        query = query.where(answers.c.archived == archived)
+    if search:
+        query = query.where(answers.c.words.contains(products.folded(search), autoescape=True))
+    # A mistyped filter would otherwise answer with some other product's pass.
+    known = {"product", "erp_reference", "serial", "verdict", "archived", "search", "after", "limit", "lang"}
+    if unknown := sorted(request.query_params.keys() - known):
+        raise BadInput(f"There is no filter {unknown[0]!r}: use {', '.join(sorted(known))}.")
+    async with service.store.reading() as reader:
+        rows = await reader.all(query.order_by(answers.c.product_id).limit(limit + 1))
+    items, last = ",".join(row[1] for row in rows[:limit]), rows[limit - 1][0] if len(rows) > limit else None
+    return _tagged(request, f'{{"items":[{items}],"next":{json.dumps(last)}}}')
+
+
+@router.get("/v1/compliance/changes")
+async def list_compliance_changes(
+    service: This, cursor: Annotated[int, Query(ge=0, lt=2**31)] = 0, limit: Limit = 100
+) -> ComplianceChanges:
+    """Every change of any product's answer since the cursor, oldest first. Cursor 0 is the beginning."""
+    async with service.store.reading() as reader:
+        if cursor > await changes.latest(reader):
+            raise BadInput("This cursor is ahead of the lab's record, as after a restore: start again from 0.")
+        rows = await changes.after(reader, cursor, limit + 1, tables.changes.c.kind == "compliance")
+    items = [ComplianceChange(cursor=row.id, at=row.at, compliance=json.loads(row.data)) for row in rows[:limit]]
+    return ComplianceChanges(items=items, cursor=items[-1].cursor if items else cursor, more=len(rows) > limit)

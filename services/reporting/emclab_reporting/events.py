@@ -1,0 +1,134 @@
+"""Server-sent events. Verdicts and reports are read from the record, so none is missed; the rest may be dropped."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Collection
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from fastapi import APIRouter, Header, HTTPException, Request
+from fastapi.responses import StreamingResponse
+
+from emclab_common.errors import Unavailable
+from emclab_common.messages.chambers import Heartbeat
+from emclab_common.messages.products import ResultChanged, RunChanged
+from emclab_common.messages.runs import LiveTrace, chamber_of
+from emclab_common.service import Service, This
+from emclab_common.waiting import woken
+from emclab_reporting import changes
+
+router = APIRouter(tags=["Events"])
+
+PING_SECONDS = 3
+FRAMES_PER_SUBSCRIBER = 500
+MAX_SUBSCRIBERS = 1000
+
+LiveMessage = LiveTrace | Heartbeat | RunChanged | ResultChanged
+LIVE: dict[type[LiveMessage], bytes] = {
+    LiveTrace: b"trace",
+    Heartbeat: b"chamber",
+    RunChanged: b"run",
+    ResultChanged: b"result",
+}
+
+
+@dataclass(eq=False)
+class Subscriber:
+    chamber: str | None
+    product_id: str | None
+    # When it is full the oldest frame goes, so a slow reader holds up nobody.
+    frames: deque[bytes] = field(default_factory=lambda: deque(maxlen=FRAMES_PER_SUBSCRIBER))
+    wake: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Feed:
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self.subscribers: set[Subscriber] = set()
+        self.latest_change = 0
+
+    async def pass_on(self, message: LiveMessage) -> None:
+        if not self.subscribers:
+            return
+        chambers, product_id = _concerns(message)
+        frame = b"event: %b\ndata: %b\n\n" % (LIVE[type(message)], message.model_dump_json().encode())
+        for each in self.subscribers:
+            if (each.chamber is None or each.chamber in chambers) and each.product_id in (None, product_id):
+                each.frames.append(frame)
+                each.wake.set()
+
+    async def watch_changes(self) -> None:
+        while True:
+            async with self.service.store.reading() as reader:
+                latest = await changes.latest(reader)
+            if latest != self.latest_change or self.service.stopping.is_set():
+                self.latest_change = latest
+                for each in self.subscribers:
+                    each.wake.set()
+            await woken(changes.recorded, 0.5)
+
+    async def stream(self, request: Request, subscriber: Subscriber, cursor: int) -> AsyncIterator[bytes]:
+        self.subscribers.add(subscriber)
+        try:
+            # The id tells the client where to resume, even if it loses the connection before any verdict.
+            yield b"retry: 1000\nid: %d\nevent: ping\ndata: {}\n\n" % cursor
+            pinged = time.monotonic()
+            while not self.service.stopping.is_set():
+                if cursor < self.latest_change:
+                    cursor, frames = await self._changes(subscriber, cursor)
+                    yield frames
+                elif subscriber.frames:
+                    frames = b"".join(subscriber.frames)
+                    subscriber.frames.clear()
+                    yield frames
+                else:
+                    await woken(subscriber.wake, PING_SECONDS)
+                if time.monotonic() - pinged >= PING_SECONDS:
+                    await request.app.state.credentials.authenticate(request)  # It may have been revoked since.
+                    pinged = time.monotonic()
+                    yield b"event: ping\ndata: {}\n\n"
+        except (HTTPException, Unavailable):
+            return  # The client connects again, and is told then.
+        finally:
+            self.subscribers.discard(subscriber)
+
+    async def _changes(self, subscriber: Subscriber, cursor: int) -> tuple[int, bytes]:
+        async with self.service.store.reading() as reader:
+            rows = await changes.after(reader, cursor, 200)
+        wanted = (row for row in rows if subscriber.product_id in (None, row.product_id))
+        return rows[-1].id, "".join(f"id: {row.id}\nevent: {row.kind}\ndata: {row.data}\n\n" for row in wanted).encode()
+
+
+def _concerns(message: LiveMessage) -> tuple[Collection[str], str | None]:
+    if isinstance(message, Heartbeat):
+        return [message.chamber], message.status.job and message.status.job.product_id
+    if isinstance(message, ResultChanged):
+        return {chamber_of(run) for run in message.runs}, message.product_id
+    return [message.chamber], message.product_id
+
+
+@router.get("/v1/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
+async def stream_events(
+    service: This,
+    request: Request,
+    chamber: str | None = None,
+    product: str | None = None,
+    last_event_id: Annotated[int | None, Header(ge=0)] = None,
+) -> StreamingResponse:
+    """Live results as server-sent events.
+
+    `compliance` and `report` events have ids: resume with Last-Event-ID and none is missed. They belong to no
+    chamber, so only `product` filters them. `result`, `run`, `trace` and `chamber` events are live only, and a slow
+    reader loses the oldest. A `ping` comes every three seconds.
+    """
+    feed: Feed = request.app.state.feed
+    if len(feed.subscribers) >= MAX_SUBSCRIBERS:
+        raise Unavailable(f"{MAX_SUBSCRIBERS} subscribers are connected already: close one, or add a replica.")
+    async with service.store.reading() as reader:
+        latest = await changes.latest(reader)
+    # An id from beyond the record was given out before a restore, and says nothing of what the client has seen.
+    cursor = latest if last_event_id is None else last_event_id if last_event_id <= latest else 0
+    frames = feed.stream(request, Subscriber(chamber or None, product or None), cursor)
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(frames, media_type="text/event-stream", headers=headers)

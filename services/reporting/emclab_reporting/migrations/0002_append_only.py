@@ -1,0 +1,10 @@
+"""Have the database refuse any change to the audit trail."""
+
+from alembic.operations import Operations
+
+from emclab_common.migrate import make_append_only
+
+
+def upgrade(op: Operations) -> None:
+    make_append_only(op, "audit")
+    make_append_only(op, "audit_outcomes")

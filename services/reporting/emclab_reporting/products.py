@@ -1,0 +1,175 @@
+"""What reporting knows of each product. While it knows of anything that the verdict lacks, it answers no pass."""
+
+import asyncio
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from sqlalchemy import select
+
+from emclab.compliance import Compliance
+from emclab.names import Language, Text
+from emclab_common.columns import now
+from emclab_common.messages.products import ComplianceChanged, ProductChanged, Resend, RunChanged
+from emclab_common.peers import no_such_product
+from emclab_common.service import Service
+from emclab_common.store import Reader, Transaction
+from emclab_common.withholding import withhold_pass
+from emclab_reporting import changes
+from emclab_reporting.answer import Basis, ComplianceAnswer
+from emclab_reporting.tables import answers, products, serials
+
+OVERDUE = timedelta(seconds=20)
+_PENDING = Text(
+    "The verdict does not yet include the latest readings or changes.",
+    "最新の測定値または変更が判定にまだ反映されていません。",
+)
+
+
+@dataclass(frozen=True)
+class ProductView:
+    product: ProductChanged
+    assessed: ComplianceChanged | None
+    pending: bool
+
+    @property
+    def compliance(self) -> Compliance:
+        if self.assessed:
+            return withhold_pass(self.assessed.compliance, [_PENDING] if self.pending else [])
+        basis: Basis = "statistical" if self.product.revision.product.units > 1 else "single-unit"
+        return Compliance(verdict="incomplete", basis=basis, units_measured=0, missing=(_PENDING,))
+
+    def answer(self, language: Language) -> ComplianceAnswer:
+        described, compliance = self.product.revision.product, self.compliance
+        return ComplianceAnswer(
+            product_id=self.product.product_id,
+            name=described.name,
+            erp_reference=described.erp_reference,
+            customer=described.customer,
+            standard=described.standard,
+            equipment=described.equipment,
+            revision=self.product.revision.number,
+            modification=described.modification,
+            verdict=compliance.verdict,
+            basis=compliance.basis,
+            units_planned=described.units,
+            units_measured=compliance.units_measured,
+            worst_margin_db=compliance.worst_margin_db,
+            missing=[text.in_language(language) for text in compliance.missing],
+            reasons=[text.in_language(language) for text in compliance.reasons],
+            notes=[text.in_language(language) for text in compliance.notes],
+            pending=self.pending,
+            simulated=bool(self.assessed and self.assessed.simulated),
+            spot_checks_due=compliance.spot_checks_due,
+            archived=self.product.archived,
+        )
+
+
+@dataclass(frozen=True)
+class Awaited:
+    """A run or a decision is known to exist."""
+
+    product_id: str
+    evidence: str
+
+
+News = ProductChanged | ComplianceChanged | RunChanged | Awaited
+
+
+@dataclass(frozen=True)
+class _Known:
+    product: ProductChanged | None = None
+    assessed: ComplianceChanged | None = None
+    needs_version: int = 0
+    awaited: tuple[str, ...] = ()
+
+    @property
+    def pending(self) -> bool:
+        if not self.product or not self.assessed:
+            return True
+        # A verdict on a later version than we have is on a description that we cannot show with it.
+        return bool(self.awaited) or not self.needs_version <= self.assessed.product_version <= self.product.version
+
+    def learn(self, news: News) -> "_Known":
+        known = self
+        if isinstance(news, ProductChanged):
+            if not self.product or news.version > self.product.version:
+                same = self.product and _bearing_on_verdict(news) == _bearing_on_verdict(self.product)
+                known = replace(self, product=news, needs_version=self.needs_version if same else news.version)
+        elif isinstance(news, ComplianceChanged):
+            if not self.assessed or news.version > self.assessed.version:
+                known = replace(self, assessed=news)
+        else:
+            known = replace(self, awaited=(*self.awaited, news.run if isinstance(news, RunChanged) else news.evidence))
+        included = known.assessed.includes if known.assessed else ()
+        return replace(known, awaited=tuple(sorted(set(known.awaited).difference(included))))
+
+
+def _bearing_on_verdict(product: ProductChanged) -> object:
+    return product.revision.number, product.samples, product.doubts
+
+
+def folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+async def view(reader: Reader, product_id: str) -> ProductView:
+    row = await reader.first(select(products).where(products.c.product_id == product_id))
+    if row is None or row.product is None:
+        raise no_such_product(product_id)
+    return ProductView(row.product, row.assessed, row.pending_since is not None)
+
+
+async def learn(transaction: Transaction, batch: Sequence[News]) -> None:
+    ids = sorted({news.product_id for news in batch})
+    await transaction.lock(*(f"product {product_id}" for product_id in ids))
+    for product_id in ids:
+        row = await transaction.first(select(products).where(products.c.product_id == product_id))
+        before = known = _Known(row.product, row.assessed, row.needs_version, row.awaited) if row else _Known()
+        for news in batch:
+            if news.product_id == product_id:
+                known = known.learn(news)
+        if known != before:
+            pending_since = ((row and row.pending_since) or now()) if known.pending else None
+            await transaction.put(products, product_id=product_id, pending_since=pending_since, **vars(known))
+            if known.product:
+                await _answer(transaction, ProductView(known.product, known.assessed, known.pending))
+            if known.product and known.product is not before.product:
+                await _list_serials(transaction, product_id, (sample.serial for sample in known.product.samples))
+
+
+async def _answer(transaction: Transaction, known: ProductView) -> None:
+    answer = known.answer("en")
+    english = answer.model_dump_json()
+    before = await transaction.first(
+        select(answers.c.en, answers.c.verdict).where(answers.c.product_id == answer.product_id)
+    )
+    if before and before.en == english:
+        return
+    await transaction.put(
+        answers,
+        **answer.model_dump(include={"product_id", "verdict", "erp_reference", "archived"}),
+        words=folded("\n".join(filter(None, [answer.product_id, answer.name, answer.customer, answer.erp_reference]))),
+        en=english,
+        ja=known.answer("ja").model_dump_json(),
+    )
+    notify = not before or before.verdict != answer.verdict
+    await changes.record(transaction, "compliance", answer.product_id, answer.model_dump(), notify=notify)
+
+
+async def _list_serials(transaction: Transaction, product_id: str, listed: Iterable[str]) -> None:
+    if rows := [{"serial": serial, "product_id": product_id} for serial in listed]:
+        await transaction.execute(transaction.insert(serials).on_conflict_do_nothing(), rows)
+
+
+async def chase_overdue(service: Service) -> None:
+    """A verdict that does not come may have been lost by the broker, so its makings are asked for again."""
+    while True:
+        await asyncio.sleep(OVERDUE.total_seconds() / 2)
+        overdue = select(products.c.product_id).where(products.c.pending_since < now() - OVERDUE)
+        async with service.store.reading() as reader:
+            # The newest first, or a few that can never be mended would crowd out those that can.
+            ids = await reader.scalars(overdue.order_by(products.c.pending_since.desc()).limit(20))
+        for product_id in ids:
+            await service.bus.tell(Resend(product_id=product_id))

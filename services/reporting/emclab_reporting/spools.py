@@ -1,0 +1,29 @@
+"""What gateways say is in their spools: runs that no verdict includes yet, and how far behind each gateway is."""
+
+import time
+
+from prometheus_client import Gauge
+
+from emclab_common.messages.chambers import Heartbeat
+from emclab_common.store import Store
+from emclab_reporting import products
+
+RUNS = Gauge("emclab_spool_runs", "Runs in a gateway's spool", ["chamber"])
+BYTES = Gauge("emclab_spool_bytes", "Size of the runs in a gateway's spool", ["chamber"])
+HEARD = Gauge("emclab_heartbeat_timestamp_seconds", "When a gateway was last heard", ["chamber"])
+
+
+class Spools:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._noted: dict[str, dict[str, str]] = {}
+
+    async def hear(self, heartbeat: Heartbeat) -> None:
+        RUNS.labels(heartbeat.chamber).set(len(heartbeat.spooled))
+        BYTES.labels(heartbeat.chamber).set(heartbeat.spooled_bytes)
+        HEARD.labels(heartbeat.chamber).set(time.time())
+        new = heartbeat.spooled.items() - self._noted.get(heartbeat.chamber, {}).items()
+        if new:
+            async with self._store.transaction() as transaction:
+                await products.learn(transaction, [products.Awaited(product_id, run) for run, product_id in new])
+        self._noted[heartbeat.chamber] = heartbeat.spooled

@@ -1,0 +1,110 @@
+"""Reporting's tables."""
+
+from sqlalchemy import Boolean, Column, Integer, Table, Text
+
+from emclab_common.columns import Document, Moment
+from emclab_common.messages.products import ComplianceChanged, ProductChanged
+from emclab_common.tables import service_metadata
+
+metadata = service_metadata()
+
+# What the other services have said of each product.
+products = Table(
+    "products",
+    metadata,
+    Column("product_id", Text, primary_key=True),
+    Column("product", Document(ProductChanged)),
+    Column("assessed", Document(ComplianceChanged)),
+    # A verdict is current when it is on this version of the product or a later one, and includes these ids.
+    Column("needs_version", Integer, nullable=False),
+    Column("awaited", Document(tuple[str, ...]), nullable=False),
+    Column("pending_since", Moment, index=True),
+)
+
+# The answer to "does it comply?", worked out when anything changes, so that a query reads one short row.
+answers = Table(
+    "answers",
+    metadata,
+    Column("product_id", Text, primary_key=True),
+    Column("verdict", Text, nullable=False, index=True),
+    Column("erp_reference", Text, index=True),
+    Column("archived", Boolean, nullable=False),
+    # Its id, name, customer and ERP reference, folded for searching.
+    Column("words", Text, nullable=False),
+    Column("en", Text, nullable=False),
+    Column("ja", Text, nullable=False),
+)
+
+serials = Table(
+    "serials",
+    metadata,
+    Column("serial", Text, primary_key=True),
+    Column("product_id", Text, primary_key=True),
+)
+
+# Numbered in the order of their commits, with no gaps, so that a reader with a cursor misses none.
+changes = Table(
+    "changes",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("kind", Text, nullable=False),
+    Column("product_id", Text, nullable=False),
+    Column("at", Moment, nullable=False),
+    Column("notify", Boolean, nullable=False),
+    Column("data", Text, nullable=False),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("url", Text, nullable=False),
+    # Signing needs the secret itself, so it cannot be stored as a hash.
+    Column("secret", Text, nullable=False),
+    # The last change that it has received.
+    Column("delivered", Integer, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("last_failure", Text),
+    Column("next_attempt_at", Moment, nullable=False),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    # Never used again, so that the audit trail is not ambiguous.
+    Column("name", Text, primary_key=True),
+    Column("sha256", Text, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("revoked_at", Moment),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("token_sha256", Text, nullable=False),
+    Column("expires_at", Moment, nullable=False),
+)
+
+# A request is entered before it is carried out, so that no crash leaves a change without its entry.
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("at", Moment, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("method", Text, nullable=False),
+    Column("path", Text, nullable=False),
+    Column("body", Text),
+)
+
+audit_outcomes = Table(
+    "audit_outcomes",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("status", Integer, nullable=False),
+    # The ids of the runs and decisions that it added.
+    Column("added", Document(tuple[str, ...]), nullable=False),
+)

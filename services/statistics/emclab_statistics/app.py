@@ -1,0 +1,14 @@
+"""The statistics service."""
+
+from fastapi import FastAPI
+
+from emclab_common.messages.products import ProductChanged, ResultChanged
+from emclab_common.service import Service
+from emclab_common.settings import Settings, from_environment
+from emclab_statistics import handlers, routes
+
+
+def create_app() -> FastAPI:
+    service = Service("statistics", from_environment(Settings)).with_store()
+    service.consume([ProductChanged, ResultChanged], handlers.handle)
+    return service.app(routes.router)

@@ -1,0 +1,45 @@
+"""Keeps the latest of each product and result, and assesses a product whenever either changes."""
+
+from sqlalchemy import select
+
+from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged
+from emclab_common.store import Transaction
+from emclab_statistics.tables import products, results, verdicts
+from emclab_statistics.verdict import verdict_on
+
+
+async def handle(transaction: Transaction, batch: list[ProductChanged | ResultChanged]) -> None:
+    await transaction.lock(*(event.product_id for event in batch))
+    changed = set()
+    for event in batch:
+        keys = {"product_id": event.product_id, "version": event.version}
+        if isinstance(event, ProductChanged):
+            newer = await transaction.put(products, "version", product=event, **keys)
+        else:
+            newer = await transaction.put(results, "version", result_id=event.result_id, result=event, **keys)
+        if newer:
+            changed.add(event.product_id)
+    for product_id in sorted(changed):
+        await _assess(transaction, product_id)
+
+
+async def _assess(transaction: Transaction, product_id: str) -> None:
+    known = await transaction.scalar(select(products.c.product).where(products.c.product_id == product_id))
+    if known is None:
+        return  # Its results have overtaken it. It is assessed when it comes.
+    judged = select(results.c.result).where(results.c.product_id == product_id).order_by(results.c.result_id)
+    verdict = verdict_on(known, await transaction.scalars(judged))
+
+    history = verdicts.c.product_id == product_id
+    latest = await transaction.scalars(
+        select(verdicts.c.verdict).where(history).order_by(verdicts.c.version.desc()).limit(2)
+    )
+    # Of a run of like verdicts the first is kept, for when it began, and the last.
+    if len(latest) == 2 and _gist(latest[0]) == _gist(latest[1]) == _gist(verdict):
+        await transaction.execute(verdicts.delete().where(history, verdicts.c.version == latest[0].version))
+    await transaction.put(verdicts, product_id=product_id, version=verdict.version, verdict=verdict)
+    await transaction.emit(verdict)
+
+
+def _gist(verdict: ComplianceChanged) -> object:
+    return verdict.revision, verdict.compliance.verdict, verdict.compliance.basis, verdict.compliance.units_measured

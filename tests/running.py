@@ -1,0 +1,64 @@
+"""A running lab, used through its one address as an operator and an ERP system would."""
+
+import json
+from pathlib import Path
+
+from emclab_cli.client import path_of
+from emclab_common.ports import free_port
+from tests.command import EMCLAB, emclab
+from tests.servers import TOKEN, HttpServer, clean_environment, wait_for
+
+
+class LabUser:
+    """For any class with `http` and `url`."""
+
+    def get(self, path, **params):
+        response = self.http.get(path, params=params)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def register(self, product_id, **description):
+        description = {"name": "Radio", "equipment": "am-receiver", **description}
+        response = self.http.put(path_of("products", product_id), json=description)
+        assert response.is_success, response.text
+
+    def emclab(self, *args):
+        """Run a command against this lab."""
+        return emclab(*args, env={"EMCLAB_TOKEN": TOKEN, "EMCLAB_URL": self.url})
+
+    def expect(self, product_id, **expected):
+        """Wait until nothing is pending and the product's answer holds these values. Returns the answer."""
+        last = {}
+
+        def holds():
+            last.update(self.get(path_of("products", product_id, "compliance")))
+            return ({"pending": False} | expected).items() <= last.items()
+
+        wait_for(holds, lambda: f"{expected} in {last}")
+        return last
+
+
+class RunningLab(HttpServer, LabUser):
+    """`emclab up`. `options` are its further flags."""
+
+    def __init__(self, folder, *options):
+        self.data, port = Path(folder) / "lab", free_port()
+        command = [*EMCLAB, "up", "--data", self.data, "--port", port, *options]
+        headers = {"Authorization": f"Bearer {TOKEN}"}
+        super().__init__(command, Path(folder) / "up.log", port, headers, env=clean_environment(EMCLAB_TOKEN=TOKEN))
+
+    @property
+    def nats_url(self):
+        """Of its own broker, for a test that adds a gateway or listens in."""
+        config = json.loads((self.data / "nats.conf").read_text())
+        return "nats://{user}:{password}@{listen}".format(listen=config["listen"], **config["authorization"])
+
+    def output(self):
+        logs = [f"{log.name}: {log.read_text()[-1500:]}" for log in sorted(self.data.glob("logs/*"))]
+        return "\n".join([super().output(), *logs])
+
+
+def mains_scan(lines=None):
+    """A generated quasi-peak and average scan, as CSV: a quiet floor, with lines as {MHz: (QP, AV)}."""
+    rows = [(mhz, *(lines or {}).get(mhz, (20, 10))) for mhz in (round(0.15 + 0.005 * i, 3) for i in range(5971))]
+    return ("Frequency (MHz),QP (dBuV),AV (dBuV)\n" + "".join(f"{f},{qp},{av}\n" for f, qp, av in rows)).encode()
