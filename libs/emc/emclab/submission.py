@@ -120,7 +120,7 @@ def _as_reading(trace: Trace, readings: Readings, file: InstrumentFile, warnings
         warnings.append(
             Text(
                 f"{name}: a video bandwidth of {video} behind {width} lowers peaks, so the trace proves no pass.",
-                f"{name}: 分解能帯域幅 {width} に対しビデオ帯域幅が {video} と狭く尖頭値が下がるため、合格の根拠にできません。",
+                f"{name}: RBW {width} に対し VBW が {video} と狭いため、合格の根拠にできません。",
             )
         )
     if readings.role == "finals":

@@ -4,9 +4,12 @@ import asyncio
 
 from fastapi import FastAPI
 
+from emclab.errors import BadInput
 from emclab_common.messages.chambers import ChamberStatus
 from emclab_common.service import Service
 from emclab_common.settings import from_environment
+from emclab_gateway.folder import watch
+from emclab_gateway.routes import router
 from emclab_gateway.settings import CENTRAL, GatewaySettings
 from emclab_gateway.spool import Spool
 from emclab_gateway.uplink import send_heartbeats, send_spool
@@ -25,6 +28,11 @@ def create_app() -> FastAPI:
     status, status_changed = ChamberStatus, asyncio.Event()
     service.background(send_heartbeats, settings.chamber, spool, service.bus, status, status_changed)
 
-    app = service.app()
+    if settings.watch:
+        if not settings.watch.is_dir():
+            raise BadInput(f"The folder to watch, {settings.watch}, does not exist: make it, or mend EMCLAB_WATCH.")
+        service.background(watch, settings.watch, settings.chamber, spool, service.bus)
+
+    app = service.app(router) if settings.chamber == CENTRAL else service.app()
     app.state.spool = spool
     return app

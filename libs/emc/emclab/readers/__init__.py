@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,8 +11,9 @@ import numpy as np
 from emclab.errors import BadInput
 from emclab.measurement import Trace
 from emclab.names import Band, Text
-from emclab.readers import keysight, rohde_schwarz, table
-from emclab.readers.found import Content, Found
+from emclab.readers import analysers, headings, keysight, network, programs, rohde_schwarz, table, tektronix, words
+from emclab.readers.found import Content, Found, combine
+from emclab.readers.layout import NoTable
 from emclab.readers.options import ReadOptions
 from emclab.readers.sheet import Sheet
 from emclab.readers.text import decode, tidy
@@ -24,7 +25,21 @@ MAX_POINTS = 10_000_000
 MAX_BYTES = 512 * 2**20
 
 # Each answers None to a file that is not its own. What none of them knows is read as a plain table.
-_FORMATS: tuple[Callable[[Sheet], Found | None], ...] = (rohde_schwarz.read, keysight.read)
+_FORMATS: tuple[Callable[[Sheet], Found | None], ...] = (
+    rohde_schwarz.read,
+    keysight.read,
+    tektronix.read,
+    analysers.read,
+    network.read,
+    programs.read,
+)
+_OTHER_FILES = {
+    b"%PDF": "a PDF document: copy its table into a spreadsheet, and save that as CSV or XLSX",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file: save it as XLSX or CSV, with no password",
+    b"\x89PNG": "a picture: export the trace as CSV or ASCII",
+    b"\xff\xd8\xff": "a picture: export the trace as CSV or ASCII",
+    b"\x1f\x8b": "compressed: unpack it first",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -96,11 +111,56 @@ def _find(data: bytes, options: ReadOptions) -> Found:
         raise BadInput(
             f"it is over the limit of {MAX_POINTS:,} rows or {MAX_BYTES >> 20} MiB: export it in several bands."
         )
-    text = tidy(decode(data))
-    if not re.search(r"\S", text):
+    for signature, what in _OTHER_FILES.items():
+        if data.startswith(signature):
+            raise BadInput(f"it is {what}.")
+    mark = {"point": ".", "comma": ",", None: None}[options.decimal_mark]
+    if data.startswith(b"PK\x03\x04"):
+        return _in_workbook(data, mark)
+    sheet = Sheet(tidy(decode(data)), mark)
+    if not re.search(r'[^\s,;"]', sheet.text):
         raise BadInput("it is empty: export or copy it again.")
-    return _in_sheet(Sheet(text, {"point": ".", "comma": ",", None: None}[options.decimal_mark]))
+    found = _in_sheet(sheet)
+    if sheet.ends_within_a_row():
+        raise BadInput("its last row is cut off: copy the file again, or if it is whole, end it with a line break.")
+    return found
 
 
 def _in_sheet(sheet: Sheet) -> Found:
     return next(filter(None, (read_format(sheet) for read_format in _FORMATS)), None) or table.read(sheet)
+
+
+def _in_workbook(data: bytes, decimal_mark: str | None) -> Found:
+    from emclab.readers.workbook import sheets
+
+    parts, hidden = {}, []
+    for name, text in sheets(data):
+        try:
+            if text is None:
+                hidden.append(name)
+            else:
+                parts[name] = _in_sheet(Sheet(tidy(text), decimal_mark))
+        except NoTable:
+            continue
+        except BadInput as error:
+            raise BadInput(f"in the sheet {name!r}, {error}") from error
+    if not parts:
+        raise BadInput("no sheet of it holds rows of frequency and level: put them in columns, under a heading.")
+    for name, part in parts.items():
+        for series in part.series:
+            info = series.info
+            series.info = replace(
+                info,
+                name=f"{name}: {info.name or ''}".rstrip(": ") if len(parts) > 1 else info.name,
+                conditions=words.conditions_in(name, heading=len(name) <= 2) | info.conditions,
+                ambient=info.ambient or bool(re.search(headings.AMBIENT, words.fold(name))),
+            )
+        if re.fullmatch(r"limits?( lines?)?|限度値|許容値", words.fold(name)):
+            part.content = "limit"
+    found = combine(list(parts.values()))
+    if hidden:
+        names = ", ".join(hidden)
+        found.warnings.append(
+            Text(f"Hidden sheets were left out: {names}.", f"非表示のシートは読み込んでいません: {names}。")
+        )
+    return found

@@ -134,7 +134,8 @@ def _column(link: Link, file: InstrumentFile, distance_m: float | None, warnings
     if len(traces) > 1:
         by_distance = " give --distance, or" if distance_m is None and any(map(_distance_m, traces)) else ""
         raise BadInput(
-            f"{link.file} has several columns, {list_columns(file)}:{by_distance} choose one, as in {link.file},column=1."
+            f"{link.file} has several columns, {list_columns(file)}:{by_distance} "
+            f"choose one, as in {link.file},column=1."
         )
     if distance_m and (own := _distance_m(traces[0])) and own != distance_m and link.kind == "antenna":
         warnings.append(
@@ -147,7 +148,7 @@ def _column(link: Link, file: InstrumentFile, distance_m: float | None, warnings
 
 
 def _check_subject(link: Link, file: InstrumentFile, trace: Trace, warnings: list[Text]) -> None:
-    """The option implies the unit, since tables are often mislabelled; but what is plainly something else is refused."""
+    """The option implies the unit, since labels are often wrong; but what is plainly another thing is refused."""
     heading, unit = words.fold(trace.info.name or ""), trace.info.unit
     held = None
     if file.content == "limit":

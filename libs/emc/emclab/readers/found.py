@@ -1,7 +1,8 @@
 """What a format's module finds in a file, before units are settled, and the checks that formats share."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, Floats, TraceInfo
 from emclab.names import Text
-from emclab.readers.sheet import Rows, Settings
+from emclab.readers.sheet import Rows, Section, Settings
 
 # A "table" does not say whether it holds readings or a calibration.
 Content = Literal["readings", "calibration", "limit", "table"]
@@ -64,12 +65,40 @@ class Found:
                 self.claimed_corrections.append(f"{key} {offset_db:g} dB")
 
 
-def require_count(rows: Rows, declared: float | None) -> None:
-    if declared is not None and declared != len(rows.frequency):
+def require_count(rows: Rows | int, declared: float | None) -> None:
+    count = rows if isinstance(rows, int) else len(rows.frequency)
+    if declared is not None and declared != count:
         raise BadInput(
-            f"it declares {declared:.0f} points but holds {len(rows.frequency)}, so it is cut off or was edited: "
+            f"it declares {declared:.0f} points but holds {count}, so it is cut off or was edited: "
             "export or copy it again."
         )
+
+
+def only_section(sections: Sequence[Section]) -> Section:
+    """Of a format that has one block of rows. A second means that a damaged row has split it."""
+    if stray := next((section for section in sections[1:] if section.block.sample), None):
+        raise stray_rows(stray.block.first_line)
+    return sections[0]
+
+
+def combine(parts: Sequence[Found]) -> Found:
+    """The tables or sheets of one file. Beside readings, a table of limits or factors is only for information."""
+    order: list[Content] = ["readings", "calibration", "table", "limit"]
+    content = min((part.content for part in parts if part.series), key=order.index, default="table")
+    kept = [part for part in parts if part.content == content] or parts[:1]
+    whole = replace(
+        kept[0],
+        series=[series for part in kept for series in part.series],
+        claimed_corrections=[name for part in kept for name in part.claimed_corrections],
+        warnings=[warning for part in kept for warning in part.warnings],
+        video_bandwidth_hz=min(filter(None, (part.video_bandwidth_hz for part in kept)), default=None),
+    )
+    if content == "readings" and (unclear := [s for part in parts if part.content == "table" for s in part.series]):
+        raise BadInput(
+            f"beside its readings it has a table of unknown content ({unclear[0].info.name or 'no heading'}): "
+            "head its columns like QP (dBuV), or delete it."
+        )
+    return whole
 
 
 def stray_rows(line: int) -> BadInput:

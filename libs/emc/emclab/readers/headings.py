@@ -35,7 +35,8 @@ RESULT = word(r"results?|corrected|total|final|emission|actual|ergebnis") + "|�
 AMBIENT = word(r"ambient|background|noise ?floor|eut off") + "|暗雑音|外来|周囲雑音|環境雑音"
 _FACTOR = (
     word(
-        r"a\.?f|acf|c\.?f|c\.? ?fac|\w*fa[ck]tors?|corr?|correction|korrektur|transd\w*|loss|att(?:en\w*)?|gain|il|s21|s12|"
+        r"a\.?f|acf|c\.?f|c\.? ?fac|\w*fa[ck]tors?|corr?|correction|korrektur|transd\w*|"
+        r"loss|att(?:en\w*)?|gain|il|s21|s12|"
         r"cable|lisn|amn|preamp|insertion|vdf"
     )
     + "|dämpfung|daempfung|係数|ファクタ|補正(?!後)|損失|ロス|減衰|利得|ゲイン|损耗|系数|因子|增益"
@@ -46,7 +47,8 @@ _ROLES: dict[Role, str] = {
     + "|δ|マージン|余裕|裕[度量]|余量|差|"
     + word(r"unc\w*(?<!corrected)|tolerance|v?swr|s11|s22|return|imag\w*|temp\w*|humidity|time|date|dwell|step|span")
     + "|不確かさ|時[刻間]|日[付時]|温度|"
-    + r"^(?:#|n[or]\.?|n°|num(?:ber)?|index|idx|id|row|item|points?|sig(?:nal)?|marker|番号|項番|序号|unnamed.*)(?: ?(?:no\.?|#))?$"
+    + r"^(?:#|n[or]\.?|n°|num(?:ber)?|index|idx|id|row|item|points?|sig(?:nal)?|marker|"
+    + r"番号|項番|序号|unnamed.*)(?: ?(?:no\.?|#))?$"
     + r"|^(?:peak|pk) ?(?:no\.?|#|number)$|comment|remark|^notes?$|備考|判定|verdict",
     "limit": word(r"lim(?:its?|ite)?|lmt|spec|threshold|ll\d")
     + r"|limit(?!er)|grenzwert|限度|許容|規格|規制|限[值界]|リミット",

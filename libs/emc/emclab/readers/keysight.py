@@ -8,7 +8,7 @@ import numpy as np
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, TraceInfo
 from emclab.readers import words
-from emclab.readers.found import Found, analyser_bandwidth, require_count, stray_rows
+from emclab.readers.found import Found, analyser_bandwidth, only_section, require_count, stray_rows
 from emclab.readers.sheet import Block, Section, Settings, Sheet
 
 
@@ -25,9 +25,7 @@ def read(sheet: Sheet) -> Found | None:
     if kind[1] in ("trace", "alltrace"):
         found = _traces(settings, sections[:start], sections[start:])
     else:
-        if stray := next((section for section in sections[start + 1 :] if section.block.sample), None):
-            raise stray_rows(stray.block.first_line)
-        block = sections[start].block
+        block = only_section(sections[start:]).block
         found = _signals(settings, header[-1], block) if kind[1] == "signallist" else _curve(kind[1], header, block)
     for row in header[:6]:
         if len(row) > 1 and re.fullmatch(r"[a-z]\.\d\d\.\d\d.*", row[0], re.I):

@@ -16,6 +16,10 @@ MAX_COLUMNS = 200
 _REACH = 2000
 
 
+class NoTable(BadInput):
+    """Text with no rows of numbers, such as a workbook's cover sheet."""
+
+
 @dataclass(frozen=True)
 class Table:
     titles: list[list[str]]
@@ -140,4 +144,4 @@ def _bare_table(sheet: Sheet) -> Table:
             block = sheet.block(line.start(), len(sheet.text), 1 + sheet.text.count("\n", 0, line.start()))
             return Table(titles, names[:MAX_COLUMNS], block)
     begins = f", only text that begins {lines[0][0].strip()[:50]!r}" if lines else ""
-    raise BadInput(f"it holds no rows of frequency and level{begins}: export the trace as CSV or ASCII.")
+    raise NoTable(f"it holds no rows of frequency and level{begins}: export the trace as CSV or ASCII.")

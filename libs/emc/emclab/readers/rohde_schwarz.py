@@ -7,7 +7,7 @@ import numpy as np
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, TraceInfo
 from emclab.readers import words
-from emclab.readers.found import Found, Series, analyser_bandwidth, require_count, stray_rows
+from emclab.readers.found import Found, Series, analyser_bandwidth, only_section, require_count, stray_rows
 from emclab.readers.sheet import Block, Settings, Sheet
 
 
@@ -127,14 +127,12 @@ def _finals(
 
 
 def _definition(sheet: Sheet) -> Found:
-    first, *others = sheet.sections()
+    first = only_section(list(sheet.sections()))
     settings = first.settings
     limit = "limitline" in settings.text("type").lower()
     found = Found("R&S limit line", "limit") if limit else Found("R&S transducer", "calibration")
     rows = first.block.read(0, [1])
     require_count(rows, settings.number("noofpoints"))
-    if others and others[0].block.sample:
-        raise stray_rows(others[0].block.first_line)
     info = TraceInfo(name=settings.text("name") or None)
     found.add(rows, 0, settings.text("xaxisunit") or "Hz", settings.text("yaxisunit"), info)
     found.interpolation = "linear" if settings.text("xaxisscaling").lower().startswith("lin") else "log"
@@ -147,8 +145,7 @@ def _handheld(sheet: Sheet) -> Found | None:
     settings, heading = first.settings, first.above[-1] if first.above else []
     if not heading or not heading[0].lower().startswith("freq"):
         return None
-    if others and others[0].block.sample:
-        raise stray_rows(others[0].block.first_line)
+    only_section([first, *others])
     found = Found("R&S FSH")
     columns = [i for i, cell in enumerate(heading) if i and words.unit_in(cell)]
     detector = settings.text("trace detector")

@@ -246,6 +246,19 @@ class Sheet:
     def block(self, start: int, end: int, first_line: int) -> Block:
         return Block(self.text[start:end], first_line, self.separator, self.decimal_mark)
 
+    def ends_within_a_row(self) -> bool:
+        """Whether the text stops, with no line end, in a row that lacks what all the rows before it have."""
+
+        def shape(line: str) -> tuple[int, bool, int]:
+            row = [cell for cell in split(line, self.separator) if cell] or [""]
+            return len(row), bool(re.search("[.,]", row[-1])), len(row[-1].lower().partition("e")[2])
+
+        *before, last = self.text[-10_000:].split("\n")[-50:]
+        shapes = set(map(shape, before[1:]))
+        return (
+            len(before) > 10 and bool(re.match(r"\s*[-+]?\d", last)) and len(shapes) == 1 and shape(last) < min(shapes)
+        )
+
     def sections(self) -> Iterator[Section]:
         """The file cut before each run of lines that do not begin with a number."""
         separator = r"[ \t,]" if self.separator == " " else re.escape(self.separator)

@@ -11,7 +11,7 @@ from emclab.measurement import Bandwidth, TraceInfo
 from emclab.names import Conditions, Text
 from emclab.readers import headings, layout, words
 from emclab.readers.cells import count_numbers, number, quantity
-from emclab.readers.found import Content, Found, Series
+from emclab.readers.found import Content, Found, Series, combine, require_count
 from emclab.readers.headings import Column, Role
 from emclab.readers.layout import Table
 from emclab.readers.sheet import Block, Rows, Settings, Sheet
@@ -23,17 +23,9 @@ _MAX_FINALS = 500
 
 
 def read(sheet: Sheet) -> Found:
-    found, contents = Found("table"), list[Content]()
     tables = layout.tables(sheet)
-    for table in tables:
-        start = len(found.series)
-        content = add_table(found, table)
-        contents += [content] * (len(found.series) - start)
-    # Beside readings, a table of limits or factors is only for information.
-    found.content = next((kind for kind in ("readings", "table", "calibration", "limit") if kind in contents), "table")
-    found.series = _joined(
-        [series for series, kind in zip(found.series, contents, strict=True) if kind == found.content]
-    )
+    found = combine([read_table(table) for table in tables])
+    found.series = _joined(found.series)
     settings = _settings(tables[0].titles)
     found.state(
         title=" / ".join(" ".join(filter(None, row)) for row in tables[0].titles[:4]),
@@ -41,6 +33,7 @@ def read(sheet: Sheet) -> Found:
         date=settings.text("date", "test date", "date of cal.", "測定日", "日付"),
     )
     found.claim_transducers(settings.text("transducer", "transducers"))
+    found.video_bandwidth_hz = settings.hertz("vbw", "video bandwidth")
     return found
 
 
@@ -70,8 +63,8 @@ def _joined(series: list[Series]) -> list[Series]:
     ]
 
 
-def add_table(found: Found, table: Table) -> Content:
-    columns = _columns(table)
+def read_table(table: Table) -> Found:
+    found, columns = Found("table"), _columns(table)
     content, chosen = _choose(found, columns, table.block)
     frequencies = [column for column in columns if column.role == "frequency"]
     if not chosen or not frequencies:
@@ -95,6 +88,9 @@ def add_table(found: Found, table: Table) -> Content:
             or words.frequency_unit_in(_unit_beside(table.block, frequency))
             or words.frequency_unit_in(settings.text("frequency unit", "freq unit", "x unit", "x-unit", "xunit")),
         )
+        declared = settings.number("points", "number of points", "num points", "sweep points")
+        if declared and declared > len(rows.frequency):
+            require_count(rows, declared)
         texts = dict(zip(labels, rows.labels, strict=True))
         for i, column in enumerate(own):
             typed = words.unit_in(rows.units.get(column.index, "") or _unit_beside(table.block, column))
@@ -104,7 +100,8 @@ def add_table(found: Found, table: Table) -> Content:
             if len(rows.frequency):
                 whole = found.add(rows, i, None, unit, _info(column, table, rows, i, content))
                 found.series[-1:] = _grouped(_placed(whole, texts, labels), rows, texts, labels)
-    return content
+    found.content = content
+    return found
 
 
 def _columns(table: Table) -> list[Column]:
@@ -189,8 +186,8 @@ def _corrected(found: Found, levels: list[Column], factors: list[Column]) -> lis
         if raw and factors:
             found.warnings.append(
                 Text(
-                    f"The column {', '.join(named)} was not added to the readings: give it with --antenna, --amn or --loss.",
-                    f"列 {', '.join(named)} は読み値に加算していません。--antenna、--amn または --loss で指定してください。",
+                    f"The column {', '.join(named)} was not applied: give it with --antenna, --amn or --loss.",
+                    f"列 {', '.join(named)} は未適用です。--antenna、--amn、--loss で指定してください。",
                 )
             )
         else:
@@ -216,8 +213,15 @@ def _info(column: Column, table: Table, rows: Rows, i: int, content: Content) ->
     sparse = 10 * filled[i] < max(filled)
     listed = column.says("final") or any(re.search(_FINALS, words.fold(title)) for title in titles[-3:])
     width_hz = settings.hertz("rbw", "bandwidth", "if bandwidth", "resolution bandwidth", "帯域幅")
+    stated = column.detector or words.detector_in(
+        settings.text("detector", "trace detector", "検波", "検波器", "検波方式")
+    )
+    # A video bandwidth or a trace mode shows that an analyser wrote the file.
+    mode = settings.text("trace mode", "trace type")
+    analyser = bool(mode or settings.text("vbw")) and not column.detector
+    named = settings.text("detector", "trace detector") if analyser else ""
     return TraceInfo(
-        detector=column.detector or words.detector_in(settings.text("detector", "検波", "検波器", "検波方式")),
+        detector=words.instrument_detector(named, mode, analyser=True) or stated,
         kind="finals" if (sparse or listed) and filled[i] <= _MAX_FINALS else "scan",
         bandwidths=(Bandwidth(width_hz),) if width_hz and width_hz >= 200 else (),
         name=column.name or None,

@@ -17,7 +17,7 @@ _CODE_PAGES = ("cp932", "euc_jp", "gb18030", "cp950", "cp949", "cp1251")
 # A file holds too few words for statistics to tell these code pages apart, but the words of the trade do.
 _TRADE_WORDS = re.compile(
     "周波数|尖頭|平均|レベル|ピーク|測定|損失|係数|補正|許容|限度|アンテナ|ケーブル|频率|峰值|电平|损耗|天线|頻率|주파수|"
-    "[Чч]астота|(?i:[μΜ][VA])|[０-９]"
+    "[Чч]астота|[μΜ][VAva]|[０-９]"
 )
 
 

@@ -11,7 +11,7 @@ from emclab.names import Band, Text, Unit
 from emclab.readers import words
 from emclab.readers.found import Found, Series
 from emclab.readers.options import ReadOptions
-from emclab.units import HERTZ, format_band
+from emclab.units import HERTZ
 
 # Each with the unit that it becomes, the factor on its logarithm (0: it is in decibels), and the offset.
 _CONVERSIONS: dict[str, tuple[Unit, int, float]] = {
@@ -94,8 +94,8 @@ def _hertz(found: Found, series: Series, options: ReadOptions, covering_hz: Band
     fitting = fitting or [unit for unit, span in spans.items() if span[0] < covering_hz[1] and covering_hz[0] < span[1]]
     if len(fitting) != 1:
         raise BadInput(
-            f"its frequencies ({low:g} to {high:g}) {cause}, and {' and '.join(fitting) or 'none'} would put them over "
-            f"{format_band(covering_hz)}: name the unit in the heading, or after the file, as in FILE,frequency-unit=MHz."
+            f"its frequencies ({low:g} to {high:g}) {cause}, and {' and '.join(fitting) or 'none'} would fit "
+            "the measured range: name the unit in the heading, or after the file, as in FILE,frequency-unit=MHz."
         )
     found.warnings.append(
         Text(

@@ -1,0 +1,268 @@
+"""A watched folder, by which a chamber with other test software joins the lab: PRODUCT/SAMPLE/TEST/line=L/scan.csv."""
+
+import asyncio
+import os
+import re
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from typing import Literal, cast
+
+from emclab.documents import build, parse_document
+from emclab.errors import BadInput
+from emclab.gathering import gather, read_options
+from emclab.names import Test
+from emclab.readers import load
+from emclab.validation import check_choice, check_label
+from emclab_common.bus import Bus
+from emclab_common.errors import DiskFull, Unavailable
+from emclab_common.logs import cause_of, log
+from emclab_common.messages.chambers import ProductFound, ProductWanted
+from emclab_common.messages.products import ProductChanged
+from emclab_gateway.intake import Delivery, accept, parse_conditions
+from emclab_gateway.spool import Spool
+
+SETTINGS_FILE = "emclab.toml"
+CALIBRATION, DONE, SET_ASIDE = "_calibration", "_done", "_set-aside"
+# A file is read once it has been still this long. It is moved only after the longer time, so that a program which
+# pauses while writing is not cut short.
+STILL_SECONDS = 5.0
+FINISHED_SECONDS = 30.0
+_PASSED_OVER = re.compile(r"[_.~].*|.*\.(tmp|temp|part|partial|crdownload|swp|lock)|thumbs\.db|desktop\.ini", re.I)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FolderSettings:
+    """An emclab.toml. It holds for its folder and those below, where another may override its keys."""
+
+    product: str | None = None
+    sample: str | None = None
+    test: Test | None = None
+    conditions: dict[str, str] = field(default_factory=dict)
+    modification: str | None = None
+    operator: str = "watched folder"
+    simulated: bool = False
+    frequency_unit: str | None = None
+    level_unit: str | None = None
+    detector: str | None = None
+    decimal_mark: Literal["point", "comma"] | None = None
+    column: str | None = None
+    ambient: tuple[str, ...] = ()
+    antenna: tuple[str, ...] = ()
+    amn: tuple[str, ...] = ()
+    clamp: tuple[str, ...] = ()
+    loss: tuple[str, ...] = ()
+    pad: tuple[str, ...] = ()
+    gain: tuple[str, ...] = ()
+    substitution_gain: tuple[str, ...] = ()
+    substitution: bool = False
+    distance: float | None = None
+    scale_distance: bool = False
+    u_lab: float | None = None
+    u_cispr: float | None = None
+
+
+@dataclass(frozen=True)
+class _Files:
+    """The file that was found, and the calibration folder. Settings can name nothing else on this machine."""
+
+    name: str
+    content: bytes
+    calibration: Path
+
+    def has(self, name: str) -> bool:
+        return name == self.name or os.path.isfile(self.calibration / name)
+
+    def load(self, name: str) -> bytes:
+        if name == self.name:
+            return self.content
+        if not self.has(name) or not (self.calibration / name).resolve().is_relative_to(self.calibration.resolve()):
+            raise BadInput(f"{name} is not in the folder {CALIBRATION}: put it there.")
+        return load(self.calibration / name)
+
+
+def describe(root: Path, path: Path, content: bytes) -> tuple[str, Delivery]:
+    """The product, and what a file is a measurement of, from the folders above it and their settings."""
+    folders = path.relative_to(root).parts[:-1]
+    settings = _settings(root, folders)
+    names = [folder for folder in folders if "=" not in folder]
+    product, sample, test = (
+        given or (names.pop(0) if names else "") for given in (settings.product, settings.sample, settings.test)
+    )
+    if not test:
+        raise BadInput(
+            f"Its place does not say what it is: save it under PRODUCT/SAMPLE/TEST, or name those in {SETTINGS_FILE}."
+        )
+    check_label("The product", product)
+    check_choice("The test", test.lower(), Test)
+    pairs = [pair for folder in folders if "=" in folder for pair in folder.split(",")]
+    conditions = parse_conditions([f"{key}={value}" for key, value in settings.conditions.items()]) | parse_conditions(
+        pairs
+    )
+    named = [path.name + (f",column={settings.column}" if settings.column else "")]
+    finals = "finals" in map(str.lower, names)
+    submission, files = gather(
+        None if finals else named,
+        finals=named if finals else None,
+        ambient=settings.ambient,
+        antenna=settings.antenna,
+        amn=settings.amn,
+        clamp=settings.clamp,
+        loss=settings.loss,
+        pad=settings.pad,
+        gain=settings.gain,
+        substitution_gain=settings.substitution_gain,
+        options=read_options(settings.frequency_unit, settings.level_unit, settings.detector, settings.decimal_mark),
+        distance=settings.distance,
+        scale_distance=settings.scale_distance,
+        substitution=settings.substitution,
+        u_lab=settings.u_lab,
+        u_cispr=settings.u_cispr,
+        source=_Files(path.name, content, root / CALIBRATION),
+    )
+    return product, Delivery(
+        sample=sample,
+        test=cast(Test, test.lower()),
+        conditions=conditions,
+        submission=submission,
+        files=files,
+        operator=settings.operator,
+        modification=settings.modification,
+        simulated=settings.simulated,
+    )
+
+
+def _settings(root: Path, folders: tuple[str, ...]) -> FolderSettings:
+    merged: dict[str, object] = {}
+    settings = FolderSettings()
+    for depth in range(len(folders) + 1):
+        if (path := root.joinpath(*folders[:depth], SETTINGS_FILE)).is_file():
+            try:
+                own = parse_document(load(path))
+                for key, value in own.items():
+                    if isinstance(value, str) and isinstance(getattr(settings, key, None), tuple):
+                        own[key] = [value]
+                if isinstance(conditions := own.get("conditions"), dict):
+                    own["conditions"] = settings.conditions | conditions
+                merged |= own
+                settings = build(FolderSettings, merged)
+            except BadInput as error:
+                raise BadInput(f"{path.relative_to(root)}: {error}") from error
+    return settings
+
+
+@dataclass
+class _Seen:
+    # Its size and the time of its last change.
+    state: tuple[int, int]
+    since: float
+    # None until it has been read in this state.
+    outcome: Literal["accepted", "unfinished"] | None = None
+
+
+@dataclass
+class Watcher:
+    """It looks rather than listens, since change notifications are lost on network shares."""
+
+    root: Path
+    chamber: str
+    spool: Spool
+    find_product: Callable[[str], Awaitable[ProductChanged | None]]
+    _seen: dict[Path, _Seen] = field(default_factory=dict)
+
+    async def look(self, at_seconds: float) -> None:
+        """One round. While the lab is away or the disk is full, files stay where they are."""
+        present = await asyncio.to_thread(lambda: dict(self._files()))
+        kept = {path: seen for path, seen in self._seen.items() if present.get(path) == seen.state}
+        self._seen = {path: kept.get(path) or _Seen(state, at_seconds) for path, state in present.items()}
+        for path, seen in sorted(self._seen.items(), key=lambda item: item[1].state[1]):
+            finished = at_seconds - seen.since >= FINISHED_SECONDS
+            try:
+                if finished or (seen.outcome is None and at_seconds - seen.since >= STILL_SECONDS):
+                    await self._take(path, seen, finished)
+            except OSError as error:  # Its writer may still hold it, as on Windows.
+                log.warning("file left for later", file=str(path), cause=cause_of(error))
+                seen.since = at_seconds
+
+    def _files(self) -> Iterator[tuple[Path, tuple[int, int]]]:
+        for folder, folders, names in os.walk(self.root):
+            folders[:] = [name for name in folders if name not in (CALIBRATION, DONE, SET_ASIDE) and name[0] != "."]
+            for path in (Path(folder, name) for name in names if name != SETTINGS_FILE):
+                if not _PASSED_OVER.fullmatch(path.name) and (state := _state(path)):
+                    yield path, state
+
+    async def _take(self, path: Path, seen: _Seen, finished: bool) -> None:
+        if seen.outcome != "accepted":
+            seen.outcome = "unfinished"
+            try:
+                await self._read(path, seen, finished)
+            except (Unavailable, DiskFull):
+                seen.outcome = None
+                raise
+            except Exception as error:
+                if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
+                    raise OSError(str(error)) from error
+                if finished:
+                    reason = str(error) if isinstance(error, BadInput) else f"emclab failed on it: {cause_of(error)}"
+                    log.warning(
+                        "file set aside", file=str(path), cause=reason, exc_info=not isinstance(error, BadInput)
+                    )
+                    await asyncio.to_thread(self._move, path, seen, SET_ASIDE, reason)
+                return
+        if finished and seen.outcome == "accepted":
+            await asyncio.to_thread(self._move, path, seen, DONE)
+
+    async def _read(self, path: Path, seen: _Seen, finished: bool) -> None:
+        content = await asyncio.to_thread(load, path)
+        if _state(path) != seen.state or not (finished or _ends_whole(content)):
+            return
+        product_id, delivery = await asyncio.to_thread(describe, self.root, path, content)
+        if "/" in product_id or (product := await self.find_product(product_id)) is None:
+            raise BadInput(f"There is no product {product_id!r}: check the folder's name, or register the product.")
+        accepted = await asyncio.to_thread(accept, self.spool, self.chamber, product, delivery)
+        log.info("file accepted", file=str(path), runs=[run.run for run in accepted.runs], warnings=accepted.warnings)
+        seen.outcome = "accepted"
+
+    def _move(self, path: Path, seen: _Seen, folder: str, reason: str | None = None) -> None:
+        """Nothing is ever overwritten, and a file that has changed again stays."""
+        if _state(path) != seen.state:
+            return
+        first = self.root / folder / path.relative_to(self.root)
+        first.parent.mkdir(parents=True, exist_ok=True)
+        names = (first.with_stem(f"{first.stem} ({number})") if number > 1 else first for number in count(1))
+        target = next(name for name in names if not name.exists())
+        if reason:
+            advice = "Mend the cause, then move the file back to where it was saved."
+            target.with_name(f"{target.name[:200]}.reason.txt").write_text(f"{reason}\n{advice}\n", "utf-8", "replace")
+        path.rename(target)
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    try:
+        return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() and not path.is_symlink() else None
+    except OSError:
+        return None
+
+
+def _ends_whole(content: bytes) -> bool:
+    """Text that stops within a line is likely still being written. A workbook that is cut off does not open."""
+    return content.startswith(b"PK") or content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+
+
+async def watch(root: Path, chamber: str, spool: Spool, bus: Bus) -> None:
+    async def find_product(product_id: str) -> ProductChanged | None:
+        return (await bus.ask(ProductWanted(chamber=chamber, product_id=product_id), ProductFound)).product
+
+    watcher = Watcher(root, chamber, spool, find_product)
+    waiting = False
+    while True:
+        try:
+            await watcher.look(time.monotonic())
+            waiting = False
+        except (Unavailable, DiskFull) as error:
+            if not waiting:
+                log.warning("files are waiting in the watched folder", cause=cause_of(error))
+            waiting = True
+        await asyncio.sleep(1)

@@ -1,0 +1,252 @@
+"""Submitted files made into runs. Everything is checked before anything is kept."""
+
+import hashlib
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from emclab.errors import BadInput
+from emclab.judging import check_judgeable
+from emclab.limits import range_of
+from emclab.measurement import Trace
+from emclab.names import Conditions, Test, format_conditions
+from emclab.product import Requirement
+from emclab.readers import words
+from emclab.submission import Loaded, Submission, load_submission
+from emclab.validation import MAX_NOTE, check_count, check_label, check_text
+from emclab_common.columns import now
+from emclab_common.messages.base import Model, digest
+from emclab_common.messages.products import ProductChanged, Revision, RunFacts, SourceFile
+from emclab_common.messages.runs import RunStart
+from emclab_gateway.spool import Spool
+
+_MAX_CONDITIONS = 20
+_NOMINAL_OHM = 75.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery:
+    """Files, and what they are a measurement of."""
+
+    sample: str
+    test: Test
+    conditions: Conditions
+    submission: Submission
+    files: Mapping[str, bytes]
+    operator: str
+    # None is the product's present state.
+    modification: str | None = None
+    retest_reason: str | None = None
+    simulated: bool = False
+    # What the sender takes the standard, and fields of the set-up, to be.
+    expected: Mapping[str, object] = field(default_factory=dict)
+
+
+class AcceptedRun(Model):
+    run: str
+    conditions: Conditions
+
+
+class Accepted(Model):
+    # One, unless the files hold several lines or polarisations.
+    runs: tuple[AcceptedRun, ...]
+    warnings: tuple[str, ...]
+
+
+def parse_conditions(pairs: Sequence[str]) -> Conditions:
+    """`line=L` and the like, in the spelling that test plans use."""
+    check_count("conditions", pairs, _MAX_CONDITIONS)
+    conditions: Conditions = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.replace("＝", "=").partition("="))
+        if not (key and equals and value):
+            raise BadInput(f"{pair[:60]!r} is not a condition: write KEY=VALUE, such as line=L.")
+        key = words.fold(key).replace("polarization", "polarisation")
+        check_label("A condition", key)
+        check_label(f"The condition {key}", value)
+        named = {"line": words.line_named, "polarisation": words.polarisation_named}.get(key)
+        value = (named(value) if named else None) or value
+        if conditions.setdefault(key, value) != value:
+            raise BadInput(f"{key} is given as both {conditions[key]} and {value}: send each as a run of its own.")
+    return conditions
+
+
+def accept(spool: Spool, chamber: str, product: ProductChanged, delivery: Delivery) -> Accepted:
+    """When this returns, the runs are on the disk. It reads files, so keep it off the event loop."""
+    revision = product.revision
+    if product.archived:
+        raise BadInput(f"{revision.product_id!r} is archived: bring it back before adding runs.")
+    check_label("sample", delivery.sample)
+    check_text("retest", delivery.retest_reason, longest=MAX_NOTE)
+    modification = _modification(product, delivery)
+    planned = _planned(revision, delivery.test)
+    loaded = load_submission(
+        delivery.submission, delivery.files, range_hz=range_of(revision.limit_set, planned[0].setup)
+    )
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in delivery.files.items()}
+    runs: list[tuple[RunStart, tuple[Trace, ...]]] = []
+    for stated, traces in _by_conditions(loaded.measurement.traces, delivery.conditions):
+        requirement, conditions = _requirement(planned, stated)
+        setup = requirement.setup
+        _require_as_expected(revision, requirement, delivery.expected)
+        # A pad matches the impedance that the description gives.
+        corrections = tuple(
+            replace(link, pad_ohm=setup.impedance_ohm or _NOMINAL_OHM) if link.pad_ohm else link
+            for link in loaded.measurement.method.corrections
+        )
+        method = replace(loaded.measurement.method, corrections=corrections)
+        check_judgeable(revision.limit_set, setup, replace(loaded.measurement, traces=traces, method=method))
+        facts = RunFacts(
+            sample=delivery.sample,
+            modification=modification,
+            test=delivery.test,
+            conditions=conditions,
+            accepted_at=now(),
+            operator=delivery.operator,
+            retest_reason=delivery.retest_reason,
+            simulated=delivery.simulated,
+            files=_source_files(delivery, loaded, hashes),
+        )
+        start = RunStart(
+            run=f"{chamber}.{_identity(revision.product_id, facts, delivery.submission, hashes)}",
+            revision=revision,
+            setup=setup,
+            facts=facts,
+            method=method,
+            claimed_corrections=loaded.measurement.claimed_corrections,
+            warnings=loaded.warnings,
+        )
+        runs.append((start, traces))
+    for start, traces in runs:
+        spool.add_whole(start, traces, (delivery.files[file.name] for file in start.facts.files))
+    return Accepted(
+        runs=tuple(AcceptedRun(run=start.run, conditions=start.facts.conditions) for start, _ in runs),
+        warnings=tuple(map(str, loaded.warnings)),
+    )
+
+
+def _modification(product: ProductChanged, delivery: Delivery) -> str:
+    check_text("modification", delivery.modification, blank=True)
+    if delivery.modification is not None:
+        return delivery.modification
+    present = product.revision.product.modification
+    for sample in product.samples:
+        if sample.serial == delivery.sample and sample.modification != present:
+            raise BadInput(
+                f"Sample {sample.serial} is on record in the state {sample.modification!r} and the product in "
+                f"{present!r}: say with --modification which it was measured in."
+            )
+    return present
+
+
+def _planned(revision: Revision, test: Test) -> list[Requirement]:
+    planned = [requirement for requirement in revision.plan.requirements if requirement.test == test]
+    if not planned:
+        tests = ", ".join(dict.fromkeys(requirement.test for requirement in revision.plan.requirements)) or "none"
+        gaps = "".join(f" {gap}" for gap in revision.plan.gaps)
+        raise BadInput(
+            f"The plan of {revision.product_id!r} has no {test} test (it has {tests}): "
+            f"choose one of those, or change the product's description.{gaps}"
+        )
+    return planned
+
+
+def _by_conditions(traces: Sequence[Trace], given: Conditions) -> list[tuple[Conditions, tuple[Trace, ...]]]:
+    """Readings are filed under the line or polarisation that their file names, and never under another."""
+    stated: dict[str, set[str]] = {}
+    for trace in traces:
+        for key, value in trace.info.conditions.items():
+            stated.setdefault(key, set()).add(value)
+    for key, values in stated.items():
+        listed = " and ".join(f"{key}={value}" for value in sorted(values))
+        if key in given and values != {given[key]}:
+            raise BadInput(
+                f"The files hold readings of {listed}, but {key}={given[key]} was given: "
+                f"check the files, or leave {key} out to file each reading under its own."
+            )
+        if key not in given and any(key not in t.info.conditions and not t.info.ambient for t in traces):
+            raise BadInput(
+                f"Some readings state {listed} and others state no {key}: send them separately, each with its {key}."
+            )
+    groups: dict[str, tuple[Conditions, list[Trace]]] = {}
+    for trace in (trace for trace in traces if not trace.info.ambient):
+        conditions = given | trace.info.conditions
+        groups.setdefault(format_conditions(conditions), (conditions, []))[1].append(trace)
+    ambient = [trace for trace in traces if trace.info.ambient]
+    return [
+        (conditions, (*own, *(trace for trace in ambient if trace.info.conditions.items() <= conditions.items())))
+        for conditions, own in groups.values()
+    ]
+
+
+def _requirement(planned: list[Requirement], conditions: Conditions) -> tuple[Requirement, Conditions]:
+    """The requirement that a run meets, and the run's conditions as the plan spells them."""
+
+    def plain(value: str) -> str:
+        return unicodedata.normalize("NFKC", value).casefold()
+
+    for requirement in sorted(planned, key=lambda requirement: -len(requirement.conditions)):
+        if all(plain(conditions.get(key, "")) == plain(value) for key, value in requirement.conditions.items()):
+            return requirement, conditions | requirement.conditions
+    choices = "; ".join(format_conditions(requirement.conditions) for requirement in planned[:12])
+    raise BadInput(
+        f"The plan has no {planned[0].test} test with {format_conditions(conditions) or 'no conditions'}: "
+        f"give one of these with --condition: {choices}{'; …' if len(planned) > 12 else '.'}"
+    )
+
+
+def _require_as_expected(revision: Revision, requirement: Requirement, expected: Mapping[str, object]) -> None:
+    described = vars(requirement.setup) | {"standard": revision.limit_set.name}
+    described["impedance_ohm"] = described["impedance_ohm"] or _NOMINAL_OHM
+    described["top_frequency_hz"] = described["top_frequency_hz"] or 1e9
+    for key, value in expected.items():
+        if key not in described:
+            raise BadInput(f"{key[:60]!r} is no part of a set-up: use one of {', '.join(described)}.")
+        if not _same(value, described[key]):
+            raise BadInput(
+                f"{key} is given as {value!s:.100}, but in the product's description is {described[key] or 'not set'}: "
+                "leave the option out, or change the description."
+            )
+
+
+def _same(given: object, described: object) -> bool:
+    if isinstance(given, list) and isinstance(described, tuple):
+        return all(any(_same(one, other) for other in described) for one in given)
+    if isinstance(given, int | float) and isinstance(described, int | float):
+        return abs(given) < 1e15 and math.isclose(given, described, abs_tol=1e-3)
+    return given == described
+
+
+def _source_files(delivery: Delivery, loaded: Loaded, hashes: Mapping[str, str]) -> tuple[SourceFile, ...]:
+    roles: dict[str, str] = {link.file: link.kind for link in delivery.submission.chain if link.file}
+    roles = {readings.file: readings.role for readings in delivery.submission.readings} | roles
+    return tuple(
+        SourceFile(
+            name=name,
+            sha256=hashes[name],
+            size_bytes=len(delivery.files[name]),
+            role=role,
+            stated=loaded.stated.get(name, {}),
+        )
+        for name, role in roles.items()
+    )
+
+
+def _identity(product_id: str, facts: RunFacts, submission: Submission, hashes: Mapping[str, str]) -> str:
+    """The same for the same files and options, whatever their names and order, and whoever sends them when."""
+    parts = [replace(readings, file=hashes[readings.file]) for readings in submission.readings]
+    links = [replace(link, file=link.file and hashes[link.file]) for link in submission.chain]
+    method = {key: value for key, value in vars(submission).items() if key not in ("readings", "chain", "options")}
+    options = [*map(vars, parts), *map(vars, links), vars(submission.options), method]
+    return digest(
+        product_id,
+        facts.sample,
+        facts.modification,
+        facts.test,
+        repr(sorted(facts.conditions.items())),
+        facts.retest_reason or "",
+        "simulated" * facts.simulated,
+        # Fields that are not set are left out, so that a new option does not change the ids of old runs.
+        *sorted(repr([item for item in option.items() if item[1]]) for option in options),
+    )
