@@ -21,11 +21,12 @@ def _overview() -> None:
 def build(names: list[str]) -> typer.Typer:
     app = typer.Typer(callback=_overview, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     for name in names:
-        command = importlib.import_module(f"{commands.__name__}.{name}").command
+        module = importlib.import_module(f"{commands.__name__}.{name.replace('-', '_')}")
+        command = module.command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, context_settings=getattr(module, "CONTEXT_SETTINGS", None))(command)
     return app
 
 
@@ -33,7 +34,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page may lack µ or kanji.
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
     try:
         build([name for name in sys.argv[1:2] if name in names] or names)(prog_name="emclab")
     except BadInput as error:

@@ -14,6 +14,7 @@ from emclab.names import Band, Equipment, LimitDetector, Procedure, Source, Test
 from emclab.result import LimitSetId
 from emclab.setup import Setup
 from emclab.units import cispr_bandwidth_hz, format_frequency
+from emclab.validation import HIGHEST_HZ
 
 DEFAULT_TOP_FREQUENCY_HZ = 1e9
 
@@ -117,7 +118,9 @@ def limit_at(
     unit = unit or next((row.unit for row in of_test), None)
     # Rows of other sources are left out first, so that nothing is asked for that this answer does not depend on.
     wanted = tuple(row for row in of_test if row.source in (source, "other") and row.unit == unit)
-    setup = replace(setup, top_frequency_hz=setup.top_frequency_hz or math.inf)
+    setup = replace(setup, top_frequency_hz=setup.top_frequency_hz or HIGHEST_HZ)
+    if setup.top_frequency_hz is None:
+        wanted = tuple(replace(row, to_top_frequency=False) for row in wanted)
     rows = rows_for(replace(limit_set, rows=wanted), setup, distance_m, scale_distance)
     if detector is None:
         detectors = sorted({row.detector for row in of_test})

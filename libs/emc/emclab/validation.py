@@ -6,6 +6,7 @@ from typing import get_args
 
 from emclab.errors import BadInput
 
+HIGHEST_HZ = 1e11
 MAX_LABEL = 100
 MAX_NAME = 200
 MAX_NOTE = 2000
@@ -19,7 +20,7 @@ def check_range(field: str, value: float | None, low: float, high: float, unit: 
 def check_frequency(field: str, *hertz: float | None) -> None:
     """The lower end also catches megahertz typed as a bare number."""
     for value in hertz:
-        if value is not None and not 9e3 <= value <= 1e11:
+        if value is not None and not 9e3 <= value <= HIGHEST_HZ:
             raise BadInput(
                 f"{field} is {value!s:.24} Hz: give a frequency from 9 kHz to 100 GHz (a bare number is hertz)."
             )

@@ -59,7 +59,7 @@ def compare(check: SiteCheck, sweeps: Sequence[Sweep], *, widest_step: float, eq
         inside = (hertz >= low * (1 - bands.SAME)) & (hertz <= high * (1 + bands.SAME))
         # A point just outside the range vouches for its end only if it is within the tolerance itself.
         sound = np.isfinite(deviation) & (inside | ~over)
-        if left := _uncovered(hertz, sound, check.needed_hz, widest_step):
+        if not (over & inside).any() and (left := _uncovered(hertz, sound, check.needed_hz, widest_step)):
             gaps.append(_gap(sweep.name, left))
         judged = np.flatnonzero(sound & inside)
         if not len(judged):
