@@ -13,6 +13,7 @@ from emclab_common.settings import from_environment
 from emclab_reporting import audit, compliance, events, forwarding, operations, products, tokens, webhooks
 from emclab_reporting.credentials import Credentials
 from emclab_reporting.description import Description
+from emclab_reporting.reports import routes as reports
 from emclab_reporting.settings import ReportingSettings
 from emclab_reporting.spools import Spools
 
@@ -32,6 +33,7 @@ def create_app() -> FastAPI:
 
     app = service.app(
         compliance.router,
+        reports.router,
         events.router,
         webhooks.router,
         tokens.router,

@@ -1,10 +1,11 @@
 """Reporting's tables."""
 
-from sqlalchemy import Boolean, Column, Integer, Table, Text
+from sqlalchemy import Boolean, Column, Integer, LargeBinary, Table, Text
 
 from emclab_common.columns import Document, Moment
 from emclab_common.messages.products import ComplianceChanged, ProductChanged
 from emclab_common.tables import service_metadata
+from emclab_reporting.reports.model import IssueRecord, Letterhead
 
 metadata = service_metadata()
 
@@ -107,4 +108,45 @@ audit_outcomes = Table(
     Column("status", Integer, nullable=False),
     # The ids of the runs and decisions that it added.
     Column("added", Document(tuple[str, ...]), nullable=False),
+)
+
+# One row at most.
+letterhead = Table(
+    "letterhead",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("details", Document(Letterhead)),
+    Column("logo", LargeBinary),
+)
+
+photographs = Table(
+    "photographs",
+    metadata,
+    Column("product_id", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("caption", Text, nullable=False),
+    Column("added_at", Moment, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+)
+
+# Issued reports, numbered with no gaps. The database refuses any change to them and to their files.
+reports = Table(
+    "reports",
+    metadata,
+    Column("number", Text, primary_key=True),
+    Column("position", Integer, nullable=False, unique=True),
+    Column("product_id", Text, nullable=False, index=True),
+    Column("draft", Text, nullable=False),
+    Column("replaces", Text, unique=True),
+    # While the product is in this state, the report is its current one.
+    Column("state", Text, nullable=False),
+    Column("record", Document(IssueRecord), nullable=False),
+)
+
+report_files = Table(
+    "report_files",
+    metadata,
+    Column("number", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
 )

@@ -47,6 +47,13 @@ def upgrade(op: Operations) -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
+        "letterhead",
+        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("details", sa.Text(), nullable=True),
+        sa.Column("logo", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
         "outbox",
         sa.Column("subject", sa.Text(), nullable=False),
         sa.Column("product_id", sa.Text(), nullable=False),
@@ -67,6 +74,15 @@ def upgrade(op: Operations) -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
+        "photographs",
+        sa.Column("product_id", sa.Text(), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("caption", sa.Text(), nullable=False),
+        sa.Column("added_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("product_id", "id"),
+    )
+    op.create_table(
         "products",
         sa.Column("product_id", sa.Text(), nullable=False),
         sa.Column("product", sa.Text(), nullable=True),
@@ -77,6 +93,27 @@ def upgrade(op: Operations) -> None:
         sa.PrimaryKeyConstraint("product_id"),
     )
     op.create_index(op.f("ix_products_pending_since"), "products", ["pending_since"], unique=False)
+    op.create_table(
+        "report_files",
+        sa.Column("number", sa.Text(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("number", "key"),
+    )
+    op.create_table(
+        "reports",
+        sa.Column("number", sa.Text(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("product_id", sa.Text(), nullable=False),
+        sa.Column("draft", sa.Text(), nullable=False),
+        sa.Column("replaces", sa.Text(), nullable=True),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("record", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("number"),
+        sa.UniqueConstraint("position"),
+        sa.UniqueConstraint("replaces"),
+    )
+    op.create_index(op.f("ix_reports_product_id"), "reports", ["product_id"], unique=False)
     op.create_table(
         "serials",
         sa.Column("serial", sa.Text(), nullable=False),

@@ -1,0 +1,200 @@
+"""`emclab report`: fetch, issue, list and verify a running lab's test reports."""
+
+import hashlib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emclab.errors import BadInput
+from emclab.names import Language
+from emclab_cli.client import DEFAULT_URL, Url, path_of, request
+from emclab_cli.output import AsJson, print_json, print_table, write_file
+
+command = typer.Typer(
+    no_args_is_help=True,
+    help="Fetch, issue, list and verify test reports.\n\nExample: emclab report get RX-1 RX-1.pdf",
+)
+
+PAGE = 500
+
+Product = Annotated[str, typer.Argument(help="The product's id.")]
+Number = Annotated[str, typer.Argument(help="The report's number, such as TR-2026-0001.")]
+Target = Annotated[Path, typer.Argument(help="Where to save it: .pdf, .xlsx or .json.")]
+Lang = Annotated[Language, typer.Option(help="The report's language.")]
+
+
+def _save(url: str, path: str, file: Path, **params: object) -> None:
+    if (suffix := file.suffix.lower()) not in (".pdf", ".xlsx", ".json"):
+        raise BadInput(f"A report cannot be saved as {file.name}: end the name in .pdf, .xlsx or .json.")
+    response = request(url, "GET", f"{path}/report{suffix}", params=params)
+    write_file(file, response.content)
+    if draft := response.headers.get("Emclab-Draft"):
+        print(f"Saved draft {draft} as {file}.")
+    else:
+        print(
+            f"Saved report {response.headers['Emclab-Report']} ({response.headers['Emclab-Report-Status']}) as {file}."
+        )
+
+
+@command.command()
+def get(
+    product: Product,
+    file: Target,
+    lang: Lang = "en",
+    draft: Annotated[bool, typer.Option("--draft", help="A new draft, even if the issued report is current.")] = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Save a product's current report, which is a draft until it is issued.
+
+    Example: emclab report get RX-1 RX-1.pdf --lang ja
+    """
+    _save(url, path_of("products", product), file, lang=lang, draft=draft)
+
+
+@command.command()
+def issue(
+    product: Product,
+    draft: Annotated[str, typer.Option(metavar="ID", help="The id on each page of the draft that you reviewed.")],
+    reason: Annotated[str | None, typer.Option(help="Why it replaces the product's earlier report.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Issue a reviewed draft, for good. It takes the approver role.
+
+    Example: emclab report issue RX-1 --draft 5d41402abc4b2a76
+    """
+    body = {"draft": draft.strip().lower(), "reason": reason}
+    issued = request(url, "POST", path_of("products", product, "reports"), json=body).json()
+    if as_json:
+        print_json(issued)
+        return
+    replacing = f", replacing {issued['replaces']}" if issued["replaces"] else ""
+    print(f"Issued {issued['number']} ({issued['verdict']}){replacing}.\nSHA-256 {issued['sha256']}")
+
+
+@command.command()
+def copy(number: Number, file: Target, lang: Lang = "en", url: Url = DEFAULT_URL) -> None:
+    """Save an issued report, byte for byte as it was issued.
+
+    Example: emclab report copy TR-2026-0001 report.xlsx
+    """
+    _save(url, path_of("reports", number), file, lang=lang)
+
+
+def _standing(report: dict[str, Any]) -> str:
+    because = f": {report['superseded_because']['en']}" if report["superseded_because"] else ""
+    doubted = ", ".join(dict.fromkeys(doubt["instrument"] for doubt in report["doubts"]))
+    return report["status"] + because + (f" MARKED: {doubted} found out of tolerance." if doubted else "")
+
+
+@command.command("list")
+def list_reports(
+    product: Annotated[str | None, typer.Argument(help="Only this product's.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """List issued reports, newest first, with how each stands now.
+
+    Example: emclab report list RX-1
+    """
+    params: dict[str, object] = {"limit": PAGE, **({} if product is None else {"product": product})}
+    reports: list[dict[str, Any]] = []
+    while page := request(url, "GET", path_of("reports"), params=params).json():
+        reports += page
+        params["before"] = page[-1]["number"]
+    if as_json:
+        print_json({"reports": reports})
+    elif reports:
+        rows = [
+            [
+                each["number"],
+                each["product_id"],
+                each["verdict"],
+                each["issued_at"][:10],
+                each["issued_by"],
+                _standing(each),
+            ]
+            for each in reports
+        ]
+        print_table(["Number", "Product", "Verdict", "Issued (UTC)", "By", "Status"], rows)
+    else:
+        print("No report has been issued.")
+
+
+@command.command()
+def verify(
+    number: Number,
+    file: Annotated[Path | None, typer.Option(help="Also check that this copy is one of the issued files.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Check an issued report's hashes, and recompute its verdicts from the raw readings.
+
+    Exits with 0 if all agrees, and 1 if not.
+
+    Example: emclab report verify TR-2026-0001 --file TR-2026-0001-en.pdf
+    """
+    held = None
+    if file:
+        from emclab.readers import load
+
+        held = hashlib.sha256(load(file)).hexdigest()
+    found = request(url, "GET", path_of("reports", number, "verification")).json()
+    if held:
+        same = held in found["report"]["files"].values()
+        detail = "SHA-256 as issued" if same else "It is none of the files that were issued."
+        found["checks"].append({"subject": str(file), "agrees": same, "detail": detail})
+        found["agrees"] &= same
+    if as_json:
+        print_json(found)
+    else:
+        rows = [[each["subject"], "yes" if each["agrees"] else "NO", each["detail"]] for each in found["checks"]]
+        print_table(["Checked", "Agrees", "Found"], rows)
+        print(
+            f"\nReport {number} {'agrees' if found['agrees'] else 'DOES NOT AGREE'} with its hashes and raw readings."
+        )
+        print(f"Status: {_standing(found['report'])}")
+    raise typer.Exit(0 if found["agrees"] else 1)
+
+
+@command.command()
+def letterhead(
+    name: Annotated[str, typer.Option(help="The laboratory's name.")],
+    address: Annotated[str, typer.Option(help="Its address.")],
+    place_of_test: Annotated[str | None, typer.Option(help="Where submitted files are measured.")] = None,
+    time_zone: Annotated[str, typer.Option(help="The zone of the reports' dates.")] = "UTC",
+    logo: Annotated[Path | None, typer.Option(help="A PNG or JPEG.")] = None,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Set how reports name the laboratory. It takes the admin role.
+
+    Example: emclab report letterhead --name "Example EMC Lab" --address "1 Example Road" --time-zone Asia/Tokyo
+    """
+    from emclab.readers import load
+
+    picture = load(logo) if logo else None
+    body = {"name": name, "address": address, "place_of_test": place_of_test, "time_zone": time_zone}
+    request(url, "PUT", path_of("letterhead"), json=body)
+    print(f"Reports now name {name}.")
+    if picture is not None:
+        request(url, "PUT", path_of("letterhead", "logo"), files={"file": ("logo", picture)})
+        print("The logo is set.")
+
+
+@command.command()
+def photo(
+    product: Product,
+    file: Annotated[Path, typer.Argument(help="A JPEG or PNG.")],
+    caption: Annotated[str, typer.Option(help="What it shows.")],
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Add a photograph of the set-up to a product's report.
+
+    Example: emclab report photo RX-1 mains.jpg --caption "Mains test, front view"
+    """
+    from emclab.readers import load
+
+    upload = {"file": ("photo", load(file))}
+    request(url, "POST", path_of("products", product, "photos"), data={"caption": caption}, files=upload)
+    print(f"Added {file.name} to the report of {product}.")

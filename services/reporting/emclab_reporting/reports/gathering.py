@@ -1,0 +1,183 @@
+"""A product's report, from one consistent state of all the services."""
+
+import asyncio
+from collections.abc import Awaitable, Iterable
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import TypeVar
+
+from sqlalchemy import select
+
+from emclab.compliance import Compliance
+from emclab.names import Text
+from emclab.spectrum import Spectrum
+from emclab_common.messages.base import Model, digest
+from emclab_common.messages.products import ResultChanged, RunChanged
+from emclab_common.peers import segment
+from emclab_common.records import RunDetail
+from emclab_common.service import Service
+from emclab_common.store import Reader
+from emclab_reporting import products, tables
+from emclab_reporting.products import ProductView
+from emclab_reporting.reports.model import Letterhead, Photograph, Report, ReportedRun, chain_of, sha256
+from emclab_reporting.reports.render import LOGO_FILE, Illustrations
+from emclab_reporting.reports.sections.product import photograph_file
+from emclab_reporting.reports.sections.readings import plotted
+
+# A verdict follows its runs within moments, so a report waits this long for it, in seconds, before it says "pending".
+WAITS_S = (0.1, 0.3, 0.6, 1.0)
+REQUESTS_AT_ONCE = 4
+
+_PENDING = Text(
+    "The verdict does not yet take in all runs and changes that the laboratory has received.",
+    "試験所が受け付けた測定又は変更の一部が、まだ判定に反映されていません。",
+)
+
+Fetched = TypeVar("Fetched")
+
+
+@dataclass(frozen=True)
+class Gathered:
+    report: Report
+    illustrations: Illustrations
+    state: str
+
+
+class _Chamber(Model):
+    id: str
+    name: str | None = None
+    address: str | None = None
+
+
+async def photographs_of(reader: Reader, product_id: str) -> tuple[Photograph, ...]:
+    photo = tables.photographs.c
+    rows = await reader.all(
+        select(photo.id, photo.caption).where(photo.product_id == product_id).order_by(photo.added_at, photo.id)
+    )
+    return tuple(Photograph(id=row.id, caption=row.caption) for row in rows)
+
+
+async def state_of(reader: Reader, view: ProductView) -> str | None:
+    """Changes with anything of the product's that a report shows. None while the verdict is pending."""
+    if view.pending or view.assessed is None:
+        return None
+    known = view.product
+    return digest(
+        known.model_dump_json(include={"samples", "doubts"}),
+        repr((known.revision.number, sorted(view.assessed.results.items()))),
+        *(photo.model_dump_json() for photo in await photographs_of(reader, known.product_id)),
+    )
+
+
+async def latest_issue(reader: Reader, product_id: str) -> tuple[str, str] | tuple[None, None]:
+    """The number of the product's latest report, and the state that it was issued in."""
+    report = tables.reports.c
+    newest = select(report.number, report.state).where(report.product_id == product_id).order_by(report.position.desc())
+    row = await reader.first(newest.limit(1))
+    return (row.number, row.state) if row else (None, None)
+
+
+async def gather(service: Service, product_id: str, *, illustrated: bool) -> Gathered:
+    for wait_s in WAITS_S:
+        async with service.store.reading() as reader:
+            settled = not (await products.view(reader, product_id)).pending
+        if settled and not (gathered := await _once(service, product_id, illustrated)).report.pending:
+            return gathered
+        await asyncio.sleep(wait_s)
+    return await _once(service, product_id, illustrated)
+
+
+async def _once(service: Service, product_id: str, illustrated: bool) -> Gathered:
+    async with service.store.reading() as reader:
+        view = await products.view(reader, product_id)
+        state = await state_of(reader, view)
+        replaces, _ = await latest_issue(reader, product_id)
+        head = await reader.first(select(tables.letterhead))
+        photographs = await photographs_of(reader, product_id)
+        photo = tables.photographs.c
+        stored = select(photo.id, photo.content).where(photo.product_id == product_id)
+        contents = {row.id: row.content for row in await reader.all(stored)} if illustrated else {}
+    letterhead, logo = (head.details, head.logo) if head else (None, None)
+    path = f"/v1/products/{segment(product_id)}"
+    results = await service.peers.get("evaluator", f"{path}/results", list[ResultChanged])
+    report = Report(
+        product_id=product_id,
+        replaces=replaces,
+        compliance=view.compliance,
+        doubts=view.product.doubts,
+        letterhead=letterhead,
+        logo=logo and sha256(logo),
+        revision=view.product.revision,
+        samples=view.product.samples,
+        results=tuple(results),
+        runs=await _runs(service, results, letterhead),
+        photographs=tuple(each for each in photographs if each.id in contents or not illustrated),
+        software=f"emclab {version('emclab')}",
+    )
+    pictures = {photograph_file(each): contents[each.id] for each in report.photographs if illustrated}
+    spectra = await _spectra(service, plotted(report) if illustrated else [])
+
+    # Versions only rise. So if nothing has moved by now, all that was read in between belongs together.
+    runs_now = await service.peers.get("evaluator", f"{path}/runs", list[RunChanged])
+    async with service.store.reading() as reader:
+        unmoved = state == await state_of(reader, await products.view(reader, product_id))
+    report = as_of(report, view, runs_now, unmoved=unmoved).identified()
+    return Gathered(report, Illustrations(spectra, pictures | ({LOGO_FILE: logo} if logo else {})), state or "")
+
+
+def as_of(report: Report, view: ProductView, runs_now: list[RunChanged], *, unmoved: bool) -> Report:
+    """The report if its results are exactly those that the verdict names, and otherwise with no verdict at all."""
+    if (
+        unmoved
+        and not view.pending
+        and view.assessed is not None
+        and view.assessed.results == {result.result_id: result.version for result in report.results}
+        and all(result.revision == report.revision.number for result in report.results)
+        and {run.run for run in runs_now} == report.standings.keys()
+        and "arriving" not in report.standings.values()
+    ):
+        return report
+    known = report.compliance
+    none = Compliance(verdict="incomplete", basis=known.basis, units_measured=known.units_measured, missing=(_PENDING,))
+    return report.model_copy(update={"pending": True, "compliance": none})
+
+
+async def few_at_once(requests: Iterable[Awaitable[Fetched]]) -> list[Fetched]:
+    free = asyncio.Semaphore(REQUESTS_AT_ONCE)
+
+    async def in_turn(request: Awaitable[Fetched]) -> Fetched:
+        async with free:
+            return await request
+
+    return await asyncio.gather(*map(in_turn, requests))
+
+
+async def _runs(service: Service, results: list[ResultChanged], head: Letterhead | None) -> tuple[ReportedRun, ...]:
+    chambers = await service.peers.get("scheduler", "/v1/chambers", list[_Chamber])
+    places = {each.id: ", ".join(filter(None, (each.name or each.id, each.address))) for each in chambers}
+
+    async def reported(run: str) -> ReportedRun:
+        detail = await service.peers.get("evaluator", f"/v1/runs/{segment(run)}", RunDetail)
+        method, submitted = detail.method, bool(detail.facts.files)
+        return ReportedRun(
+            **{name: getattr(detail, name) for name in RunChanged.model_fields},
+            place=places.get(detail.chamber, head and head.place_of_test if submitted else detail.chamber),
+            chain=chain_of(method),
+            distance_m=method.distance_m,
+            substitution=method.substitution,
+            u_lab_db=method.u_lab_db,
+            u_cispr_db=method.u_cispr_db,
+            warnings=detail.warnings,
+        )
+
+    runs = await few_at_once(reported(run) for result in results for run in result.runs)
+    return tuple(sorted(runs, key=lambda run: (run.facts.accepted_at, run.run)))
+
+
+async def _spectra(service: Service, results: list[ResultChanged]) -> dict[str, Spectrum]:
+    async def of(result: ResultChanged) -> tuple[str, Spectrum]:
+        whole = await service.peers.get("evaluator", f"/v1/results/{segment(result.result_id)}/spectrum", Spectrum)
+        judged = tuple(curve for curve in whole.curves if result.runs.get(curve.run) == "counts")
+        return result.result_id, replace(whole, curves=judged)
+
+    return dict(await few_at_once(map(of, results)))

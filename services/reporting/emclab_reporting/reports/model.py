@@ -1,0 +1,189 @@
+"""All that a report says. Its JSON form is the record, and the PDF and the workbook are drawn from it."""
+
+import hashlib
+import math
+from datetime import date, datetime
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AwareDatetime, ConfigDict, Field, field_validator
+
+from emclab.compliance import Compliance
+from emclab.measurement import CorrectionKind, Method
+from emclab.names import Band, Text, Verdict
+from emclab.product import Sample
+from emclab_common.messages.base import Model, Name, Reason
+from emclab_common.messages.products import Doubt, ResultChanged, Revision, RunChanged, Standing
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class Letterhead(Model):
+    """The laboratory, as its reports name it."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={
+            "examples": [{"name": "Example EMC Lab", "address": "1 Example Road, Tokyo", "time_zone": "Asia/Tokyo"}]
+        },
+    )
+
+    name: Annotated[Name, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\s\x00-\x1f\x7f][^\x00-\x1f\x7f]*$")]
+    address: Annotated[Reason, Field(max_length=400)]
+    place_of_test: Reason | None = Field(None, max_length=400, description="Where submitted files are measured.")
+    time_zone: Name = Field("UTC", description="Reports give dates and times in this zone.")
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("There is no such time zone: give one such as Asia/Tokyo") from None
+        return name
+
+
+class Photograph(Model):
+    id: str = Field(description="The SHA-256 of the picture as it is stored.")
+    caption: str
+
+
+class ChainLink(Model):
+    """A transducer, loss or gain that a run's readings were corrected by."""
+
+    kind: CorrectionKind
+    name: str
+    # The least and the greatest figure in its table.
+    range_db: tuple[float, float]
+    band_hz: Band | None
+
+
+def chain_of(method: Method) -> tuple[ChainLink, ...]:
+    links = []
+    for link in method.corrections:
+        values = [value for value in link.value_db if math.isfinite(value)] or [0.0]
+        links.append(
+            ChainLink(kind=link.kind, name=link.name, range_db=(min(values), max(values)), band_hz=link.band_hz)
+        )
+    return tuple(links)
+
+
+class ReportedRun(RunChanged):
+    # Where the chamber is. None if nothing says.
+    place: str | None = None
+    chain: tuple[ChainLink, ...] = ()
+    distance_m: float | None = None
+    substitution: bool = False
+    u_lab_db: float | None = None
+    u_cispr_db: float | None = None
+    # What had to be assumed when its files were read.
+    warnings: tuple[Text, ...] = ()
+
+
+class Authorisation(Model):
+    number: str
+    issued_at: AwareDatetime
+    issued_by: str
+    # Why it replaces an earlier report.
+    reason: str | None = None
+
+
+class Report(Model):
+    product_id: str
+    draft: str = Field("", description="Identifies the content. To issue it, send this back.")
+    issue: Authorisation | None = Field(None, description="Null in a draft.")
+    replaces: str | None = Field(None, description="The number of the report issued before it.")
+    pending: bool = Field(False, description="The verdict does not yet take in all that the lab has received.")
+    compliance: Compliance
+    doubts: tuple[Doubt, ...] = ()
+    letterhead: Letterhead | None = None
+    logo: str | None = Field(None, description="The SHA-256 of the logo.")
+    revision: Revision
+    samples: tuple[Sample, ...] = ()
+    results: tuple[ResultChanged, ...] = ()
+    runs: tuple[ReportedRun, ...] = ()
+    photographs: tuple[Photograph, ...] = ()
+    software: str
+
+    def as_json(self) -> bytes:
+        return self.model_dump_json(indent=1).encode() + b"\n"
+
+    def identified(self) -> "Report":
+        """With the draft's id, which changes with anything that the report says."""
+        content = self.model_dump_json(exclude={"draft", "issue"}).encode()
+        return self.model_copy(update={"draft": sha256(content)[:16]})
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.facts.simulated for run in self.runs) or any(result.simulated for result in self.results)
+
+    @property
+    def standings(self) -> dict[str, Standing]:
+        return {run: standing for result in self.results for run, standing in result.runs.items()}
+
+    @property
+    def counting_results(self) -> list[ResultChanged]:
+        """Those in the product's modification state that meet a requirement, in the order of the plan."""
+        requirements, state = self.revision.plan.requirements, self.revision.product.modification
+        found = {
+            result.result_id: result
+            for requirement in requirements
+            for result in self.results
+            if result.judged.modification == state
+            and "counts" in result.runs.values()
+            and requirement.is_met_by(result.judged.test, result.judged.conditions)
+        }
+        return list(found.values())
+
+    @property
+    def counting_runs(self) -> list[ReportedRun]:
+        """The runs that the verdict rests on."""
+        ids = {run for result in self.counting_results for run, standing in result.runs.items() if standing == "counts"}
+        return [run for run in self.runs if run.run in ids]
+
+    @property
+    def time_zone(self) -> str:
+        return self.letterhead.time_zone if self.letterhead else "UTC"
+
+    def local(self, moment: datetime) -> datetime:
+        return moment.astimezone(ZoneInfo(self.time_zone))
+
+    def day(self, moment: datetime) -> date:
+        return self.local(moment).date()
+
+
+class Conclusion(Model):
+    """The answer that a report gives. When the product's answer is another, the report is superseded."""
+
+    verdict: Verdict
+    basis: Literal["single-unit", "statistical"]
+    units_measured: int
+    worst_margin_db: float | None
+    limit_set_sha256: str
+    modification: str
+
+    @classmethod
+    def of(cls, revision: Revision, compliance: Compliance) -> "Conclusion":
+        return cls(
+            verdict=compliance.verdict,
+            basis=compliance.basis,
+            units_measured=compliance.units_measured,
+            worst_margin_db=compliance.worst_margin_db,
+            limit_set_sha256=revision.limit_set.sha256,
+            modification=revision.product.modification,
+        )
+
+
+class IssueRecord(Authorisation, Conclusion):
+    """What is kept beside an issued report's files."""
+
+    product_id: str
+    product_name: str
+    draft: str
+    replaces: str | None
+    simulated: bool
+    sha256: str = Field(description="Of report.json, as printed on the first page.")
+    files: dict[str, str] = Field(description="The SHA-256 of each file: json, en.pdf, ja.pdf, en.xlsx and ja.xlsx.")
+    runs: tuple[str, ...] = Field(description="The runs that it rests on.")

@@ -1,0 +1,92 @@
+"""From a report's data to its files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from emclab.names import Language, Text
+from emclab.spectrum import Spectrum
+from emclab_reporting.reports.blocks import Document, Section, is_empty
+from emclab_reporting.reports.model import Report
+from emclab_reporting.reports.pdf import write_pdf
+from emclab_reporting.reports.sections import front, method, product, readings, record, statistics, summary, words
+from emclab_reporting.reports.xlsx import write_xlsx
+
+Format = Literal["pdf", "xlsx", "json"]
+LOGO_FILE = "logo.png"
+
+
+@dataclass(frozen=True)
+class Illustrations:
+    """What only the PDF needs."""
+
+    # By the result's id.
+    spectra: Mapping[str, Spectrum] = field(default_factory=dict)
+    # The logo and the photographs, by their file names.
+    pictures: Mapping[str, bytes] = field(default_factory=dict)
+
+
+def render(report: Report, illustrations: Illustrations, format: Format, language: Language) -> bytes:
+    if format == "json":
+        return report.as_json()
+    if format == "xlsx":
+        details = [readings.all_readings(report), statistics.all_unit_levels(report)]
+        return write_xlsx(_document(report, details), language)
+    from emclab.plots import plot_spectrum
+
+    plots = {
+        readings.plot_file(result): plot_spectrum(
+            illustrations.spectra[result.result_id],
+            result.judged.result,
+            title=readings.plot_title(result).in_language(language),
+            language=language,
+            format="svg",
+        )
+        for result in readings.plotted(report)
+    }
+    document = _document(report, [readings.results_in_detail(report)])
+    return write_pdf(document, language, {**illustrations.pictures, **plots}, report.as_json())
+
+
+def file_key(format: Format, language: Language) -> str:
+    """The data file is the same in both languages."""
+    return "json" if format == "json" else f"{language}.{format}"
+
+
+def render_all(report: Report, illustrations: Illustrations) -> dict[str, bytes]:
+    """Every file of an issue, by its key."""
+    kinds: list[tuple[Format, Language]] = [
+        ("json", "en"),
+        ("pdf", "en"),
+        ("pdf", "ja"),
+        ("xlsx", "en"),
+        ("xlsx", "ja"),
+    ]
+    return {file_key(*kind): render(report, illustrations, *kind) for kind in kinds}
+
+
+def _document(report: Report, details: list[Section]) -> Document:
+    sections = [
+        summary.summary(report),
+        statistics.statistics(report),
+        product.product_and_samples(report),
+        method.method_and_limits(report),
+        *details,
+        record.decisions_and_retests(report),
+        record.instruments(report),
+        product.photographs(report),
+        record.runs_and_files(report),
+    ]
+    letterhead = report.letterhead
+    return Document(
+        title=Text("Emission test report", "エミッション試験報告書"),
+        identity=front.identity(report),
+        subject=words.shortened(report.revision.product.name, 60),
+        marks=[*([front.SIMULATED] if report.simulated else []), *([] if report.issue else [front.DRAFT])],
+        lab=letterhead.name if letterhead else Text("The laboratory's name is not set", "試験所名が未設定です"),
+        address=letterhead.address if letterhead else None,
+        logo=LOGO_FILE if report.logo else None,
+        front=front.front_page(report),
+        sections=[section for section in sections if not all(map(is_empty, section.blocks))],
+        contents=True,
+    )

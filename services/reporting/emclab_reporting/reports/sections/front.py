@@ -1,0 +1,129 @@
+"""The first page: what was tested for whom, the statement of conformity, and who stands for it."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from emclab.names import Text
+from emclab_reporting.reports.blocks import Banner, Block, Code, Fields, Paragraph, Words, joined
+from emclab_reporting.reports.model import Report, sha256
+from emclab_reporting.reports.sections import words
+from emclab_reporting.reports.sections.method import decision_rules
+
+MOST_REASONS = 3
+
+DRAFT = Text("DRAFT – not issued", "草案（未発行）")
+SIMULATED = Text("SIMULATED DATA", "模擬データ")
+SCOPE = Text(
+    "The results relate only to the items tested, as they were received. "
+    "This report may be reproduced only in full, unless the laboratory agrees otherwise.",
+    "本報告書の結果は、受領した状態の試験品のみに関するものである。試験所の承認なく本報告書の一部のみを複製してはならない。",
+)
+_SIMULATED_NOTE = Text(
+    "This report holds simulated or generated readings. It is no evidence that a real product complies.",
+    "本報告書には模擬又は生成された読み値が含まれる。実際の製品の適合性の証拠とはならない。",
+)
+
+
+def identity(report: Report) -> Text:
+    if report.issue:
+        return joined(Text("Report", "報告書番号"), report.issue.number)
+    return joined(Text("Draft", "草案"), report.draft)
+
+
+def front_page(report: Report) -> list[Block]:
+    product, limit_set, issue = report.revision.product, report.revision.limit_set, report.issue
+    tested = list(dict.fromkeys(result.judged.sample for result in report.counting_results))
+    received = [sample.received for sample in report.samples if sample.serial in tested]
+    runs = report.counting_runs
+    days = [report.day(moment) for run in runs for moment in (run.facts.accepted_at, run.ended_at) if moment]
+    places = list(dict.fromkeys(run.place or words.NOT_RECORDED for run in runs))
+    facts = Fields(
+        [
+            (Text("Report number", "報告書番号"), issue.number if issue else DRAFT),
+            (
+                Text("Replaces report", "差替え対象の報告書")
+                if issue
+                else Text("Will replace report", "差替え予定の報告書"),
+                report.replaces and joined(report.replaces, issue and issue.reason, by=Text(": ", "：")),
+            ),
+            (Text("Customer", "依頼者"), product.customer or words.NOT_RECORDED),
+            (Text("Product", "製品"), f"{product.name} ({report.product_id})"),
+            (words.MODIFICATION, product.modification),
+            (Text("Samples tested", "試験した試料"), ", ".join(tested) or Text("None yet", "なし")),
+            (words.STANDARD, f"{limit_set.title}\n{limit_set.edition}"),
+            (Text("Date of receipt", "受領日"), _period(filter(None, received))),
+            (Text("Date of test", "試験日"), _period(days)),
+            (Text("Place of test", "試験場所"), joined(*places, by="\n") if places else words.NOT_RECORDED),
+        ]
+    )
+    nobody = Text("Not authorised: this is a draft", "未承認（草案）")
+    authorisation = Fields(
+        [
+            (words.DECISION_RULE, joined(*decision_rules(report), by="\n")),
+            (Text("Authorised by", "承認者"), issue.issued_by if issue else nobody),
+            (Text("Date of issue", "発行日"), issue and report.day(issue.issued_at)),
+            (Text("SHA-256 of report.json", "report.json の SHA-256"), issue and Code(sha256(report.as_json()))),
+        ]
+    )
+    return [facts, _banner(report), authorisation, Paragraph(SCOPE, small=True)]
+
+
+def _period(days: Iterable[date]) -> Words:
+    ordered = sorted(days)
+    if not ordered:
+        return words.NOT_RECORDED
+    return " – ".join(dict.fromkeys([ordered[0].isoformat(), ordered[-1].isoformat()]))
+
+
+def _banner(report: Report) -> Banner:
+    compliance = report.compliance
+    details: list[Words] = [*(compliance.reasons if compliance.verdict == "fail" else compliance.missing)]
+    if more := len(details[MOST_REASONS:]):
+        details[MOST_REASONS:] = [Text(f"And {more} more, in section 1.", f"ほか {more} 件（第 1 章参照）。")]
+    if compliance.verdict == "pass" and (margin := compliance.worst_margin_db) is not None:
+        figure = f"{margin:.2f} dB".replace("-", "−")
+        details.append(
+            Text(
+                f"The least margin (limit minus level) of any reading that counts is {figure}.",
+                f"判定に用いた読み値の最小マージン（許容値−レベル）は {figure} である。",
+            )
+        )
+    if report.simulated:
+        details.append(_SIMULATED_NOTE)
+    return Banner(words.badge(compliance.verdict), _statement(report), details)
+
+
+def _statement(report: Report) -> Text:
+    compliance = report.compliance
+    units = compliance.units_measured
+    match compliance.verdict, compliance.basis:
+        case "pass", "single-unit":
+            return Text(
+                "The unit tested meets the limits of the standard named above. "
+                "This is the result of one unit, and no statistical assessment of production.",
+                "試験した 1 台は、上記規格の許容値に適合する。これは 1 台の結果であり、量産品の統計的評価ではない。",
+            )
+        case "pass", "statistical":
+            return Text(
+                f"The product meets the limits of the standard named above, by the 80 %/80 % rule on {units} units.",
+                f"本製品は、{units} 台による 80 %/80 % ルールの判定で、上記規格の許容値に適合する。",
+            )
+        case "fail", "single-unit":
+            return Text(
+                "The unit tested does not meet the limits of the standard named above.",
+                "試験した 1 台は、上記規格の許容値に適合しない。",
+            )
+        case "fail", "statistical":
+            return Text(
+                "The product does not meet the limits of the standard named above, by the 80 %/80 % rule.",
+                "本製品は、80 %/80 % ルールの判定で、上記規格の許容値に適合しない。",
+            )
+        case "not-applicable", _:
+            return Text(
+                "The standard named above sets no limit for this product as it is described.",
+                "上記規格には、この仕様の製品に適用される許容値がない。",
+            )
+    return Text(
+        "The evidence is not complete, and no statement of conformity is made.",
+        "証拠が揃っていないため、適合性の表明は行わない。",
+    )

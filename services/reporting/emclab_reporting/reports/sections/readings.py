@@ -1,0 +1,217 @@
+"""Results in detail: plots, and tables of reading, factor, level, limit and margin."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from emclab.names import Text, Unit
+from emclab.result import Emission, Result
+from emclab.units import format_band, format_unit
+from emclab_common.messages.products import ResultChanged
+from emclab_reporting.reports.blocks import (
+    Badge,
+    Block,
+    Bullets,
+    Cell,
+    Column,
+    Heading,
+    Number,
+    Paragraph,
+    Picture,
+    Section,
+    Table,
+    Words,
+    figures,
+    joined,
+)
+from emclab_reporting.reports.model import Report
+from emclab_reporting.reports.sections import words
+
+MOST_PLOTS = 80
+# For each limit of a result, the PDF lists this many of the worst readings, and all that are over the limit.
+ROWS_OF_ONE_UNIT = 6
+ROWS_OF_EACH_UNIT = 3
+
+_STATES: dict[str, Badge] = {
+    "pass": Badge(Text("Pass", "適合"), "pass"),
+    "fail": Badge(Text("Fail", "不適合"), "fail"),
+    "open": Badge(Text("Final needed", "要最終測定"), "incomplete"),
+    "settled": Badge(Text("See final", "最終測定済"), "not-applicable"),
+    "signed-off": Badge(Text("Signed off", "技術者承認"), "incomplete"),
+}
+_READING, _FACTOR = Text("Reading", "読み値"), Text("Factor", "補正値")
+_LIMIT_DETECTOR = Text("Limit for", "許容値の\n検波")
+_PLACES = [
+    figures(Text("Height", "高さ"), "m"),
+    figures(Text("Angle", "角度"), "°"),
+    figures(Text("Clamp", "クランプ"), "m"),
+]
+KEY = joined(
+    Text(
+        "Level = reading + factor. The factor holds the transducer, losses, gains and any change of unit or allowance "
+        "for uncertainty. PK is peak, QP quasi-peak and AV average.",
+        "レベル＝読み値＋補正値。補正値は、変換係数、損失、利得、単位換算及び不確かさの加算分を含む。"
+        "PK は尖頭値、QP は準尖頭値、AV は平均値を示す。",
+    ),
+    words.MARGIN_NOTE,
+)
+
+
+def grouped(report: Report) -> list[list[ResultChanged]]:
+    """The samples' results under each test and set of conditions, in the order of the plan."""
+    groups: dict[object, list[ResultChanged]] = {}
+    for result in report.counting_results:
+        groups.setdefault((result.judged.test, *sorted(result.judged.conditions.items())), []).append(result)
+    order = {sample.serial: index for index, sample in enumerate(report.samples)}
+    return [sorted(group, key=lambda each: order.get(each.judged.sample, 0)) for group in groups.values()]
+
+
+def severity(result: ResultChanged) -> tuple[bool, float]:
+    """Least for the worst result."""
+    judged = result.judged.result
+    return judged.verdict != "fail", judged.worst.margin_db if judged.worst else float("inf")
+
+
+def plotted(report: Report) -> list[ResultChanged]:
+    """The worst sample under each set of conditions and every result that fails; the worst of those, if too many."""
+    worst = [min(group, key=severity) for group in grouped(report)]
+    failing = [each for each in report.counting_results if each.judged.result.verdict == "fail" and each not in worst]
+    return (sorted(worst, key=severity) + sorted(failing, key=severity))[:MOST_PLOTS]
+
+
+def plot_file(result: ResultChanged) -> str:
+    return f"plot-{result.result_id.encode().hex()[:100]}.svg"
+
+
+def plot_title(result: ResultChanged) -> Text:
+    judged = result.judged
+    return joined(joined(words.SAMPLE, judged.sample), words.name_of_conditions(judged.conditions), by=words.COMMA)
+
+
+def results_in_detail(report: Report) -> Section:
+    policy = Text(
+        "Plots show the worst sample under each set of conditions, and each sample over a limit. Tables list the "
+        "readings with the least margin; the report's workbook and data file list all that were judged.",
+        "図は、各条件で最悪の試料及び許容値を超えた試料について示す。表はマージンの小さい読み値を示す。"
+        "判定したすべての読み値は、本報告書のワークブック及びデータファイルに記載する。",
+    )
+    blocks: list[Block] = [Paragraph(joined(policy, KEY))]
+    with_plot = {result.result_id for result in plotted(report)}
+    test = None
+    for group in grouped(report):
+        first = group[0].judged
+        if first.test != test:
+            test = first.test
+            blocks.append(Heading(words.name_of_test(test)))
+        if conditions := words.name_of_conditions(first.conditions):
+            name = joined(conditions)
+            blocks.append(Heading(Text(name.en[0].upper() + name.en[1:], name.ja), 3))
+        blocks += [Picture(plot_file(each), _caption(each)) for each in group if each.result_id in with_plot]
+        most = ROWS_OF_ONE_UNIT if len(group) == 1 else ROWS_OF_EACH_UNIT
+        rows = [(each.judged.sample, emission) for each in group for emission in chosen(each.judged.result, most)]
+        blocks += emission_tables(rows)
+        blocks.append(Bullets(list(_remarks(group))))
+    return Section(Text("Results in detail", "試験結果の詳細"), blocks if test else [], new_page=True)
+
+
+def _caption(result: ResultChanged) -> Text:
+    span = result.judged.result.range_hz
+    return joined(
+        words.name_of_test(result.judged.test), span and format_band(span), plot_title(result), by=words.COMMA
+    )
+
+
+def _remarks(group: list[ResultChanged]) -> Iterator[Words]:
+    """Why a result is no pass, and what was assumed. What holds for several samples is said once."""
+    samples: dict[Text, list[str]] = {}
+    for each in group:
+        for text in (*each.judged.result.reasons, *each.judged.result.warnings):
+            samples.setdefault(text, []).append(each.judged.sample)
+    for text, serials in samples.items():
+        yield text if len(serials) == len(group) else joined(", ".join(serials), text, by=Text(": ", "："))
+
+
+def chosen(result: Result, most: int) -> list[Emission]:
+    """By limit, then by frequency. A prescan's value that a final has answered gives way to that final."""
+    taken: Counter[str] = Counter()
+    kept = []
+    for emission in sorted(result.emissions, key=lambda emission: emission.margin_db):
+        if emission.state != "settled":
+            taken[emission.limit_detector] += 1
+            if taken[emission.limit_detector] <= most or emission.state != "pass" or emission == result.worst:
+                kept.append(emission)
+    return sorted(kept, key=lambda each: (("pk", "qp", "av").index(each.limit_detector), each.frequency_hz))
+
+
+def emission_tables(rows: Sequence[tuple[str | None, Emission]]) -> list[Table]:
+    """Rows are a sample and its emission. There is a table for each pair of units."""
+    by_units: dict[tuple[Unit, Unit], list[list[Cell]]] = {}
+    for sample, emission in rows:
+        by_units.setdefault((emission.reading_unit, emission.unit), []).append([sample, *_cells(emission)])
+    marked = any(emission.reconstructed for _, emission in rows)
+    note = joined(words.MARGIN_NOTE, words.RECONSTRUCTED_NOTE if marked else None)
+    return [
+        Table([Column(words.SAMPLE, 1), *_columns(*map(format_unit, units))], cells, note)
+        for units, cells in by_units.items()
+    ]
+
+
+def all_readings(report: Report) -> Section:
+    """Every judged reading in one table, to be sorted and filtered in a workbook."""
+    units = [Column(Text("Reading's unit", "読み値の単位")), Column(Text("Level's unit", "レベルの単位"))]
+    columns = [Column(words.SAMPLE), Column(words.TEST), Column(words.CONDITIONS), *_columns("", ""), *units]
+    rows: list[list[Cell]] = [
+        [
+            result.judged.sample,
+            words.name_of_test(result.judged.test),
+            words.name_of_conditions(result.judged.conditions),
+            *_cells(emission),
+            format_unit(emission.reading_unit),
+            format_unit(emission.unit),
+            emission.run,
+        ]
+        for group in grouped(report)
+        for result in group
+        for emission in result.judged.result.emissions
+    ]
+    note = joined(KEY, words.RECONSTRUCTED_NOTE)
+    return Section(Text("Readings", "読み値"), [Table([*columns, Column(words.RUN)], rows, note)])
+
+
+def _columns(reading_unit: str, unit: str) -> list[Column]:
+    return [
+        figures(words.FREQUENCY, "MHz"),
+        Column(words.DETECTOR),
+        figures(_READING, reading_unit),
+        figures(_FACTOR, "dB"),
+        figures(words.LEVEL, unit),
+        figures(words.LIMIT, unit),
+        Column(_LIMIT_DETECTOR),
+        figures(words.MARGIN, "dB"),
+        *_PLACES,
+        Column(words.RESULT),
+        Column(words.NOTES, 1.4),
+    ]
+
+
+def _cells(emission: Emission) -> list[Cell]:
+    source = None if emission.source == "other" else words.SOURCES[emission.source]
+    notes = [
+        Text("Final", "最終測定") if emission.final else Text("Scan", "掃引"),
+        source and joined(source, f"×{emission.harmonic}" if (emission.harmonic or 0) > 1 else None),
+        Text("also ambient", "周囲雑音あり") if emission.ambient else None,
+    ]
+    return [
+        words.megahertz(emission.frequency_hz),
+        emission.detector.upper(),
+        Number(emission.reading),
+        Number(emission.correction_db),
+        Number(emission.level),
+        Number(emission.limit),
+        emission.limit_detector.upper() + (" †" if emission.reconstructed else ""),
+        Number(emission.margin_db),
+        words.optional(emission.height_m),
+        words.optional(emission.azimuth_deg, 0),
+        words.optional(emission.clamp_position_m),
+        _STATES[emission.state],
+        joined(*notes, by=words.COMMA),
+    ]

@@ -1,0 +1,213 @@
+"""What an assessor follows back: decisions, runs that do not count, instruments, and each run with its files."""
+
+from collections.abc import Iterable
+
+from emclab.names import Text
+from emclab.setup import DecisionKind
+from emclab.units import format_band, format_frequency
+from emclab_common.messages.products import Standing
+from emclab_reporting.reports.blocks import (
+    Badge,
+    Block,
+    Bullets,
+    Cell,
+    Code,
+    Column,
+    Heading,
+    Paragraph,
+    Section,
+    Table,
+    Words,
+    joined,
+    under,
+)
+from emclab_reporting.reports.model import ChainLink, Report, ReportedRun
+from emclab_reporting.reports.sections import words
+
+_DECISIONS: dict[DecisionKind, Text] = {
+    "assign-source": Text("Source assigned", "発生源の指定"),
+    "sign-off": Text("Signed off", "技術者による承認"),
+    "accept-peak": Text("Peak accepted as final", "尖頭値を最終値として採用"),
+    "departure": Text("Departure", "逸脱"),
+    "void": Text("Run voided", "測定の無効化"),
+}
+_STANDINGS: dict[Standing, Text] = {
+    "arriving": Text("Still arriving", "受信中"),
+    "replaced": Text("Replaced by a retest", "再試験により置換"),
+    "voided": Text("Voided", "無効"),
+    "error": Text("Fault in the set-up", "測定系の異常"),
+}
+_KINDS: dict[str, Text] = {
+    "receiver": Text("Receiver", "測定用受信機"),
+    "generator": Text("Signal generator", "信号発生器"),
+    "other": Text("Other", "その他"),
+    **{str(kind): name for kind, name in words.LINKS.items()},
+}
+_WHAT = Text("Sample, test, conditions", "試料、試験項目、条件")
+_REASON = Text("Reason", "理由")
+
+
+def _what(run: ReportedRun) -> Text:
+    facts = run.facts
+    sample = f"{facts.sample} ({facts.modification})" if facts.modification else facts.sample
+    return joined(sample, words.name_of_test(facts.test), words.name_of_conditions(facts.conditions), by=words.COMMA)
+
+
+def _numbers(report: Report) -> dict[str, str]:
+    """Short names for the runs, which the last section resolves."""
+    return {run.run: f"R{number}" for number, run in enumerate(report.runs, 1)}
+
+
+def decisions_table(report: Report, *, departures: bool) -> Table:
+    runs, numbers = {run.run: run for run in report.runs}, _numbers(report)
+    counting = {run.run for run in report.counting_runs}
+    rows: list[list[Cell]] = []
+    for decision in (each for result in report.results for each in result.decisions):
+        if (decision.kind == "departure") == departures:
+            lapsed = decision.kind != "void" and decision.run not in counting
+            ruling = joined(
+                _DECISIONS[decision.kind],
+                format_frequency(decision.frequency_hz) if decision.frequency_hz else None,
+                decision.source and words.SOURCES[decision.source],
+                Text("lapsed with its run", "測定の除外により失効") if lapsed else None,
+                by=words.COMMA,
+            )
+            when = report.local(decision.when)
+            rows.append([numbers[decision.run], _what(runs[decision.run]), ruling, decision.reason, decision.who, when])
+    columns = [Column(words.RUN), Column(_WHAT, 1.3), Column(Text("Decision", "判断"), 1), Column(_REASON, 2)]
+    return Table([*columns, Column(Text("By", "担当者"), 0.7), Column(Text("When", "日時"))], rows)
+
+
+def decisions_and_retests(report: Report) -> Section:
+    decisions, left_out = decisions_table(report, departures=False), _not_counted(report)
+    none = Paragraph(Text("None.", "なし。"))
+    blocks: list[Block] = [
+        Heading(Text("Engineers' decisions", "技術者の判断")),
+        decisions if decisions.rows else none,
+        Heading(Text("Runs on record that do not count", "記録に残すが判定に用いない測定")),
+        left_out if left_out.rows else none,
+    ]
+    return Section(Text("Decisions and retests", "技術者の判断及び再試験"), blocks)
+
+
+def _not_counted(report: Report) -> Table:
+    counting, standings, numbers = {run.run for run in report.counting_runs}, report.standings, _numbers(report)
+    voids = {each.run: each.reason for result in report.results for each in result.decisions if each.kind == "void"}
+    rows: list[list[Cell]] = []
+    for index, run in enumerate(report.runs):
+        if run.run in counting:
+            continue
+        standing = standings[run.run]
+        reason: Words | None = voids.get(run.run) or run.cause
+        if standing == "replaced":
+            later = (each for each in report.runs[index + 1 :] if each.result_id == run.result_id)
+            retests = [each for each in later if each.facts.retest_reason and standings[each.run] != "voided"]
+            reason = "\n".join(f"{numbers[each.run]}: {each.facts.retest_reason}" for each in retests)
+        other_state = run.facts.modification != report.revision.product.modification
+        why = _STANDINGS.get(standing) or (
+            Text("Another modification state", "対策状態が異なる")
+            if other_state
+            else Text("Not in the test plan", "試験計画外")
+        )
+        rows.append([numbers[run.run], _what(run), why, reason, report.local(run.facts.accepted_at)])
+    columns = [Column(words.RUN), Column(_WHAT, 1.4), Column(Text("Standing", "扱い"), 1), Column(_REASON, 2)]
+    return Table([*columns, Column(Text("When", "日時"))], rows)
+
+
+def instruments(report: Report) -> Section:
+    runs, numbers = report.counting_runs, _numbers(report)
+    rows: list[list[Cell]] = []
+    for used in dict.fromkeys(used for run in runs for used in run.facts.instruments):
+        with_it = [run for run in runs if used in run.facts.instruments]
+        due: Cell = used.due or words.NOT_RECORDED
+        if used.due and any(report.day(run.facts.accepted_at) > used.due for run in with_it):
+            due = Badge(Text(f"{used.due} LAPSED", f"{used.due} 期限切れ"), "fail")
+        calibration = [used.certificate, used.calibrated or words.NOT_RECORDED, due]
+        rows.append([used.id, _KINDS.get(used.kind, used.kind), used.model, used.serial, *calibration])
+    columns = [
+        Column(Text("Instrument", "管理番号"), 1),
+        Column(words.KIND, 1),
+        Column(Text("Model", "型式"), 1.3),
+        Column(Text("Serial number", "製造番号"), 1),
+        Column(Text("Certificate", "校正証明書"), 1),
+        Column(Text("Calibrated", "校正日")),
+        Column(Text("Due", "校正期限")),
+    ]
+    blocks: list[Block] = [Table(columns, rows)]
+    if bare := [numbers[run.run] for run in runs if not run.facts.instruments]:
+        listed = ", ".join(bare)
+        missing = Text(
+            f"No instrument or calibration is on record for these runs: {listed}. What their files state of the "
+            "instrument is given in the last section.",
+            f"次の測定には、測定機器及び校正の記録がない：{listed}。ファイルに記載された機器の情報は最終章に示す。",
+        )
+        blocks.append(Paragraph(missing))
+    blocks += under(
+        Text("Corrections applied", "適用した補正"), chain_table(link for run in runs for link in run.chain)
+    )
+    return Section(Text("Instruments and calibration", "測定機器及び校正"), blocks)
+
+
+def chain_table(links: Iterable[ChainLink]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            words.LINKS[link.kind],
+            link.name,
+            link.band_hz and format_band(link.band_hz),
+            " … ".join(dict.fromkeys(f"{end:.2f}" for end in link.range_db)).replace("-", "−") + " dB",
+        ]
+        for link in dict.fromkeys(links)
+    ]
+    headings = [words.KIND, words.NAME, Text("Used in", "使用範囲"), Text("Value", "値")]
+    return Table([Column(heading) for heading in headings], rows)
+
+
+def files_table(files: Iterable[tuple[str | None, str, str, dict[str, str]]]) -> Table:
+    """Each file is given as the runs that hold it, its name, its hash and what it states."""
+    rows: list[list[Cell]] = [
+        [runs, name, "; ".join(f"{key}: {value}" for key, value in stated.items()), Code(f"{sha[:32]}\n{sha[32:]}")]
+        for runs, name, sha, stated in files
+    ]
+    stated_heading = Text("What it states", "ファイルの記載内容")
+    columns = [Column(words.RUN, 0.5), Column(Text("File", "ファイル"), 1.3), Column(stated_heading, 2)]
+    return Table([*columns, Column("SHA-256")], rows)
+
+
+def runs_and_files(report: Report) -> Section:
+    numbers, counting = _numbers(report), {run.run for run in report.counting_runs}
+    rows: list[list[Cell]] = []
+    files: dict[tuple[str, str], tuple[list[str], dict[str, str]]] = {}
+    assumed: dict[Text, list[str]] = {}
+    for run in report.runs:
+        notes = [
+            None if run.run in counting else Text("not counted", "判定対象外"),
+            Text("retest", "再試験") if run.facts.retest_reason else None,
+            Text("aborted", "中止") if run.state == "aborted" else None,
+            Text("simulated", "模擬") if run.facts.simulated else None,
+        ]
+        remark = joined(*notes, by=words.COMMA) if any(notes) else None
+        when = report.local(run.facts.accepted_at)
+        rows.append([numbers[run.run], _what(run), when, run.facts.operator, remark, Code(run.run)])
+        for file in run.facts.files:
+            files.setdefault((file.name, file.sha256), ([], file.stated))[0].append(numbers[run.run])
+        for warning in run.warnings:
+            assumed.setdefault(warning, []).append(numbers[run.run])
+    columns = [
+        Column(words.RUN),
+        Column(_WHAT, 2.6),
+        Column(Text("When", "日時")),
+        Column(Text("Operator", "測定者"), 0.8),
+        Column(words.NOTES, 0.8),
+        Column("ID", 1.9),
+    ]
+    note = Text(
+        f"Times are in {report.time_zone}. For a submitted file it is when the laboratory took the file in.",
+        f"時刻は {report.time_zone} による。提出されたファイルについては、試験所が受け付けた時刻を示す。",
+    )
+    originals = files_table((", ".join(runs), *key, stated) for key, (runs, stated) in files.items())
+    warnings = Bullets([joined(", ".join(runs), text, by=Text(": ", "：")) for text, runs in assumed.items()])
+    blocks: list[Block] = [
+        Table(columns, rows, note),
+        *under(Text("Original files", "元ファイル"), originals, warnings),
+    ]
+    return Section(Text("Runs and files", "測定及びファイルの一覧"), blocks)

@@ -1,0 +1,91 @@
+"""A line for each test and set of conditions, and all that stands between the product and a pass."""
+
+from emclab.names import Conditions, Test, Text
+from emclab.units import format_unit
+from emclab_common.messages.products import ResultChanged
+from emclab_reporting.reports.blocks import (
+    Badge,
+    Block,
+    Bullets,
+    Cell,
+    Column,
+    Number,
+    Section,
+    Table,
+    figures,
+    joined,
+    under,
+)
+from emclab_reporting.reports.model import Report
+from emclab_reporting.reports.sections import words
+from emclab_reporting.reports.sections.readings import grouped, severity
+
+
+def summary(report: Report) -> Section:
+    compliance = report.compliance
+    doubts = [joined(doubt.run, doubt.instrument, doubt.reason, by=Text(": ", "：")) for doubt in report.doubts]
+    blocks: list[Block] = [
+        _worst_readings(report),
+        *under(Text("What decided the fail", "不適合の理由"), Bullets([*compliance.reasons])),
+        *under(Text("What is missing", "不足している事項"), Bullets([*compliance.missing])),
+        *under(
+            Text("Runs made with an instrument later found out of tolerance", "後に許容差外と判明した機器による測定"),
+            Bullets([*doubts]),
+        ),
+        *under(words.NOTES, Bullets([*compliance.notes])),
+    ]
+    return Section(Text("Summary of results", "試験結果の概要"), blocks)
+
+
+def _worst_readings(report: Report) -> Table:
+    several = report.compliance.basis == "statistical"
+    groups = grouped(report)
+    rows: list[list[Cell]] = []
+    for requirement in report.revision.plan.requirements:
+        met = [group for group in groups if requirement.is_met_by(group[0].judged.test, group[0].judged.conditions)]
+        for group in met or [[]]:
+            conditions = group[0].judged.conditions if group else requirement.conditions
+            rows.append(_row(requirement.test, conditions, group, several))
+    columns = [
+        Column(words.TEST, 1),
+        Column(words.CONDITIONS, 1),
+        Column(Text("Worst\nsample", "最悪の\n試料"), 0.6),
+        figures(words.FREQUENCY, "MHz"),
+        Column(words.DETECTOR),
+        figures(words.LEVEL),
+        figures(words.LIMIT),
+        Column(Text("Unit", "単位")),
+        figures(words.MARGIN, "dB"),
+        Column(Text("Units within\nthe limits", "許容値内の\n台数") if several else words.RESULT),
+    ]
+    on_units = Text(
+        "Single units do not decide the verdict: the statistical assessment does.",
+        "判定は個々の試料ではなく、統計的評価による。",
+    )
+    marked = any((worst := each.judged.result.worst) and worst.reconstructed for each in report.counting_results)
+    note = joined(words.MARGIN_NOTE, on_units if several else None, words.RECONSTRUCTED_NOTE if marked else None)
+    return Table(columns, rows, note)
+
+
+def _row(test: Test, conditions: Conditions, group: list[ResultChanged], several: bool) -> list[Cell]:
+    named: list[Cell] = [words.name_of_test(test), words.name_of_conditions(conditions)]
+    if not group:
+        return [*named, *[None] * 7, Badge(Text("Not measured", "未測定"), "incomplete")]
+    judged = min(group, key=severity).judged
+    verdicts = [each.judged.result.verdict for each in group]
+    outcome: Cell = words.badge(judged.result.verdict)
+    if several or len(group) > 1:
+        outcome = Text(f"{verdicts.count('pass')} of {len(group)}", f"{len(group)} 台中 {verdicts.count('pass')} 台")
+    if (worst := judged.result.worst) is None:
+        return [*named, *[None] * 7, outcome]
+    return [
+        *named,
+        judged.sample if several else None,
+        words.megahertz(worst.frequency_hz),
+        "/".join(dict.fromkeys([worst.detector, worst.limit_detector])).upper(),
+        Number(worst.level),
+        Number(worst.limit),
+        format_unit(worst.unit) + (" †" if worst.reconstructed else ""),
+        Number(worst.margin_db),
+        outcome,
+    ]

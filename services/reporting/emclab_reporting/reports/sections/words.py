@@ -1,0 +1,114 @@
+"""The names of things, as a report prints them."""
+
+from emclab.measurement import CorrectionKind
+from emclab.names import Conditions, Equipment, Source, Test, Text, Verdict
+from emclab.testplan import TEST_NAMES
+from emclab_reporting.reports.blocks import Badge, Number, Words, joined
+
+SAMPLE = Text("Sample", "試料")
+TEST = Text("Test", "試験項目")
+CONDITIONS = Text("Conditions", "条件")
+FREQUENCY = Text("Frequency", "周波数")
+DETECTOR = Text("Detector", "検波")
+LEVEL = Text("Level", "レベル")
+LIMIT = Text("Limit", "許容値")
+MARGIN = Text("Margin", "マージン")
+RESULT = Text("Result", "判定")
+RUN = Text("Run", "測定番号")
+NAME = Text("Name", "名称")
+KIND = Text("Kind", "種類")
+NOTES = Text("Notes", "備考")
+STANDARD = Text("Standard", "適用規格")
+EDITION = Text("Edition", "版")
+EQUIPMENT = Text("Kind of equipment", "機器の種類")
+DECISION_RULE = Text("Decision rule", "判定ルール")
+MODIFICATION = Text("Modification state", "対策状態")
+NOT_RECORDED = Text("Not recorded", "記録なし")
+COMMA = Text(", ", "、")
+
+MARGIN_NOTE = Text(
+    "Margin is limit minus level: positive is under the limit.",
+    "マージンは許容値からレベルを引いた値であり、正の値は許容値未満を示す。",
+)
+RECONSTRUCTED_NOTE = Text(
+    "† The limit file marks this limit as reconstructed: check it against the printed standard.",
+    "† 許容値ファイルで復元値とされている許容値である。規格原本と照合すること。",
+)
+
+VERDICTS: dict[Verdict, Text] = {
+    "pass": Text("PASS", "適合"),
+    "fail": Text("FAIL", "不適合"),
+    "incomplete": Text("INCOMPLETE", "未完了"),
+    "not-applicable": Text("NOT APPLICABLE", "適用外"),
+}
+EQUIPMENTS: dict[Equipment, Text] = {
+    "tv": Text("Television receiver", "テレビジョン放送受信機"),
+    "video-recorder": Text("Video recorder", "ビデオレコーダ"),
+    "satellite-tv-tuner": Text("Satellite television tuner", "衛星テレビジョン放送チューナ"),
+    "satellite-sound-tuner": Text("Satellite sound tuner", "衛星音声放送チューナ"),
+    "fm-receiver": Text("FM receiver", "FM放送受信機"),
+    "car-fm-receiver": Text("Car FM receiver", "車載用FM放送受信機"),
+    "am-receiver": Text("AM receiver", "AM放送受信機"),
+    "associated": Text("Associated equipment", "関連機器"),
+}
+SOURCES: dict[Source, Text] = {
+    "lo-fundamental": Text("Oscillator", "局発基本波"),
+    "lo-harmonic": Text("Oscillator harmonic", "局発高調波"),
+    "wanted": Text("Wanted signal", "希望信号"),
+    "wanted-harmonic": Text("Carrier harmonic", "希望信号の高調波"),
+    "other": Text("Other", "その他"),
+}
+LINKS: dict[CorrectionKind, Text] = {
+    "antenna": Text("Antenna", "アンテナ"),
+    "amn": Text("Mains network", "擬似電源回路網"),
+    "clamp": Text("Absorbing clamp", "吸収クランプ"),
+    "loss": Text("Cable or attenuator", "ケーブル・減衰器"),
+    "gain": Text("Amplifier", "増幅器"),
+    "substitution-gain": Text("Substitution antenna", "置換アンテナ"),
+}
+_CONDITIONS = {
+    ("shield", "earthed"): Text("shield earthed", "遮へい接地"),
+    ("shield", "floating"): Text("shield floating", "遮へい非接地"),
+    ("mode", "picture"): Text("picture mode", "通常画像"),
+    ("mode", "teletext"): Text("teletext mode", "文字放送"),
+    ("polarisation", "h"): Text("horizontal", "水平偏波"),
+    ("polarisation", "v"): Text("vertical", "垂直偏波"),
+    ("lead", "mains"): Text("mains lead", "電源線"),
+}
+_CONDITION_KEYS = {
+    "channel": Text("channel", "チャンネル"),
+    "line": Text("line", "電源線"),
+    "lead": Text("lead", "リード線"),
+    "end": Text("end", "測定端"),
+}
+
+
+def badge(verdict: Verdict) -> Badge:
+    return Badge(VERDICTS[verdict], verdict)
+
+
+def name_of_test(test: Test) -> Text:
+    name = TEST_NAMES[test]
+    return Text(name.en[0].upper() + name.en[1:], name.ja)
+
+
+def name_of_conditions(conditions: Conditions) -> Words | None:
+    def one(key: str, value: str) -> Words:
+        if key in _CONDITION_KEYS and (key, value) not in _CONDITIONS:
+            return joined(_CONDITION_KEYS[key], value)
+        return _CONDITIONS.get((key, value), f"{key}={value}")
+
+    return joined(*(one(*pair) for pair in sorted(conditions.items())), by=COMMA) if conditions else None
+
+
+def megahertz(frequency_hz: float) -> Number:
+    return Number(frequency_hz / 1e6, 4 if frequency_hz <= 30e6 else 3)
+
+
+def optional(value: float | None, decimals: int | None = 2) -> Number | None:
+    return None if value is None else Number(value, decimals)
+
+
+def shortened(text: str, longest: int) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= longest else line[: longest - 1] + "…"

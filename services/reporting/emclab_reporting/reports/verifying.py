@@ -1,0 +1,114 @@
+"""Whether an issued report is intact, and whether the raw readings still lead to what it says."""
+
+from dataclasses import replace
+
+from fastapi import HTTPException
+from pydantic import ValidationError
+
+from emclab.compliance import Compliance, SampleResult
+from emclab.names import format_conditions
+from emclab.result import Result
+from emclab_common.messages.base import Model
+from emclab_common.messages.products import ResultChanged
+from emclab_common.records import Rejudge
+from emclab_common.service import Service
+from emclab_common.withholding import withhold_pass
+from emclab_reporting.reports.gathering import few_at_once
+from emclab_reporting.reports.issuing import IssuedReport, record_of, standing_of, stored_file
+from emclab_reporting.reports.model import Report, sha256
+from emclab_reporting.reports.worker import in_worker
+
+
+class ReportCheck(Model):
+    subject: str
+    agrees: bool
+    detail: str
+
+
+class Verification(Model):
+    agrees: bool
+    report: IssuedReport
+    checks: list[ReportCheck]
+
+
+async def verify(service: Service, number: str) -> Verification:
+    async with service.store.reading() as reader:
+        issued = await standing_of(reader, await record_of(reader, number))
+        files = {key: await stored_file(reader, number, key) or b"" for key in issued.files}
+    checks = []
+    for key, content in files.items():
+        intact = sha256(content) == issued.files[key]
+        detail = "SHA-256 as issued" if intact else "The stored file is not the one that was issued."
+        checks.append(ReportCheck(subject=f"File {key}", agrees=intact, detail=detail))
+    try:
+        report = Report.model_validate_json(files["json"])
+    except ValidationError:
+        checks.append(ReportCheck(subject="Product", agrees=False, detail="The report's data cannot be read."))
+    else:
+        measured = [result for result in report.results if "counts" in result.runs.values()]
+        again = await few_at_once(_rejudged(service, report, result) for result in measured)
+        checks += [check for check, _ in again]
+        compliance = await in_worker(reassess, report, [judged for _, judged in again if judged])
+        checks.append(_compared("Product", _product_figures(report.compliance), _product_figures(compliance)))
+    return Verification(agrees=all(check.agrees for check in checks), report=issued, checks=checks)
+
+
+async def _rejudged(service: Service, report: Report, result: ResultChanged) -> tuple[ReportCheck, SampleResult | None]:
+    judged = result.judged
+    names = (f"Sample {judged.sample}", judged.modification, judged.test, format_conditions(judged.conditions))
+    subject = ", ".join(filter(None, names))
+    wanted = Rejudge(revision=report.revision, runs=result.runs, decisions=result.decisions)
+    try:
+        again = await service.peers.call(
+            "evaluator", "POST", "/internal/rejudge", Result, json=wanted.model_dump(mode="json")
+        )
+    except HTTPException as refusal:
+        if refusal.status_code != 404:
+            raise
+        return ReportCheck(subject=subject, agrees=False, detail=refusal.detail), None
+    return _compared(subject, _result_figures(judged.result), _result_figures(again)), replace(judged, result=again)
+
+
+def reassess(report: Report, results: list[SampleResult]) -> Compliance:
+    """As the statistics service does it, with the doubts that were known at the time."""
+    from emclab.statistics import assess
+
+    product = report.revision.product
+    compliance = assess(product, report.revision.plan, results, report.samples)
+    in_state = [each for each in report.results if each.judged.modification == product.modification]
+    doubted = any(each.runs.get(doubt.run) == "counts" for each in in_state for doubt in report.doubts)
+    return withhold_pass(compliance, report.compliance.missing if doubted else ())
+
+
+# Verdicts and figures are compared as they are printed. The wording of reasons may differ between releases.
+def _result_figures(result: Result) -> dict[str, object]:
+    return {
+        "verdict": result.verdict,
+        "margin": result.worst and f"{result.worst.margin_db:+.2f} dB",
+        "readings": sorted(
+            (each.frequency_hz, each.detector, each.limit_detector, each.state, f"{each.level:.2f} {each.limit:.2f}")
+            for each in result.emissions
+        ),
+    }
+
+
+def _product_figures(compliance: Compliance) -> dict[str, object]:
+    margin = compliance.worst_margin_db
+    return {
+        "verdict": compliance.verdict,
+        "margin": None if margin is None else f"{margin:+.2f} dB",
+        "units": (compliance.basis, compliance.units_measured),
+        "statistics": [
+            (band.test, band.limit_detector, band.verdict, band.statistic and f"{band.statistic.upper or 0:.2f}")
+            for band in compliance.bands
+        ],
+    }
+
+
+def _compared(subject: str, stated: dict[str, object], found: dict[str, object]) -> ReportCheck:
+    def outcome(figures: dict[str, object]) -> str:
+        return f"{figures['verdict']}, margin {figures['margin']}" if figures["margin"] else str(figures["verdict"])
+
+    differing = ", ".join(name for name in stated if stated[name] != found[name])
+    detail = f"Issued as {outcome(stated)}; recomputed as {outcome(found)}. Not the same: {differing}."
+    return ReportCheck(subject=subject, agrees=not differing, detail=detail if differing else outcome(stated))
