@@ -40,6 +40,7 @@ class UnitLevel:
     frequency_hz: float
     # Level minus limit: the statistic works on these, against zero.
     excess_db: float
+    noise_floor: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +61,8 @@ class BandStatistic:
     # On a fail: whether the mean itself is over or the spread carries it over, and how far all units must come down.
     cause: Literal["level", "spread"] | None = None
     mend_db: float | None = None
+    # Why it fails, or what to measure next.
+    reason: Text | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -119,8 +119,6 @@ def limit_at(
     # Rows of other sources are left out first, so that nothing is asked for that this answer does not depend on.
     wanted = tuple(row for row in of_test if row.source in (source, "other") and row.unit == unit)
     setup = replace(setup, top_frequency_hz=setup.top_frequency_hz or HIGHEST_HZ)
-    if setup.top_frequency_hz is None:
-        wanted = tuple(replace(row, to_top_frequency=False) for row in wanted)
     rows = rows_for(replace(limit_set, rows=wanted), setup, distance_m, scale_distance)
     if detector is None:
         detectors = sorted({row.detector for row in of_test})

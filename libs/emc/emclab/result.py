@@ -43,19 +43,51 @@ class FinalNeeded:
 
     frequency_hz: float
     detector: LimitDetector
+    # The final counts if it is peaked no further than this from the frequency.
+    within_hz: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanNeeded:
+    """A scan that would settle an emission which no final can."""
+
+    band_hz: Band
+    detector: LimitDetector
+
+
+@dataclass(frozen=True, kw_only=True)
+class Top:
+    """The reading that comes closest to a limit, or goes furthest over it."""
+
+    frequency_hz: float
+    # Level minus limit.
+    excess_db: float
+    noise_floor: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """A declared signal, or with the source "other" a spot frequency."""
+
+    source: Source
+    # Both ends are the same, except for the wanted signal.
+    band_hz: Band
+    harmonic: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class BandLevel:
-    """A unit's worst level in one band against one limit, with one detector: the raw material of the statistics."""
+    """A unit's worst readings against one limit, on a line or in a part of a sub-range, for the statistics."""
 
-    band_hz: Band
     limit_detector: LimitDetector
-    detector: str
-    frequency_hz: float
-    level: float
-    limit: float
-    noise_floor: bool = False
+    line: Line | None = None
+    # Counted from 0. The strip at either end is kept apart, so that a line on a border can stay in one group.
+    sub_range: int = 0
+    part: Literal["low", "core", "high"] = "core"
+    # By detector: the limit's own, and the higher ones, which only screen.
+    tops: dict[str, Top]
+    # The worst of the higher detectors' readings that no better measurement has answered. The true level is no higher.
+    ceiling: Top | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +114,15 @@ class Result:
     # Worst first, and bounded in number.
     emissions: tuple[Emission, ...] = ()
     finals_needed: tuple[FinalNeeded, ...] = ()
+    scans_needed: tuple[ScanNeeded, ...] = ()
     # Nothing is left unproven. A fail can be incomplete too, and then it cannot enter the statistics.
     complete: bool = False
     range_hz: Band | None = None
     decision_rule: Text | None = None
+    # The verdict rests on a row that the limit file marks as reconstructed.
+    reconstructed: bool = False
+    # Readings with the unit switched off cover every frequency that has a limit (5.7.3).
+    ambient_checked: bool = False
+    # The borders of the sub-ranges, both ends of the range included.
+    borders_hz: tuple[float, ...] = ()
     bands: tuple[BandLevel, ...] = ()

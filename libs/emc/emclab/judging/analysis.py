@@ -1,0 +1,68 @@
+"""Everything that can be read from the runs of one sample, test and set of conditions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emclab.judging.emissions import compare
+from emclab.judging.gaps import Gaps, find_gaps
+from emclab.judging.readings import Readings, prepare
+from emclab.judging.scope import Scope
+from emclab.judging.settling import Findings, settle
+from emclab.limits import LimitSet
+from emclab.measurement import Measurement
+from emclab.setup import Decision
+
+# A long scan keeps every point this close to a limit once finals have to be matched with its emissions.
+DETAIL_DB = 20.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis:
+    scope: Scope
+    # With the unit on, and off.
+    traces: tuple[Readings, ...]
+    ambients: tuple[Readings, ...]
+    findings: tuple[Findings, ...]
+    gaps: tuple[Gaps, ...]
+    # Those on the runs that count, oldest first.
+    decisions: tuple[Decision, ...]
+
+
+def analyse(
+    limit_set: LimitSet,
+    scope: Scope,
+    measurements: Sequence[Measurement],
+    decisions: Sequence[Decision],
+    detail_db: float = 0.0,
+) -> Analysis:
+    voided = {decision.run for decision in decisions if decision.kind == "void"}
+    measurements = [measurement for measurement in measurements if measurement.run not in voided]
+    runs = {measurement.run for measurement in measurements}
+    standing = sorted({each for each in decisions if each.run in runs}, key=lambda each: (each.when, each.id))
+    if any(trace.info.kind == "finals" for measurement in measurements for trace in measurement.traces):
+        detail_db = max(detail_db, DETAIL_DB)
+    prepared = [
+        prepare(limit_set, scope, run, trace, tuple(each for each in standing if each.run == run.run), detail_db)
+        for run in measurements
+        for trace in run.traces
+        if len(trace.frequency_hz)
+    ]
+    traces = tuple(readings for readings in prepared if not readings.info.ambient)
+    ambients = tuple(readings for readings in prepared if readings.info.ambient)
+    comparisons = [compare(readings, detector) for readings in traces for detector in readings.limits.by_detector]
+    # A lower detector under the limit proves nothing.
+    comparisons = [
+        each
+        for each in comparisons
+        if each.over.any()
+        or each.readings.can_pass(each.limit_detector)
+        or each.readings.detector == each.limit_detector
+    ]
+    return Analysis(
+        scope=scope,
+        traces=traces,
+        ambients=ambients,
+        findings=tuple(settle(comparison, comparisons, ambients) for comparison in comparisons),
+        gaps=tuple(find_gaps(scope, traces)),
+        decisions=tuple(standing),
+    )

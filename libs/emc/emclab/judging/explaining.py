@@ -1,0 +1,192 @@
+"""Why a result is not a pass, and what its reader should know."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emclab import bands
+from emclab.judging import words
+from emclab.judging.ambient import ADVISED_CLEARANCE_DB, CLEARANCE_DB
+from emclab.judging.analysis import Analysis
+from emclab.judging.coverage import Spans
+from emclab.judging.emissions import is_over
+from emclab.judging.finals import scans_needed
+from emclab.judging.grid import holds_bins
+from emclab.judging.listing import Shown, emissions_of, severity
+from emclab.judging.readings import NO_QUASI_PEAK_HZ, Readings, raised_by_db
+from emclab.judging.settling import State
+from emclab.limits import LimitRow, LimitSet
+from emclab.names import Band, Text
+from emclab.result import Emission
+from emclab.setup import Decision
+
+# Of each kind, this many are spelt out and the rest counted.
+MOST_SENTENCES = 5
+MOST_WARNINGS = 50
+
+_SENTENCES = {
+    State.FAIL: words.fails,
+    State.NEEDS_FINAL: words.needs_final,
+    State.NEEDS_SOURCE: words.needs_source,
+    State.NEEDS_QUIET: words.needs_quiet,
+}
+
+
+def failures(analysis: Analysis) -> Iterator[Text]:
+    yield from _about(analysis, State.FAIL, "fail")
+
+
+def unproven(analysis: Analysis) -> Iterator[Text]:
+    """All that stands between the readings and a verdict, with what to measure next."""
+    if not analysis.traces:
+        yield words.NO_READINGS
+        return
+    for state in (State.NEEDS_FINAL, State.NEEDS_SOURCE, State.NEEDS_QUIET):
+        yield from _about(analysis, state, "open")
+    yield from (words.needs_average_scan(scan.band_hz) for scan in scans_needed(analysis))
+    for gaps in analysis.gaps:
+        if count := len(gaps.spans.low_hz):
+            first = list(zip(gaps.spans.low_hz[:3].tolist(), gaps.spans.high_hz[:3].tolist(), strict=True))
+            yield words.not_covered(gaps.detector, first, count, gaps.conditions)
+        yield from (words.line_not_measured(gaps.detector, line) for line in gaps.lines[:MOST_SENTENCES])
+        if len(gaps.lines) > MOST_SENTENCES:
+            yield words.and_more(len(gaps.lines) - MOST_SENTENCES)
+    if analysis.gaps:
+        yield from _tidy([flaw for readings in analysis.traces for flaw in _flaws(analysis, readings)])
+    if analysis.scope.setup.test == "radiated-power":
+        yield from _loud_ambient(analysis, CLEARANCE_DB)
+
+
+def warnings(analysis: Analysis, limit_set: LimitSet, *, ambient_checked: bool) -> list[Text]:
+    scope, setup = analysis.scope, analysis.scope.setup
+    found = [words.oscillator_without_limit(hertz) for hertz in scope.unlimited_hz]
+    if scope.tuned_hz:
+        found.append(words.tuned_channel_left_out(scope.tuned_hz))
+    if setup.wanted_hz is None and any(row.source == "wanted" for row in scope.rows):
+        found.append(words.NO_WANTED_SIGNAL)
+    if setup.test != "radiated-power":
+        found += _loud_ambient(analysis, ADVISED_CLEARANCE_DB)
+    elif not ambient_checked:
+        found.append(words.NO_AMBIENT_CHECK)
+    found += _tidy([text for readings in analysis.traces for text in _assumptions(readings, limit_set)])
+    for decision in analysis.decisions[-MOST_WARNINGS:]:
+        found.append(words.decided(decision, applied=_applies(analysis, decision)))
+    return found
+
+
+def decision_rule(analysis: Analysis) -> Text:
+    methods = {(each.measurement.method.u_lab_db, each.measurement.method.u_cispr_db): each for each in analysis.traces}
+    uncertainties = [
+        (u_lab, u_cispr, raised_by_db(readings.measurement.method))
+        for (u_lab, u_cispr), readings in methods.items()
+        if u_lab is not None and u_cispr is not None
+    ]
+    return words.decision_rule(
+        sorted(uncertainties), some_without=(None, None) in methods, guard_band_db=analysis.scope.setup.guard_band_db
+    )
+
+
+def _about(analysis: Analysis, state: State, shown: Shown) -> Iterator[Text]:
+    found: set[Emission] = set()
+    count = 0
+    for findings in analysis.findings:
+        found.update(emissions_of(findings, [state], shown, MOST_SENTENCES))
+        count += int(findings.in_state(state).sum())
+    worst = sorted(found, key=severity)[:MOST_SENTENCES]
+    yield from (_SENTENCES[state](emission) for emission in worst)
+    if len(worst) == MOST_SENTENCES < count:
+        yield words.and_more(count - MOST_SENTENCES)
+
+
+def _flaws(analysis: Analysis, readings: Readings) -> Iterator[Text]:
+    """Why a trace leaves gaps, where it has points in them."""
+    grid, trace, hertz = readings.grid, readings.trace, readings.grid.frequency_hz
+    near_lines = [
+        Spans(np.array([line.band_hz[0] * 0.99]), np.array([line.band_hz[1] * 1.01]))
+        for gaps in analysis.gaps
+        for line in gaps.lines
+    ]
+    wanting = Spans.union([*(gaps.spans for gaps in analysis.gaps), *near_lines])
+    if not readings.measurement.whole:
+        yield words.ABORTED
+    elif not any(readings.can_pass(need.detector) for need in analysis.scope.needs):
+        yield words.detector_proves_no_pass(readings.detector)
+    lost = readings.missing[wanting.holding(hertz[readings.missing])]
+    beyond = np.isnan(grid.correction_db[lost])
+    overloaded = trace.overloaded[lost] & ~beyond if trace.overloaded is not None else np.zeros_like(beyond)
+    for points, say in (
+        (lost[beyond], words.beyond_calibration),
+        (lost[overloaded], words.overloaded),
+        (lost[~beyond & ~overloaded], words.missing_values),
+    ):
+        if len(points):
+            yield say((float(hertz[points[0]]), float(hertz[points[-1]])))
+    breaks = grid.breaks[wanting.holding((hertz[grid.breaks] + hertz[grid.breaks + 1]) / 2)]
+    if readings.is_scan and len(breaks) > 1:
+        bandwidth_hz = grid.stretches[grid.stretch_at(breaks[:1] + 1)[0]].width_hz
+        yield words.steps_too_wide(float(hertz[breaks[0] + 1] - hertz[breaks[0]]), bandwidth_hz)
+    for stretch in grid.stretches:
+        if stretch.narrow and wanting.holding(hertz[stretch.points]).any():
+            yield words.bandwidth_too_narrow(stretch.width_hz, stretch.cispr_hz)
+    for band_hz in bands.subtract(_bands(analysis.scope.rows), _bands(readings.rows)):
+        if wanting.holding(hertz[bands.within(hertz, band_hz)][1:-1]).any():
+            yield words.no_limit_at_distance(band_hz, readings.measurement.method.distance_m)
+
+
+def _assumptions(readings: Readings, limit_set: LimitSet) -> Iterator[Text]:
+    info, method, scope, hertz = readings.info, readings.measurement.method, readings.scope, readings.grid.frequency_hz
+    if holds_bins(info) and info.swept is None:
+        yield words.TAKEN_AS_SWEPT
+    if not info.bandwidths:
+        yield words.BANDWIDTH_ASSUMED
+    for stretch in readings.grid.stretches:
+        in_range = bands.within(hertz[stretch.points], scope.range_hz)
+        if stretch.wide and in_range.stop > in_range.start:
+            yield words.bandwidth_too_wide(stretch.width_hz, stretch.cispr_hz)
+    if readings.measurement.claimed_corrections:
+        yield words.claimed_corrections(readings.measurement.claimed_corrections)
+    distances_m = {row.distance_m for row in readings.rows if row.distance_m}
+    if distances_m and method.distance_m is None:
+        yield words.distance_assumed(min(distances_m))
+    if method.distance_m and (scaled := [row for row in readings.rows if row not in scope.rows]):
+        yield from (words.distance_scaled(band_hz, method.distance_m) for band_hz in bands.merge(_bands(scaled)))
+    further = [row for row in limit_set.rows if row.test == scope.setup.test and row.to_top_frequency]
+    if hertz[-1] > scope.range_hz[1] * 1.01 and any(row.band_hz[1] > scope.range_hz[1] for row in further):
+        yield words.beyond_top_frequency(scope.range_hz[1])
+
+
+def _loud_ambient(analysis: Analysis, clearance_db: float) -> list[Text]:
+    loudest = []
+    for ambient in analysis.ambients:
+        for limit in ambient.limits.by_detector.values():
+            excess_db = np.where(ambient.stray, -np.inf, np.fmax(ambient.level - limit, -np.inf))
+            point = excess_db.argmax()
+            if is_over(excess_db[point] + clearance_db):
+                loudest.append((-float(excess_db[point]), float(ambient.frequency_hz[point])))
+    return [words.ambient_too_high(*min(loudest), clearance_db)] if loudest else []
+
+
+def _applies(analysis: Analysis, decision: Decision) -> bool:
+    """Whether the decision found something in its run to apply to."""
+    hertz = decision.frequency_hz
+    if decision.kind == "departure" or (decision.kind == "accept-peak" and hertz is None):
+        return True
+    if hertz is None or (decision.kind == "accept-peak" and hertz <= NO_QUASI_PEAK_HZ):
+        return False
+    for findings in analysis.findings:
+        readings = findings.readings
+        if decision in readings.decisions:
+            near = np.abs(readings.frequency_hz - hertz) <= readings.reach_hz
+            if decision.kind == "sign-off":
+                near &= findings.in_state(State.SIGNED_OFF)[findings.part]
+            if near.any():
+                return True
+    return False
+
+
+def _bands(rows: Sequence[LimitRow]) -> list[Band]:
+    return [row.band_hz for row in rows]
+
+
+def _tidy(texts: Sequence[Text]) -> list[Text]:
+    return sorted(set(texts), key=str)[:MOST_WARNINGS]

@@ -1,0 +1,132 @@
+"""A unit's worst readings on each line and in each sub-range, for the statistics."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from emclab import bands
+from emclab.judging.analysis import Analysis
+from emclab.judging.arrays import Bools, changes, tops
+from emclab.judging.readings import Readings
+from emclab.judging.settling import Findings, State
+from emclab.names import LimitDetector
+from emclab.result import BandLevel, Line, Top
+
+_PARTS: tuple[Literal["low", "core", "high"], ...] = ("low", "core", "high")
+# Stands among the detectors' names while the tops are gathered.
+_CEILING = ""
+
+# A line, or the number of a cell.
+Place = Line | int
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """One point of one trace."""
+
+    readings: Readings
+    point: int
+    excess_db: float
+
+    @property
+    def frequency_hz(self) -> float:
+        return float(self.readings.frequency_hz[self.point])
+
+    @property
+    def severity(self) -> tuple[float, float]:
+        return self.excess_db, -self.frequency_hz
+
+
+def worst_by_place(findings: Findings, points: Bools) -> Iterator[tuple[Place, Sighting]]:
+    """The worst of these points in each stretch of the trace that has one place. A place may come several times."""
+    readings = findings.readings
+    if not points.any():
+        return
+    excess_db = np.where(points, findings.comparison.excess_db, -np.inf)
+    worst = tops(excess_db, np.flatnonzero(changes(readings.limits.zone, readings.cell)))
+    for point in worst[excess_db[worst] > -np.inf].tolist():
+        line = readings.zones[readings.limits.zone[point]].line
+        yield line or int(readings.cell[point]), Sighting(readings, point, float(excess_db[point]))
+
+
+def band_levels(analysis: Analysis) -> tuple[BandLevel, ...]:
+    found: dict[tuple[LimitDetector, Place], dict[str, Sighting]] = defaultdict(dict)
+    for findings in analysis.findings:
+        for name, points in _kinds(findings):
+            for place, sighting in worst_by_place(findings, points):
+                seen = found[findings.comparison.limit_detector, place]
+                seen[name] = max(seen.get(name, sighting), sighting, key=lambda each: each.severity)
+    floors = {readings: _floor(readings) for readings in analysis.traces if readings.is_scan}
+    levels = []
+    for (detector, place), seen in found.items():
+        by_name = {
+            name: Top(
+                frequency_hz=sighting.frequency_hz,
+                excess_db=round(sighting.excess_db, 4),
+                noise_floor=_is_noise(sighting, floors),
+            )
+            for name, sighting in sorted(seen.items())
+        }
+        line, cell = (place, 1) if isinstance(place, Line) else (None, place)
+        ceiling = by_name.pop(_CEILING, None)
+        levels.append(
+            BandLevel(
+                limit_detector=detector,
+                line=line,
+                sub_range=cell // 3,
+                part=_PARTS[cell % 3],
+                tops=by_name,
+                ceiling=ceiling,
+            )
+        )
+    return tuple(sorted(levels, key=_order))
+
+
+def _kinds(findings: Findings) -> Sequence[tuple[str, Bools]]:
+    """The points that give the level itself, those that bound it from above, and those of them that still stand."""
+    comparison, readings = findings.comparison, findings.readings
+    counted = ~findings.in_state(State.SIGNED_OFF)[findings.part]
+    own = readings.detector == comparison.limit_detector
+    exact = counted & (comparison.slack == 0) & (comparison.can_pass | comparison.over | own)
+    bounding = counted & (comparison.slack > 0) & comparison.can_pass
+    return [
+        (comparison.limit_detector, exact),
+        (f"wide {readings.detector}" if own else readings.detector, bounding),
+        (_CEILING, bounding & ~findings.rescanned & ~findings.answered[findings.part]),
+    ]
+
+
+def _floor(scan: Readings) -> float:
+    """Under this reading a scan shows only its noise: 6 dB over its lower quartile, or more if it is ragged."""
+    readings = scan.trace.level[bands.within(scan.grid.frequency_hz, scan.scope.range_hz)]
+    some = readings[:: len(readings) // 1000 + 1]
+    some = np.sort(some[np.isfinite(some)])
+    if not len(some):
+        return -np.inf
+    low, quartile = some[len(some) // 20], some[len(some) // 4]
+    return float(quartile + np.clip(5 * (quartile - low), 6, 15))
+
+
+def _is_noise(sighting: Sighting, floors: dict[Readings, float]) -> bool:
+    """Under the limit, and on its scan's floor. A final is noise where no scan shows anything above its floor."""
+    if sighting.excess_db > 0:
+        return False
+    if sighting.readings.is_scan:
+        scan = sighting.readings
+        return bool(scan.trace.level[scan.points[sighting.point]] < floors[scan])
+    hertz, reach_hz = sighting.frequency_hz, sighting.readings.reach_hz[sighting.point]
+    quiet = []
+    for scan, floor in floors.items():
+        near = scan.trace.level[bands.within(scan.grid.frequency_hz, (hertz - reach_hz, hertz + reach_hz))]
+        if len(near):
+            quiet.append(not (near >= floor).any())
+    return bool(quiet) and all(quiet)
+
+
+def _order(level: BandLevel) -> tuple[str, tuple[float, float], str, int]:
+    line = level.line or Line(source="other", band_hz=(0, 0))
+    place = line.harmonic or 3 * level.sub_range + _PARTS.index(level.part)
+    return level.limit_detector, line.band_hz, line.source, place

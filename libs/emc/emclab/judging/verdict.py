@@ -1,0 +1,92 @@
+"""The verdict on one sample in one test under one set of conditions."""
+
+from collections.abc import Sequence
+
+from emclab.judging import explaining, words
+from emclab.judging.analysis import analyse
+from emclab.judging.finals import MOST_FINALS, finals_in_each_band, finals_near_limit, finals_needed, scans_needed
+from emclab.judging.gaps import find_gaps
+from emclab.judging.levels import band_levels
+from emclab.judging.listing import list_emissions
+from emclab.judging.readings import rising, rows_and_unit
+from emclab.judging.scope import scope_of
+from emclab.limits import LimitSet, rows_at_any_distance
+from emclab.measurement import Measurement
+from emclab.names import Verdict
+from emclab.result import FinalNeeded, Result
+from emclab.setup import Decision, Setup
+
+
+def judge(
+    limit_set: LimitSet, setup: Setup, measurements: Sequence[Measurement], decisions: Sequence[Decision] = ()
+) -> Result:
+    """Judge these runs together, in any order. Raises BadInput for what can never be judged.
+
+    One proven excess is a fail. Otherwise anything unproven is incomplete, and otherwise it is a pass.
+    """
+    scope = scope_of(rows_at_any_distance(limit_set, setup), setup)
+    if scope is None:
+        return _without_limits(limit_set, setup)
+    analysis = analyse(limit_set, scope, measurements, decisions)
+    limited = any(need.bands_hz or need.lines for need in scope.needs)
+    failures = tuple(explaining.failures(analysis))
+    unproven = tuple(dict.fromkeys(explaining.unproven(analysis))) if limited or analysis.traces else ()
+    verdict: Verdict = "fail" if failures else "incomplete" if unproven else "pass" if limited else "not-applicable"
+    emissions = list_emissions(analysis)
+    deciding = [each for each in emissions if each.state in (("fail",) if failures else ("open", "pass"))]
+    # A pass rests on every row, a fail on those that it breaks.
+    reconstructed = any(each.reconstructed for each in (deciding if failures else scope.rows))
+    ambient_checked = bool(analysis.ambients) and not any(find_gaps(scope, analysis.ambients))
+    warnings = explaining.warnings(analysis, limit_set, ambient_checked=ambient_checked)
+    return Result(
+        verdict=verdict,
+        limit_set=limit_set.id,
+        reasons=(words.NOTHING_LIMITED,) if verdict == "not-applicable" else failures + unproven,
+        warnings=(words.RECONSTRUCTED, *warnings) if reconstructed else tuple(warnings),
+        worst=deciding[0] if deciding else None,
+        emissions=emissions,
+        finals_needed=tuple(finals_needed(analysis)),
+        scans_needed=tuple(scans_needed(analysis)),
+        complete=not unproven,
+        range_hz=scope.range_hz,
+        decision_rule=explaining.decision_rule(analysis),
+        reconstructed=reconstructed,
+        ambient_checked=ambient_checked,
+        borders_hz=scope.borders_hz,
+        bands=band_levels(analysis),
+    )
+
+
+def check_judgeable(limit_set: LimitSet, setup: Setup, measurement: Measurement) -> None:
+    """Raise the BadInput that `judge` would, without judging."""
+    if scope := scope_of(rows_at_any_distance(limit_set, setup), setup):
+        for trace in measurement.traces:
+            if len(trace.frequency_hz):
+                rows_and_unit(limit_set, scope, measurement.method, trace)
+                rising(trace)
+
+
+def choose_finals(
+    limit_set: LimitSet, setup: Setup, measurements: Sequence[Measurement], *, within_db: float, each_band: bool
+) -> tuple[FinalNeeded, ...]:
+    """The finals to take next, most needed first and at most 200. Ask again with them among the measurements.
+
+    They are those that a verdict needs; with `each_band`, one on each line and in each sub-range, as the statistics
+    need; and one on each emission that a higher detector shows within `within_db` of a limit.
+    """
+    scope = scope_of(rows_at_any_distance(limit_set, setup), setup)
+    if scope is None:
+        return ()
+    analysis = analyse(limit_set, scope, measurements, (), detail_db=max(within_db, 0))
+    in_bands = finals_in_each_band(analysis) if each_band else []
+    chosen = dict.fromkeys([*finals_needed(analysis), *in_bands, *finals_near_limit(analysis, within_db)])
+    return tuple(chosen)[:MOST_FINALS]
+
+
+def _without_limits(limit_set: LimitSet, setup: Setup) -> Result:
+    """Only a set that knows the test can say that it does not apply."""
+    known = any(each.test == setup.test for each in (*limit_set.rows, *limit_set.exemptions))
+    if limit_set.lacks(setup.test, setup.equipment) or not known:
+        return Result(verdict="incomplete", limit_set=limit_set.id, reasons=(words.lacks_limits(limit_set, setup),))
+    reasons = (words.not_applicable(limit_set, setup),)
+    return Result(verdict="not-applicable", limit_set=limit_set.id, reasons=reasons, complete=True)

@@ -1,0 +1,122 @@
+"""The 80 %/80 % rule in one group. Limits slope and emissions move between units, so it works on level − limit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean
+
+from emclab.compliance import BandStatistic, Statistic, UnitLevel
+from emclab.names import Test
+from emclab.product import Product
+from emclab.result import Top
+from emclab.statistics import words
+from emclab.statistics.groups import Group
+from emclab.statistics.rule import eighty_eighty
+
+# How far under a noise floor the true level is supposed to lie, to see whether a fail depends on it.
+UNDER_FLOOR_DB = 20.0
+
+
+def judge_group(product: Product, test: Test, group: Group, serials: Sequence[str]) -> BandStatistic | None:
+    """The limit's own detector decides where every unit has it. A higher one can only clear the group.
+
+    None where some complete unit has no reading here, as on the fringe of a range, and the others are far under.
+    """
+    own = group.limit_detector
+    band = BandStatistic(
+        test=test, name=group.name, band_hz=group.band_hz, limit_detector=own, detector=own, verdict="incomplete"
+    )
+    measured = {
+        serial: top for serial in serials if serial in group.units and (top := group.units[serial].tops.get(own))
+    }
+    if len(measured) == len(serials):
+        band = _by_own_detector(product, band, group, measured)
+    else:
+        lacking = {serial: _where(group, serial) for serial in serials if serial not in measured}
+        band = replace(band, units=_levels(measured), reason=words.needs_own_detector(band, lacking))
+    if band.verdict != "incomplete":
+        return band
+    if len(group.units) < len(serials):
+        tops = [unit.at_most(*unit.tops) for unit in group.units.values()]
+        return None if _far_under(product, [top for top in tops if top]) else band
+    return _screened(product, band, group, serials) or band
+
+
+def _by_own_detector(product: Product, band: BandStatistic, group: Group, measured: dict[str, Top]) -> BandStatistic:
+    """A unit's true worst lies between its worst final and the highest prescan reading that has no final.
+
+    The verdict must be the same wherever in between it lies.
+    """
+    ceilings = {serial: group.units[serial].at_most(band.limit_detector) or top for serial, top in measured.items()}
+    low, high = ([top.excess_db for top in tops.values()] for tops in (measured, ceilings))
+    statistic = _statistic(product, low)
+    band = replace(band, units=_levels(measured), statistic=statistic)
+    if statistic.verdict == "incomplete":
+        return band
+    trials = [high] if statistic.verdict == "fail" else [high, *_most_spread(product, low, high)]
+    if any(_statistic(product, levels).verdict != statistic.verdict for levels in trials if levels != low):
+        unsure = {serial: top.frequency_hz for serial, top in ceilings.items() if top is not measured[serial]}
+        return replace(band, reason=words.needs_own_detector(band, unsure))
+    if statistic.verdict == "pass":
+        return replace(band, verdict="pass")
+    if _rests_on_noise(product, list(measured.values())):
+        return replace(band, reason=words.rests_on_noise(band))
+    cause = "level" if round(statistic.mean, 2) > 0 else "spread"
+    band = replace(band, verdict="fail", cause=cause, mend_db=round(statistic.upper or 0.0, 2))
+    return replace(band, reason=words.band_fails(band, statistic))
+
+
+def _most_spread(product: Product, low: Sequence[float], high: Sequence[float]) -> list[list[float]]:
+    """The higher units at their ceilings and the rest at their finals, for each way to divide them.
+
+    As in screening, a reading far under the limit is not supposed to hide a spread.
+    """
+    close = [unit for unit in range(len(low)) if high[unit] > max(low[unit], -product.screening_margin_db)]
+    close.sort(key=lambda unit: -(low[unit] + high[unit]))
+    raised = [set(close[:count]) for count in range(1, len(close) + 1)]
+    return [[high[unit] if unit in units else low[unit] for unit in range(len(low))] for units in raised]
+
+
+def _rests_on_noise(product: Product, tops: Sequence[Top]) -> bool:
+    """The group would pass if the units that show only noise were like the others, or were quieter still."""
+    signals = [top.excess_db for top in tops if not top.noise_floor]
+    if not signals:
+        return True
+    alike = [fmean(signals) if top.noise_floor else top.excess_db for top in tops]
+    quieter = [top.excess_db - UNDER_FLOOR_DB * top.noise_floor for top in tops]
+    return any(_statistic(product, levels).verdict == "pass" for levels in (alike, quieter))
+
+
+def _screened(product: Product, band: BandStatistic, group: Group, serials: Sequence[str]) -> BandStatistic | None:
+    """One detector serves all units, since a peak value standing in for one unit can shrink s and pass the lot."""
+    shared = set.intersection(*(set(unit.tops) for unit in group.units.values())) - {band.limit_detector}
+    for detector in sorted(shared, reverse=True):
+        tops = {
+            serial: top for serial in serials if (top := group.units[serial].at_most(detector, band.limit_detector))
+        }
+        statistic = _statistic(product, [top.excess_db for top in tops.values()])
+        if statistic.verdict == "pass" and _far_under(product, list(tops.values())):
+            cleared = replace(band, verdict="pass", screened=True, reason=None)
+            return replace(cleared, detector=detector, units=_levels(tops), statistic=statistic)
+    return None
+
+
+def _far_under(product: Product, tops: Sequence[Top]) -> bool:
+    return all(round(top.excess_db + product.screening_margin_db, 2) <= 0 for top in tops)
+
+
+def _where(group: Group, serial: str) -> float:
+    """Where a unit's final would be taken."""
+    unit = group.units.get(serial)
+    top = unit.at_most(*unit.tops) if unit else None
+    return top.frequency_hz if top else sum(group.band_hz) / 2
+
+
+def _statistic(product: Product, excess_db: Sequence[float]) -> Statistic:
+    return eighty_eighty(excess_db, 0.0, product.few_units_reason)
+
+
+def _levels(tops: dict[str, Top]) -> tuple[UnitLevel, ...]:
+    return tuple(
+        UnitLevel(sample=serial, frequency_hz=top.frequency_hz, excess_db=top.excess_db, noise_floor=top.noise_floor)
+        for serial, top in tops.items()
+    )

@@ -1,0 +1,223 @@
+"""The sentences of a product's verdict, in English and Japanese."""
+
+from collections.abc import Mapping
+
+from emclab.compliance import BandStatistic, SampleResult, Statistic
+from emclab.judging.words import detector_name, excess, line_name
+from emclab.names import Band, Conditions, Test, Text, format_conditions
+from emclab.result import Line
+from emclab.testplan import TEST_NAMES
+from emclab.units import format_band, format_frequency
+
+NOTHING_TO_TEST = Text(
+    "The standard asks no test of this product as it is described.",
+    "この製品の記述では、規格が要求する試験はありません。",
+)
+SINGLE_UNIT = Text(
+    "One unit stands for the type (6.1.3.2). After a pass, random spot checks are due; "
+    "only the statistical test can ground a sales ban (6.1.4).",
+    "1 台の試験で型式を代表しています（6.1.3.2 項）。適合後は随時の抜取試験が必要で、"
+    "販売禁止の根拠にできるのは統計的試験だけです（6.1.4 項）。",
+)
+POOLED = Text(
+    "A second sample is pooled with the first (6.2.2).",
+    "2 番目の抽出サンプルを最初のサンプルと組み合わせています（6.2.2 項）。",
+)
+K_COMPUTED = Text(
+    "The standard prints k for up to 12 units. This k is computed from the non-central t distribution.",
+    "規格の表の k は 12 台までのため、非心 t 分布から計算した k を用いています。",
+)
+MIXED_LIMITS = Text(
+    "The results were judged against different limit sets: they must all be judged against the same one.",
+    "異なる許容値で判定された結果が混在しています。すべてを同じ許容値で判定する必要があります。",
+)
+
+
+def over_limit(mean_db: float, upper_db: float) -> Text:
+    """Both figures are relative to the limit."""
+    if round(mean_db, 2) > 0:
+        cause = Text(f"the mean itself is {mean_db:.2f} dB over", f"平均値自体が {mean_db:.2f} dB 超過")
+    else:
+        cause = Text(
+            f"the mean is {abs(mean_db):.2f} dB under, and the spread carries it over",
+            f"平均値は {abs(mean_db):.2f} dB 下回っており、ばらつきが原因",
+        )
+    return Text(
+        f"Mean + k·s is over the limit: {cause}. Lowering every unit by {upper_db:.2f} dB would mend it.",
+        f"平均値 + k·s が許容値を超えています（{cause.ja}）。全数を {upper_db:.2f} dB 下げれば適合します。",
+    )
+
+
+def too_few_units(n: int) -> Text:
+    return Text(
+        f"The statistic needs five units, or three for a recorded reason, and has {n}: measure more (6.2.1).",
+        f"統計的判定には 5 台（理由を記録した場合は 3 台）が必要ですが、{n} 台しかありません。追加で測定してください（6.2.1 項）。",
+    )
+
+
+def needs_few_units_reason(n: int) -> Text:
+    return Text(
+        f"{n} units are enough only for a recorded reason: record why five are not to be had, or measure more (6.2.1).",
+        f"{n} 台で判定するには、5 台を入手できない理由の記録が必要です。理由を記録するか、追加で測定してください（6.2.1 項）。",
+    )
+
+
+def few_units(n: int, reason: str) -> Text:
+    return Text(f"Only {n} units were tested (6.2.1): {reason}", f"試験台数は {n} 台です（6.2.1 項）。理由：{reason}")
+
+
+def more_units(n: int, planned: int) -> Text:
+    return Text(
+        f"{planned} units are planned, and {planned - n} of them {'has' if planned - n == 1 else 'have'} no run yet.",
+        f"計画の {planned} 台のうち、{planned - n} 台が未測定です。",
+    )
+
+
+def not_measured(serial: str | None, test: Test, conditions: Conditions) -> Text:
+    return _about(serial, test, conditions, Text("not measured.", "未測定です。"))
+
+
+def needs_ambient(serial: str, test: Test, conditions: Conditions) -> Text:
+    remedy = Text(
+        "measure the ambient, with the unit off (5.7.3).", "電源を切って周囲雑音を測定してください（5.7.3 項）。"
+    )
+    return _about(serial, test, conditions, remedy)
+
+
+def unfinished(each: SampleResult) -> Text:
+    """The reasons of a fail begin with its excesses, so the last one is of what is unproven."""
+    reasons = each.result.reasons or (Text("incomplete.", "未完了です。"),)
+    return _of(each, reasons[-1 if each.result.verdict == "fail" else 0])
+
+
+def no_levels(each: SampleResult) -> Text:
+    return _of(
+        each,
+        Text("no level is left for the statistic: retest.", "統計に使えるレベルがありません。再試験してください。"),
+    )
+
+
+def unit_fails(each: SampleResult) -> Text:
+    over = excess(each.result.worst) if each.result.worst else Text("It fails", "不適合です")
+    return _of(each, Text(f"{over}.", f"{over.ja}。"))
+
+
+def unit_exceeds(each: SampleResult) -> Text:
+    fails = unit_fails(each)
+    return Text(f"{fails} The statistic decides for the type.", f"{fails.ja}型式の適合は統計的判定によります。")
+
+
+def spot_check_failed(each: SampleResult) -> Text:
+    fails = unit_fails(each)
+    return Text(
+        f"{fails} After a failed spot check, measure five units in all for the statistical test (6.1.4).",
+        f"{fails.ja}抜取試験が不適合のため、合計 5 台を測定して統計的判定を行ってください（6.1.4 項）。",
+    )
+
+
+def stray(each: SampleResult) -> Text:
+    note = Text(
+        "the plan has no such conditions, so the result counts only towards a fail.",
+        "試験計画にない条件のため、不適合の判定にのみ用います。",
+    )
+    return _of(each, note)
+
+
+def not_in_plan(each: SampleResult) -> Text:
+    verdict = each.result.verdict
+    note = Text(
+        f"the plan has no such test, so the result ({verdict}) is left out.",
+        f"試験計画にない試験のため、結果（{verdict}）は判定に含めていません。",
+    )
+    return _of(each, note)
+
+
+def signed_off(each: SampleResult) -> Text:
+    return _of(each, Text("an engineer signed off an open emission.", "未確定の妨害波を担当者が承認しています。"))
+
+
+def other_modification(serial: str, modification: str) -> Text:
+    state = (
+        Text(f"modification state {modification}", f"改修状態 {modification} ")
+        if modification
+        else Text("the unmodified state", "未改修の状態")
+    )
+    return Text(
+        f"The runs of sample {serial} in {state} stay on record and do not count.",
+        f"サンプル {serial} の{state.ja}での測定は、記録に残しますが判定には含めません。",
+    )
+
+
+def not_yet_measured(serial: str) -> Text:
+    return Text(
+        f"Sample {serial} is registered, but has no run.", f"サンプル {serial} は登録されていますが、未測定です。"
+    )
+
+
+def reconstructed(test: Test) -> Text:
+    return Text(
+        f"The {TEST_NAMES[test]} results rest on a limit that is reconstructed, not read from the standard.",
+        f"{TEST_NAMES[test].ja}の結果は、規格本文から読み取れず推定で補った許容値に基づいています。",
+    )
+
+
+def screened(margin_db: float) -> Text:
+    return Text(
+        f"Bands marked as screened are cleared by a higher detector, with every unit at least {margin_db:g} dB under.",
+        f"スクリーニングと表示した帯域は、より高い値を示す検波で全数が許容値を {margin_db:g} dB 以上下回ることを確認しています。",
+    )
+
+
+def line(of: Line, channel: str | None) -> Text:
+    name = line_name(of)
+    return Text(f"channel {channel}, {name}", f"チャンネル {channel}、{name.ja}") if channel else name
+
+
+def sub_range(band_hz: Band) -> Text:
+    name = format_band((float(f"{band_hz[0]:.4g}"), float(f"{band_hz[1]:.4g}")))
+    return Text(name, name)
+
+
+def band_fails(band: BandStatistic, statistic: Statistic) -> Text:
+    return _in(band, statistic.reasons[0])
+
+
+def needs_own_detector(band: BandStatistic, frequencies_hz: Mapping[str, float]) -> Text:
+    limit = detector_name(band.limit_detector)
+    where = ", ".join(f"{serial} ({format_frequency(hertz)})" for serial, hertz in list(frequencies_hz.items())[:12])
+    return _in(
+        band,
+        Text(
+            f"The statistic needs every unit's {limit} level. Take a final of sample {where}.",
+            f"統計的判定には全数の{limit.ja}が必要です。サンプル {where} の最終測定を行ってください。",
+        ),
+    )
+
+
+def rests_on_noise(band: BandStatistic) -> Text:
+    return _in(
+        band,
+        Text(
+            "The statistic fails only on noise-floor values. Retest with a lower floor, or measure more units.",
+            "統計値の超過はノイズフロアの値によるものです。ノイズフロアを下げて再試験するか、台数を増やしてください。",
+        ),
+    )
+
+
+def _in(band: BandStatistic, text: Text) -> Text:
+    test, limit = TEST_NAMES[band.test], detector_name(band.limit_detector)
+    return Text(
+        f"{band.test}, {band.name}, {limit} limit: {text}", f"{test.ja}、{band.name.ja}、{limit.ja}の許容値：{text.ja}"
+    )
+
+
+def _of(each: SampleResult, text: Text) -> Text:
+    return _about(each.sample, each.test, each.conditions, text)
+
+
+def _about(serial: str | None, test: Test, conditions: Conditions, text: Text) -> Text:
+    stated = f" ({format_conditions(conditions)})" if conditions else ""
+    return Text(
+        f"{f'Sample {serial}' if serial else 'Every sample'}, {test}{stated}: {text}",
+        f"{f'サンプル {serial}' if serial else '全サンプル'}、{TEST_NAMES[test].ja}{stated}：{text.ja}",
+    )
