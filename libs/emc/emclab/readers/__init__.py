@@ -1,8 +1,8 @@
 """Reads instruments' exports, calibration tables and typed tables. A file is known by its content, not its name."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Literal
 
@@ -11,9 +11,8 @@ import numpy as np
 from emclab.errors import BadInput
 from emclab.measurement import Trace
 from emclab.names import Band, Text
-from emclab.readers import analysers, headings, keysight, network, programs, rohde_schwarz, table, tektronix, words
-from emclab.readers.found import Content, Found, combine
-from emclab.readers.layout import NoTable
+from emclab.readers import words
+from emclab.readers.found import Content, Found, NoTable, combine
 from emclab.readers.options import ReadOptions
 from emclab.readers.sheet import Sheet
 from emclab.readers.text import decode, tidy
@@ -24,15 +23,8 @@ __all__ = ["MAX_BYTES", "MAX_POINTS", "InstrumentFile", "ReadOptions", "load", "
 MAX_POINTS = 10_000_000
 MAX_BYTES = 512 * 2**20
 
-# Each answers None to a file that is not its own. What none of them knows is read as a plain table.
-_FORMATS: tuple[Callable[[Sheet], Found | None], ...] = (
-    rohde_schwarz.read,
-    keysight.read,
-    tektronix.read,
-    analysers.read,
-    network.read,
-    programs.read,
-)
+# Modules, imported as they are tried. The `read` of each answers None to a file that is not its own.
+_FORMATS = ("rohde_schwarz", "keysight", "tektronix", "analysers", "network", "programs", "table")
 _OTHER_FILES = {
     b"%PDF": "a PDF document: copy its table into a spreadsheet, and save that as CSV or XLSX",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file: save it as XLSX or CSV, with no password",
@@ -127,7 +119,8 @@ def _find(data: bytes, options: ReadOptions) -> Found:
 
 
 def _in_sheet(sheet: Sheet) -> Found:
-    return next(filter(None, (read_format(sheet) for read_format in _FORMATS)), None) or table.read(sheet)
+    found: Found = next(filter(None, (import_module(f"{__name__}.{name}").read(sheet) for name in _FORMATS)))
+    return found
 
 
 def _in_workbook(data: bytes, decimal_mark: str | None) -> Found:
@@ -153,7 +146,7 @@ def _in_workbook(data: bytes, decimal_mark: str | None) -> Found:
                 info,
                 name=f"{name}: {info.name or ''}".rstrip(": ") if len(parts) > 1 else info.name,
                 conditions=words.conditions_in(name, heading=len(name) <= 2) | info.conditions,
-                ambient=info.ambient or bool(re.search(headings.AMBIENT, words.fold(name))),
+                ambient=info.ambient or bool(re.search(words.AMBIENT, words.fold(name))),
             )
         if re.fullmatch(r"limits?( lines?)?|限度値|許容値", words.fold(name)):
             part.content = "limit"

@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 from emclab.errors import BadInput
@@ -14,6 +13,7 @@ _NUMBER = re.compile(
     r" ?(?P<unit>[kmg]?hz|db[^\s\d,;]*|ohms?|ω|[cm]?m|deg|°|k)? ?\*?",
     re.IGNORECASE | re.ASCII,
 )
+_SIMPLE = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -37,6 +37,8 @@ def _match(cell: str) -> re.Match[str] | None:
 
 def quantity(cell: str, decimal_mark: str | None = None) -> tuple[float, str] | None:
     """A cell's number and the unit typed after it. With no decimal mark given, a lone point or comma is one."""
+    if decimal_mark != "," and _SIMPLE.fullmatch(cell):
+        return float(cell), ""
     if not (match := _match(cell)):
         return None
     digits = match["digits"]
@@ -104,15 +106,18 @@ def find_separator(text: str) -> str:
 
 def find_decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str | None:
     """The mark that the cells prove. None where they use both, and then 1,234 cannot be read."""
-    proven = set()
-    doubtful: defaultdict[str, dict[int, str]] = defaultdict(dict)
+    if not any("," in cell for column in columns for cell in column) and any(
+        "." in cell and _SIMPLE.fullmatch(cell) for column in columns[1:] for cell in column
+    ):
+        return "."
+    proven, doubtful = set(), set()
     for index, column in enumerate(columns):
         for match in filter(None, map(_match, column)):
             if not (mark := _mark_shown(match["digits"])):
                 continue
             # Only a frequency, which is the first of the columns, runs into thousands.
             if index == 0 and _EITHER_WAY.fullmatch(match["digits"]) and not match["exponent"]:
-                doubtful[mark][index] = match[0]
+                doubtful.add(mark)
             elif quantity(match[0]):
                 proven.add(mark)
     if proven:

@@ -17,6 +17,10 @@ from emclab.readers.sheet import Rows, Section, Settings
 Content = Literal["readings", "calibration", "limit", "table"]
 
 
+class NoTable(BadInput):
+    """Text with no rows of numbers, such as a workbook's cover sheet."""
+
+
 @dataclass
 class Series:
     """One column of levels, in the file's order, with its units as the file writes them."""

@@ -32,7 +32,6 @@ _LEVEL = word(
 ) + ("|レベル|電界|電圧|強度|电平|幅度|インピーダンス")
 RAW = word(r"read(?:ing)?s?|rdg|raw|meter|uncorrected|indicat\w+|ablesung") + "|読み?値|読み?取|指示値|读数"
 RESULT = word(r"results?|corrected|total|final|emission|actual|ergebnis") + "|結果|補正後|结果"
-AMBIENT = word(r"ambient|background|noise ?floor|eut off") + "|暗雑音|外来|周囲雑音|環境雑音"
 _FACTOR = (
     word(
         r"a\.?f|acf|c\.?f|c\.? ?fac|\w*fa[ck]tors?|corr?|correction|korrektur|transd\w*|"
@@ -89,7 +88,7 @@ def _role(name: str, unit: str | None, detector: str | None) -> Role:
     if unit is None and (re.search(FREQUENCY, text) or in_hertz):
         return "other" if re.search(r"start|stop|cent(er|re)|range|offset|範囲", text) else "frequency"
     level_unit = bool(unit and LEVEL_UNITS.fullmatch(unit))
-    level_word = bool(detector or re.search(f"{_LEVEL}|{RAW}|{RESULT}|{AMBIENT}|測定値|messwert", text))
+    level_word = bool(detector or re.search(f"{_LEVEL}|{RAW}|{RESULT}|{words.AMBIENT}|測定値|messwert", text))
     if (re.search(_FACTOR, text) or unit in ("dB/m", "dBi", "dBd")) and not (level_word and level_unit):
         return "factor"
     if re.search(_STANDARD, text):

@@ -6,18 +6,15 @@ from dataclasses import dataclass
 from itertools import islice
 
 from emclab.errors import BadInput
-from emclab.readers import headings
+from emclab.readers import headings, words
 from emclab.readers.cells import count_numbers, number, split
+from emclab.readers.found import NoTable
 from emclab.readers.sheet import Block, Sheet
 
 MAX_TABLES = 200
 MAX_COLUMNS = 200
 # How far into a file its first table is looked for, in lines.
 _REACH = 2000
-
-
-class NoTable(BadInput):
-    """Text with no rows of numbers, such as a workbook's cover sheet."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +104,9 @@ def _heading_at(sheet: Sheet, start: int, floor: int) -> _Heading | None:
             return None
         frequency = next(i for i, cell in enumerate(rows[0]) if headings.describe(i, cell).role == "frequency")
         # A lone word in the first column, under the heading, is a title within the table.
-        end = next((lines[i].start() for i in range(1, count) if _is_subtitle(rows[i])), line.start())
+        end = next(
+            (lines[i].start() for i in range(1, count) if _is_subtitle(_rows(sheet, lines[i][0])[0])), line.start()
+        )
         rows = [row for row, above in zip(rows, lines, strict=False) if above.start() < end]
         for _ in range(2):
             before = max(sheet.text.rfind("\n", floor, max(start - 1, 0)) + 1, floor)
@@ -128,7 +127,8 @@ def _renames_frequency(row: list[str]) -> bool:
 
 
 def _is_subtitle(row: list[str]) -> bool:
-    return bool(row[0]) and not any(row[1:]) and headings.describe(0, row[0]).role != "frequency"
+    names_unit = words.unit_in(row[0]) or words.frequency_unit_in(row[0])
+    return bool(row[0]) and not any(row[1:]) and not names_unit and "  " not in row[0]
 
 
 def _bare_table(sheet: Sheet) -> Table:

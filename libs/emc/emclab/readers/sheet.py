@@ -54,7 +54,10 @@ class Block:
     @cached_property
     def width(self) -> int:
         """Up to the last column that holds a number."""
-        return max((i + 1 for row in self.sample for i, cell in enumerate(row) if quantity(cell)), default=0)
+        width = 0
+        for row in self.sample:
+            width = max((i + 1 for i in range(width, len(row)) if quantity(row[i])), default=width)
+        return width
 
     def read(
         self,
@@ -107,21 +110,16 @@ class _RowReader:
         """NumPy's reading of regular rows, or None if any needs a closer look."""
         if self.decimal_mark is None or '"' in chunk or not chunk.strip():
             return None
-        if any(letter in chunk for letter in "oO過#!%"):  # A row may be marked overloaded, or be a comment.
+        if any(mark in chunk for mark in "過#!%") or (("o" in chunk or "O" in chunk) and words.OVERLOAD.search(chunk)):
             return None
         if self.decimal_mark == ",":
             if "." in chunk or self.separator == ",":
                 return None
             chunk = chunk.replace(",", ".")
         lines = chunk.strip("\n").split("\n")
-        if self.separator == " ":
-            regular = len(chunk.split()) == len(lines) * len(lines[0].split()) and len(lines[0].split()) == self.width
-        else:
-            each = lines[0].count(self.separator)
-            regular = chunk.count(self.separator) == len(lines) * each
-            spare = each + 1 - self.width  # Cells beyond the last column must be empty.
-            regular &= spare <= 0 or (spare == 1 and chunk.count(self.separator + "\n") == len(lines))
-        if not regular:
+        first = split(lines[0], self.separator)
+        cell_count = len(chunk.split()) if self.separator == " " else chunk.count(self.separator) + len(lines)
+        if cell_count != len(lines) * len(first) or count_numbers(first[self.width :]):
             return None
         try:
             table = np.loadtxt(

@@ -49,7 +49,7 @@ def _joined(series: list[Series]) -> list[Series]:
     for i, one in enumerate(series):
         plain = one.overloaded is None and one.height_m is None and one.azimuth_deg is None
         key = repr((one.info, one.unit, one.frequency_unit))
-        follows = key not in groups or one.frequency[0] >= groups[key][-1].frequency[-1] > groups[key][-1].frequency[0]
+        follows = key not in groups or one.frequency[0] > groups[key][-1].frequency.max()
         groups[key if plain and follows else str(i)].append(one)
     return [
         replace(
@@ -179,7 +179,7 @@ def _corrected(found: Found, levels: list[Column], factors: list[Column]) -> lis
     raw = [column for column in levels if column.says(headings.RAW)]
     results = [column for column in levels if column.says(headings.RESULT) and column not in raw]
     if results and not raw and factors:
-        raw = [column for column in levels if column not in results and not column.says(headings.AMBIENT)]
+        raw = [column for column in levels if column not in results and not column.says(words.AMBIENT)]
     rest = [column for column in levels if column not in raw]
     named = [column.name for column in factors]
     if not raw or not rest:
@@ -226,7 +226,7 @@ def _info(column: Column, table: Table, rows: Rows, i: int, content: Content) ->
         bandwidths=(Bandwidth(width_hz),) if width_hz and width_hz >= 200 else (),
         name=column.name or None,
         conditions=words.conditions_in(" ".join(titles[-8:])) | words.conditions_in(column.name, heading=True),
-        ambient=column.says(headings.AMBIENT),
+        ambient=column.says(words.AMBIENT),
     )
 
 

@@ -40,6 +40,8 @@ def decode(data: bytes) -> str:
 
 
 def _code_page(sample: bytes) -> str:
+    if not re.search(rb"[\x80-\xff]{2}|[\x81-\x9f]", sample):
+        return "cp1252"  # Accents and µ stand alone among ASCII letters.
     readings = {}
     for encoding in _CODE_PAGES:
         try:
@@ -50,7 +52,7 @@ def _code_page(sample: bytes) -> str:
     if any(words.values()):
         return max(words, key=words.__getitem__)
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x83\x88-\x90\x98\x9d]", sample):
-        return "cp1252"  # Accents and µ stand alone among ASCII letters.
+        return "cp1252"
     for encoding in ("cp932", "euc_jp"):
         # Text in another code page comes out as half-width kana and private characters.
         if encoding in readings and not re.search("[\uff61-\uff9f\ue000-\uf8ff\x80]", readings[encoding]):
@@ -70,6 +72,10 @@ _PLAIN: dict[int, str | None] = {
 _QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,300}"(?![^,;\t\n])')
 
 
+def _plain(piece: str) -> str:
+    return piece if piece.isascii() else unicodedata.normalize("NFKC", piece.translate(_PLAIN))
+
+
 def tidy(text: str) -> str:
     """One spelling of line ends, digits and signs, with what instruments add in transfer taken off."""
     if "\0" in text:
@@ -82,7 +88,7 @@ def tidy(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        text = re.sub(r"[^\x00-\x7f]+", lambda run: unicodedata.normalize("NFKC", run[0].translate(_PLAIN)), text)
+        text = "".join(map(_plain, (text[start : start + 4096] for start in range(0, len(text), 4096))))
     if block := re.match(r"#([1-9])(\d+)", text[:12]):  # IEEE 488.2: #, a digit n, and n digits of length.
         text = text[2 + int(block[1]) :] if len(block[2]) >= int(block[1]) else text
     if '"' in text:  # A spreadsheet's cell may hold a line break.

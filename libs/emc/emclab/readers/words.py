@@ -63,6 +63,7 @@ def word(pattern: str) -> str:
     return rf"(?<![a-z])(?:{pattern})(?![a-z])"
 
 
+AMBIENT = word(r"ambient|background|noise ?floor|eut off") + "|暗雑音|外来|周囲雑音|環境雑音"
 _AVERAGE = "av(?:g|e|er|erage)?"
 # The longer names first: each is struck out once found, since "quasi-peak" holds "peak".
 _DETECTORS = {
