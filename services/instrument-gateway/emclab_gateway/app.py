@@ -1,6 +1,7 @@
 """The gateway service."""
 
 import asyncio
+from collections.abc import Callable
 
 from fastapi import FastAPI
 
@@ -25,7 +26,12 @@ def create_app() -> FastAPI:
     spool.abort_unfinished()
     service.background(send_spool, spool, service.bus)
 
-    status, status_changed = ChamberStatus, asyncio.Event()
+    status: Callable[[], ChamberStatus] = ChamberStatus
+    status_changed = asyncio.Event()
+    if settings.chamber_file:
+        from emclab_gateway.chamber.service import attach  # The central gateway needs no drivers.
+
+        status = attach(service, settings, settings.chamber_file, spool, status_changed)
     service.background(send_heartbeats, settings.chamber, spool, service.bus, status, status_changed)
 
     if settings.watch:

@@ -1,0 +1,229 @@
+"""A run through a calibrated chain: prescan, then finals until neither the choice nor judging asks for more."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from emclab import bands
+from emclab.judging import choose_finals, judge
+from emclab.judging.readings import NO_QUASI_PEAK_HZ
+from emclab.measurement import Trace
+from emclab.names import Band, LimitDetector
+from emclab_gateway.drivers.interfaces import SetupError
+from emclab_gateway.procedures import geometry, prescan, wording
+from emclab_gateway.procedures.choice import Candidate, Choice, against_limits, candidates, margin_db, place_of
+from emclab_gateway.procedures.desk import Request, SwitchOff
+from emclab_gateway.procedures.maximise import Maximiser
+from emclab_gateway.procedures.session import FINAL_DWELL_S, SEARCH_DWELL_S, Session, require_sound
+
+# Whatever may be this close to a limit gets a final, for the report. Where each needs a search, only an excess does.
+_ALWAYS_WITHIN_DB = 6.0
+_OVER_NOISE_DB = 6.0
+# An ambient further than this under an emission is the receiver's own noise, or as good as.
+_AMBIENT_MATTERS_DB = 20.0
+_PRESCAN_SHARE = 0.5
+
+
+def measure_directly(session: Session) -> None:
+    survey = geometry.survey(session.assignment.requirement, session.bench)
+    holds = _prescan(session, survey, "prescan")
+    if _is_only_noise(session, holds):  # A loose cable would pass any unit.
+        session.ask(Request(wording.ONLY_NOISE))
+        session.progress = 0.0
+        holds = _prescan(session, survey, "second prescan")
+        if session.setup.wanted_hz and _is_only_noise(session, holds):
+            raise SetupError("The modulator's carrier is not received: check the unit's output channel and the cable.")
+    finals = _Finals(session, holds, survey.shortfall_db)
+    finals.measure_all()
+    if session.setup.test in ("radiated", "disturbance-power"):
+        _check_ambient(session)
+
+
+def _prescan(session: Session, survey: geometry.Survey, series: str) -> prescan.Holds:
+    """All positions with one antenna, and then all with the next."""
+    holds: prescan.Holds = {}
+    sections = [list(parts) for _, parts in groupby(prescan.segments(session), session.links_for)]
+    for index, parts in enumerate(sections, 1):
+        session.connect(parts[0])
+        holds |= prescan.prescan(session, parts, survey.positions, series, _PRESCAN_SHARE * index / len(sections))
+    return holds
+
+
+def _is_only_noise(session: Session, holds: prescan.Holds) -> bool:
+    """Of a modulator, only its wanted band is looked at."""
+    looked_at_hz = session.setup.wanted_hz or (0.0, np.inf)
+    for held in holds.values():
+        level = held["pk"].level
+        inside = level[bands.within(held["pk"].frequency_hz, looked_at_hz)]
+        if (inside > np.quantile(level, 0.25) + _OVER_NOISE_DB).any():
+            return False
+    return True
+
+
+class _Finals:
+    def __init__(self, session: Session, holds: prescan.Holds, shortfall_db: float) -> None:
+        self._session, self._holds = session, holds
+        self._searched = session.setup.test == "radiated"
+        self._choice = Choice(candidates(session, holds), shortfall_db, 0.0 if self._searched else _ALWAYS_WITHIN_DB)
+        # Those that judging has asked for, with how near a final must lie, and those that it must not ask for again.
+        self._needed: list[tuple[Candidate, float]] = []
+        self._tried_hz: set[float] = set()
+        self._count = 0
+
+    def measure_all(self) -> None:
+        session = self._session
+        if "clamp_position_m" in session.at:  # Known from the start, they share the clamp's stops with the others.
+            self._ask_judging(_ALWAYS_WITHIN_DB)
+        while True:
+            self._measure_wanted(session.desk.wanted(last=False))
+            if pending := self._choice.pending() + [candidate for candidate, _ in self._needed]:
+                self._take_up(min(pending, key=self._order))
+                share = self._count / (self._count + len(pending))
+                session.progress = max(session.progress, _PRESCAN_SHARE + 0.95 * (1 - _PRESCAN_SHARE) * share)
+            elif not self._ask_judging(self._choice.within_db()):
+                if not (wanted_hz := session.desk.wanted(last=True)):
+                    return
+                self._measure_wanted(wanted_hz)
+
+    def _order(self, candidate: Candidate) -> tuple[bool, bool, bool, float]:
+        """Worst first, but all that can be done before the operator is called again comes before that."""
+        session = self._session
+        slides = candidate.at.get("clamp_position_m") != session.at.get("clamp_position_m")
+        asked_for = any(candidate is each for each, _ in self._needed)
+        return not session.is_connected(candidate.segment_hz), slides, asked_for, candidate.margin_db
+
+    def _ask_judging(self, within_db: float) -> bool:
+        session = self._session
+        needed = choose_finals(
+            session.assignment.limit_set,
+            session.setup,
+            [session.measurement()],
+            within_db=within_db,
+            each_band=session.assignment.each_band,
+        )
+        # A frequency is tried once. What a final cannot settle is left open, for an engineer.
+        self._needed = [
+            (candidate, final.within_hz / 2)
+            for final in needed
+            if final.frequency_hz not in self._tried_hz and (candidate := self._candidate_at(final.frequency_hz))
+        ]
+        return bool(self._needed)
+
+    def _candidate_at(self, frequency_hz: float) -> Candidate | None:
+        segment_hz = next((band for band in self._holds if band[0] <= frequency_hz <= band[1]), None)
+        if segment_hz is None:
+            return None
+        held = self._holds[segment_hz]["pk"]
+        point = held.top_near(frequency_hz, self._session.bandwidth_hz(frequency_hz))
+        margin = margin_db(against_limits(self._session, held.point(point)))
+        margins: dict[LimitDetector, float] = {"pk": float(margin[0])}
+        return Candidate(frequency_hz=frequency_hz, segment_hz=segment_hz, at=held.position(point), margins_db=margins)
+
+    def _measure_wanted(self, frequencies_hz: Sequence[float]) -> None:
+        for frequency_hz in frequencies_hz:
+            if candidate := self._candidate_at(frequency_hz):
+                self._measure(replace(candidate, margins_db={}))
+
+    def _take_up(self, candidate: Candidate) -> None:
+        """A search takes minutes, so broadband noise first gets one quasi-peak reading, and only its tops a search."""
+        session = self._session
+        if self._searched and candidate.broadband:
+            if (
+                "qp" in candidate.margins_db
+                and not candidate.sounded
+                and session.bench.mast
+                and session.bench.turntable
+            ):
+                self._sound(candidate)
+                return
+            if self._choice.is_flank(candidate):
+                candidate.done = True
+                return
+        self._measure(candidate)
+
+    def _sound(self, candidate: Candidate) -> None:
+        self._go_to(candidate)
+        candidate.sounded = True
+        for trace in self._read(candidate.frequency_hz, ["pk", "qp"]):
+            if trace.info.detector == "qp":
+                require_sound(trace)
+                candidate.margins_db["qp"] = float(margin_db(against_limits(self._session, trace), "qp")[0])
+
+    def _go_to(self, candidate: Candidate, *, spare_operator: bool = False) -> None:
+        session = self._session
+        session.show(wording.final(candidate.frequency_hz))
+        session.connect(candidate.segment_hz)
+        session.move({axis: at for axis, at in candidate.at.items() if not spare_operator or session.positioner(axis)})
+
+    def _measure(self, candidate: Candidate) -> None:
+        session = self._session
+        # An emission that the prescan puts far under the limit needs no better position than that.
+        searched = self._searched and not self._choice.is_far_under(candidate)
+        self._go_to(candidate, spare_operator=searched)
+        frequency_hz = candidate.frequency_hz
+        if searched:
+            Maximiser(session, frequency_hz, candidate.detector).height_turn_height(candidate.at)
+        if not candidate.broadband:
+            frequency_hz = self._peak(candidate)
+        session.show(wording.final(frequency_hz))
+        traces = self._read(frequency_hz, self._detectors(frequency_hz))
+        session.record("finals", *traces)
+        for trace in traces:
+            require_sound(trace)
+            readings = against_limits(session, trace)
+            for name in readings.limits.by_detector:
+                if name == trace.info.detector and not readings.stray[0]:
+                    self._choice.note(name, place_of(session, readings, 0), float(margin_db(readings, name)[0]))
+        candidate.done, self._count = True, self._count + 1
+        self._tried_hz.add(candidate.frequency_hz)
+        self._needed = [
+            (each, within_hz)
+            for each, within_hz in self._needed
+            if each is not candidate and abs(each.frequency_hz - frequency_hz) > within_hz
+        ]
+
+    def _peak(self, candidate: Candidate) -> float:
+        """The frequency of the least margin within half a bandwidth, in steps of an eighth."""
+        session, centre_hz = self._session, candidate.frequency_hz
+        half_hz = session.bandwidth_hz(sum(candidate.segment_hz) / 2) / 2
+        low, high = candidate.segment_hz
+        window: Band = (round(max(centre_hz - half_hz, low)), round(min(centre_hz + half_hz, high)))
+        blocks = list(prescan.scan(session, window, [candidate.detector], SEARCH_DWELL_S, steps_per_bandwidth=8))
+        for block in blocks:
+            require_sound(block)
+        scan = prescan.joined(blocks)
+        margin = margin_db(against_limits(session, scan))
+        return float(round(scan.frequency_hz[margin.argmin() if margin.min() < np.inf else scan.level.argmax()]))
+
+    def _detectors(self, frequency_hz: float) -> list[LimitDetector]:
+        rows = [row for row in self._session.rows if row.reach_hz[0] <= frequency_hz <= row.reach_hz[1]]
+        return list(dict.fromkeys(["pk", *(row.detector for row in rows or self._session.rows)]))
+
+    def _read(self, frequency_hz: float, detectors: list[LimitDetector]) -> list[Trace]:
+        try:
+            return self._session.read(frequency_hz, detectors, FINAL_DWELL_S)
+        except SetupError:
+            if frequency_hz <= NO_QUASI_PEAK_HZ or "qp" not in detectors:
+                raise
+        # Many receivers have no quasi-peak above 1 GHz. If anything else is wrong, this fails as well.
+        return self._session.read(frequency_hz, [name for name in detectors if name != "qp"], FINAL_DWELL_S)
+
+
+def _check_ambient(session: Session) -> None:
+    """An antenna or a clamp picks up broadcasts too, so each excess is measured again with the unit off."""
+    result = judge(session.assignment.limit_set, session.setup, [session.measurement()])
+    excesses = [each for each in result.emissions if each.state == "fail" and each.final]
+    if not excesses:
+        return
+    session.unit_running = False
+    session.ask(SwitchOff(wording.SWITCH_OFF))
+    for emission in sorted(excesses, key=lambda each: each.frequency_hz):
+        session.show(wording.AMBIENT)
+        session.connect((emission.frequency_hz, emission.frequency_hz))
+        if emission.height_m is not None and session.bench.mast:
+            session.move({"height_m": emission.height_m})
+        (trace,) = session.read(emission.frequency_hz, [emission.limit_detector], FINAL_DWELL_S)
+        if trace.level[0] > emission.reading - _AMBIENT_MATTERS_DB:
+            session.record("ambient", replace(trace, info=replace(trace.info, ambient=True)))

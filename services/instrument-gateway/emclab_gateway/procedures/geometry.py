@@ -1,0 +1,110 @@
+"""Where the antenna, the turntable and the clamp go."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emclab.product import Requirement
+from emclab_gateway.drivers.interfaces import Bench, SetupError
+from emclab_gateway.procedures.desk import Position
+
+LIGHT_M_S = 299_792_458.0
+# The top of a unit on the 0.8 m table (5.3.3). The higher the source, the finer the lobes in height.
+_SOURCE_HEIGHT_M = 1.2
+_LONGEST_HEIGHT_STEP_M = 0.4
+TURN_STEP_DEG = 20.0
+# As parts of the range of heights. They are uneven, so that no frequency has a null at all of them.
+_PRESCAN_HEIGHTS = (0.0, 0.09, 0.24, 0.47, 0.85)
+_PRESCAN_HEIGHTS_BY_HAND = (0.0, 0.15, 0.55)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The positions of a prescan, in the order in which they are visited."""
+
+    positions: list[Position]
+    # How far under its maximum an emission may read at the best of them.
+    shortfall_db: float = 0.0
+
+
+def survey(requirement: Requirement, bench: Bench) -> Survey:
+    match requirement.test:
+        case "radiated":
+            return _radiated(height_range_m(requirement, bench), bench)
+        case "radiated-power":
+            return Survey([{"azimuth_deg": angle} for angle in _prescan_angles(bench)])
+        case "disturbance-power":
+            return Survey([{"clamp_position_m": at} for at in clamp_positions_m(requirement.clamp_travel_m or 5.0)])
+    return Survey([{}])
+
+
+def _radiated(range_m: tuple[float, float], bench: Bench) -> Survey:
+    low, high = range_m
+    angles = _prescan_angles(bench)
+    positions: list[Position] = []
+    for index, part in enumerate(_PRESCAN_HEIGHTS if bench.mast else _PRESCAN_HEIGHTS_BY_HAND):
+        height_m = round(low + part * (high - low), 2)
+        positions += [{"height_m": height_m, "azimuth_deg": angle} for angle in angles[:: -1 if index % 2 else 1]]
+    return Survey(positions, (7.0 if bench.mast else 12.0) + (2.0 if bench.turntable else 7.0))
+
+
+def _prescan_angles(bench: Bench) -> list[float]:
+    start, _ = turn_deg(bench)
+    return [start + angle for angle in range(0, 360, 45 if bench.turntable else 90)]
+
+
+def height_range_m(requirement: Requirement, bench: Bench) -> tuple[float, float]:
+    """A search over less than the standard's range could miss the maximum, so a shorter mast is refused."""
+    low, high = requirement.heights_m or (1.0, 4.0)
+    lowest, highest = bench.mast_travel_m
+    if lowest > low or highest < high:
+        raise SetupError(
+            f"The mast travels from {lowest:g} to {highest:g} m, and this test searches from {low:g} to {high:g} m: "
+            "use another chamber, or correct travel_m in the chamber file."
+        )
+    return low, high
+
+
+def turn_deg(bench: Bench) -> tuple[float, float]:
+    """One whole turn within the table's travel, from 0° if it can."""
+    lowest, highest = bench.turntable_travel_deg
+    if highest - lowest < 360 - TURN_STEP_DEG:
+        raise SetupError(
+            f"The turntable travels from {lowest:g} to {highest:g}°, which is no whole turn: "
+            "use another chamber, or correct travel_deg in the chamber file."
+        )
+    start = max(lowest, min(0.0, highest - 360))
+    return start, min(start + 360, highest)
+
+
+def search_heights_m(range_m: tuple[float, float], frequency_hz: float, distance_m: float) -> list[float]:
+    """Six to each lobe that the ground's reflection makes, so that one is within 0.3 dB of each lobe's top."""
+    heights = [range_m[0]]
+    while (height := heights[-1]) < range_m[1]:
+        above, below = height + _SOURCE_HEIGHT_M, height - _SOURCE_HEIGHT_M
+        lag_per_m = above / math.hypot(distance_m, above) - below / math.hypot(distance_m, below)
+        step_m = min(max(LIGHT_M_S / frequency_hz / 6 / lag_per_m, 0.01), _LONGEST_HEIGHT_STEP_M)
+        heights.append(min(round(height + step_m, 2), range_m[1]))
+    return heights
+
+
+def search_angles_deg(turn: tuple[float, float]) -> list[float]:
+    return [*np.arange(turn[0], turn[1], TURN_STEP_DEG).tolist(), turn[1]]
+
+
+def clamp_positions_m(travel_m: float) -> list[float]:
+    """From the unit out to half a wavelength at 30 MHz (5.6.3).
+
+    Further out only longer waves are still searched, so the steps grow. None is over an eighth of a wavelength, which
+    keeps the best position within about 0.6 dB of the standing wave's crest.
+    """
+    positions = [0.0]
+    while positions[-1] < travel_m:
+        positions.append(min(round(positions[-1] + max(0.1, positions[-1] / 4), 2), travel_m))
+    return positions
+
+
+def clamp_top_hz(previous_m: float) -> float:
+    """The highest frequency whose half wavelength reaches beyond the clamp's previous position."""
+    return LIGHT_M_S / 2 / previous_m if previous_m else math.inf

@@ -1,0 +1,123 @@
+"""A job: one run for each of its sets of conditions, each written to the spool as it is measured."""
+
+import secrets
+from functools import partial
+
+from emclab.errors import BadInput
+from emclab.names import Conditions, format_conditions
+from emclab.product import Requirement
+from emclab_common.columns import now
+from emclab_common.logs import cause_of
+from emclab_common.messages.chambers import Job
+from emclab_common.messages.products import Ending, RunFacts
+from emclab_common.messages.runs import RunStart
+from emclab_gateway.drivers.interfaces import Bench, Interrupted, SetupError
+from emclab_gateway.procedures import wording
+from emclab_gateway.procedures.desk import Desk, Remeasure, Request
+from emclab_gateway.procedures.finals import measure_directly
+from emclab_gateway.procedures.session import Assignment, Session
+from emclab_gateway.procedures.substitution import measure_by_substitution
+from emclab_gateway.spool import Spool
+
+
+def requirements_of(job: Job) -> list[Requirement]:
+    """One for each of the job's sets of conditions. Raises BadInput for a job that cannot be carried out."""
+    if not job.conditions:
+        raise BadInput("The job has no conditions to measure under: give it those of the test plan.")
+    if job.method.substitution != (job.test == "radiated-power"):
+        raise BadInput(
+            "A chamber measures radiated power by substitution, and all else through a calibrated chain: "
+            f"correct the substitution setting of the chamber's {job.test} test."
+        )
+    found = []
+    for conditions in job.conditions:
+        met = [each for each in job.revision.plan.requirements if each.is_met_by(job.test, conditions)]
+        if not met:
+            raise BadInput(f"The plan has no {job.test} test with {format_conditions(conditions)}: correct the job.")
+        found.append(met[0])
+    return found
+
+
+def carry_out(job: Job, chamber: str, operator: str, bench: Bench, desk: Desk, spool: Spool) -> None:
+    """The unit stands as the first run's checklist says. Whatever ends a run early ends the job, and is raised."""
+    requirements = requirements_of(job)
+    standing: Conditions | None = None
+    unit_running, index = True, 0
+    while index < len(requirements):
+        requirement, conditions = requirements[index], job.conditions[index]
+        assignment = Assignment(
+            run=f"{chamber}.{secrets.token_hex(12)}",
+            limit_set=job.revision.limit_set,
+            requirement=requirement,
+            method=job.method,
+            each_band=job.finals_in_each_band,
+            progress=(index / len(requirements), (index + 1) / len(requirements)),
+        )
+        session = Session(assignment, bench, desk, partial(spool.add, assignment.run))
+        desk.begin(requirement, conditions)
+        _set_up(session, conditions, standing, unit_running)
+        spool.begin(_start(job, assignment, conditions, operator, bench.simulated))
+        desk.measuring(assignment.run)
+        index += _measure(session, spool)
+        standing, unit_running = conditions, session.unit_running
+
+
+def _set_up(session: Session, conditions: Conditions, standing: Conditions | None, unit_running: bool) -> None:
+    """One prompt asks for all that changes by hand. Starting the job has confirmed the first run's checklist."""
+    bench, remote = session.bench, []
+    session.show(wording.SETTING_UP)
+    if bench.mains_network and session.setup.test == "mains":
+        bench.mains_network.select("N" if conditions.get("line") == "N" else "L")
+        remote.append("line")
+    if bench.mast and "polarisation" in conditions:
+        bench.mast.polarise("v" if conditions["polarisation"] == "v" else "h")
+        remote.append("polarisation")
+    # The checklist is about the unit, so the line and the polarisation are asked for the first time too.
+    before = conditions | {"line": "", "polarisation": ""} if standing is None else standing
+    changes = {key: value for key, value in conditions.items() if key not in remote and before.get(key) != value}
+    if changes or not unit_running:
+        session.ask(Request(wording.set_up(changes, *([] if unit_running else [wording.UNIT_ON]))))
+
+
+def _start(job: Job, assignment: Assignment, conditions: Conditions, operator: str, simulated: bool) -> RunStart:
+    facts = RunFacts(
+        sample=job.sample,
+        modification=job.modification,
+        test=job.test,
+        conditions=conditions,
+        accepted_at=now(),
+        operator=operator,
+        retest_reason=job.retest_reason,
+        job=job.id,
+        simulated=simulated,
+        instruments=job.instruments,
+    )
+    setup = assignment.requirement.setup
+    return RunStart(run=assignment.run, revision=job.revision, setup=setup, facts=facts, method=job.method)
+
+
+def _measure(session: Session, spool: Spool) -> bool:
+    """False if the run is to be begun again."""
+    run = session.assignment.run
+    try:
+        try:
+            (measure_by_substitution if session.method.substitution else measure_directly)(session)
+        finally:
+            session.flush()
+    except Remeasure:
+        spool.stop(run, "aborted", "The operator began the run again.")
+        return False
+    except Exception as error:
+        spool.stop(run, *ending_of(error, session.desk))
+        raise
+    spool.stop(run, "completed")
+    return True
+
+
+def ending_of(error: Exception, desk: Desk) -> tuple[Ending, str]:
+    """Nothing that goes wrong is the unit's fault, so only an abort leaves the readings standing."""
+    if isinstance(error, Interrupted):
+        return "aborted", desk.why_aborted
+    if isinstance(error, SetupError | BadInput):
+        return "error", str(error)
+    return "error", f"The gateway could not go on ({cause_of(error)}): see its log."

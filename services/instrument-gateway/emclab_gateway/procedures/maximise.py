@@ -1,0 +1,99 @@
+"""The search for an emission's maximum: height, turn, height (5.3.5), or the turn alone above 1 GHz (5.7.3)."""
+
+import math
+from collections.abc import Sequence
+
+from emclab.names import LimitDetector, Text
+from emclab_gateway.procedures import geometry, wording
+from emclab_gateway.procedures.desk import Axis, Position, Search
+from emclab_gateway.procedures.session import Session
+
+# A position that reads this much lower than one seen before is not the maximum.
+_TOLERANCE_DB = 0.5
+_TOLERANCE_BY_HAND_DB = 1.0
+
+
+class Maximiser:
+    """Of one emission. Each search leaves the bench at the best position that it found."""
+
+    def __init__(self, session: Session, frequency_hz: float, detector: LimitDetector) -> None:
+        self._session, self._frequency_hz, self._detector = session, frequency_hz, detector
+        self._turn = geometry.turn_deg(session.bench)
+
+    def turn(self) -> float:
+        return self._search("azimuth_deg", geometry.search_angles_deg(self._turn))
+
+    def height_turn_height(self, known: Position) -> None:
+        """`known` is where the prescan read highest. What is read there must be matched."""
+        session = self._session
+        if not (session.bench.mast and session.bench.turntable):
+            # From the prescan's best angle, which is never a null, one round is enough.
+            session.move({"azimuth_deg": known["azimuth_deg"]})
+            known_level = -math.inf
+        else:
+            known_level = self._level(known)
+            session.move({"azimuth_deg": min(max(0.0, self._turn[0]), self._turn[1])})
+        self._height()
+        self.turn()
+        if self._height() < known_level - _TOLERANCE_DB:
+            # The front lay in a null, and the first search followed noise or a neighbour.
+            session.move(known)
+            self.turn()
+            self._height()
+        if session.bench.turntable:  # A lobe leans, so the best angle moves with the height.
+            self._close_in("azimuth_deg", self._turn, geometry.TURN_STEP_DEG / 2, self._level())
+
+    def _height(self) -> float:
+        session = self._session
+        range_m = geometry.height_range_m(session.assignment.requirement, session.bench)
+        distance_m = session.method.distance_m or min(session.assignment.requirement.distances_m, default=3.0)
+        return self._search("height_m", geometry.search_heights_m(range_m, self._frequency_hz, distance_m))
+
+    def _level(self, at: Position | None = None) -> float:
+        self._session.show(wording.maximising(self._frequency_hz))
+        self._session.move(at or {})
+        return self._session.level(self._frequency_hz, self._detector)
+
+    def _search(self, axis: Axis, grid: Sequence[float]) -> float:
+        """Returns the level found."""
+        travel = grid[0], grid[-1]
+        if not self._session.positioner(axis):
+            return self._search_by_hand(axis, travel)
+        from_top = self._session.at.get(axis, travel[0]) > sum(travel) / 2
+        levels = {value: self._level({axis: value}) for value in (grid[::-1] if from_top else grid)}
+        best = max(levels, key=levels.__getitem__)
+        self._session.move({axis: best})
+        step = min(abs(value - best) for value in grid if value != best)
+        return self._close_in(axis, travel, step / 2, levels[best])
+
+    def _close_in(self, axis: Axis, travel: tuple[float, float], step: float, level: float) -> float:
+        """Tries a step either way from where the bench stands."""
+        here = self._session.at[axis]
+        levels = {here: level}
+        for value in (round(here - step, 2), round(here + step, 2)):
+            if travel[0] <= value <= travel[1]:
+                levels[value] = self._level({axis: value})
+        best = max(levels, key=levels.__getitem__)
+        self._session.move({axis: min(max(best, travel[0]), travel[1])})
+        return levels[best]
+
+    def _search_by_hand(self, axis: Axis, travel: tuple[float, float]) -> float:
+        session, highest = self._session, -math.inf
+        remarks: list[Text] = []
+
+        def meter() -> float:
+            nonlocal highest
+            level = session.level(self._frequency_hz, self._detector)
+            highest = max(highest, level)
+            session.show(wording.meter(level, highest))
+            return level
+
+        while True:
+            highest = -math.inf  # Anew each time, so that one click does not set a level that can never be met.
+            text = wording.joined(*remarks, wording.search(axis, travel, self._frequency_hz))
+            meter()
+            session.at[axis] = session.ask(Search(text, axis, travel, meter))
+            level = meter()
+            if level >= highest - _TOLERANCE_BY_HAND_DB:
+                return level
+            remarks = [wording.short_of_highest(highest - level)]

@@ -1,0 +1,132 @@
+"""Radiated power by substitution (5.7.3): each oscillator line is turned to its maximum, then matched by a generator.
+
+The generator is set once for each line, to the power of the limit. So the two indications are equal where the verdict
+turns, and elsewhere the receiver's linearity bridges the difference.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emclab import bands
+from emclab.corrections import correction_db
+from emclab.judging.sources import DRIFT, window
+from emclab.measurement import Trace
+from emclab.names import Band, LimitDetector
+from emclab.units import format_frequency
+from emclab_gateway.drivers.interfaces import SetupError
+from emclab_gateway.procedures import geometry, prescan, wording
+from emclab_gateway.procedures.desk import Substitute, SwitchOff
+from emclab_gateway.procedures.maximise import Maximiser
+from emclab_gateway.procedures.session import FINAL_DWELL_S, SEARCH_DWELL_S, Session, require_sound
+
+# 5.7.3 asks this of the ambient against the limit. A generator at the limit that stands less is not being received.
+_OVER_AMBIENT_DB = 10.0
+_STRAY_DB = 6.0
+
+
+@dataclass(frozen=True)
+class _Reference:
+    """What the receiver indicated with the unit at its maximum."""
+
+    frequency_hz: float
+    traces: list[Trace]
+
+
+def measure_by_substitution(session: Session) -> None:
+    detectors: list[LimitDetector] = sorted({row.detector for row in session.rows})
+    references = []
+    frequencies_hz = _find_lines(session)
+    while frequencies_hz := frequencies_hz or session.desk.wanted(last=True):
+        frequency_hz = frequencies_hz.pop(0)
+        session.connect((frequency_hz, frequency_hz))
+        Maximiser(session, frequency_hz, "pk").turn()
+        session.show(wording.final(frequency_hz))
+        traces = session.read(frequency_hz, detectors, FINAL_DWELL_S)
+        for trace in traces:
+            require_sound(trace)
+        references.append(_Reference(frequency_hz, traces))
+        session.progress += (0.8 - session.progress) / (len(frequencies_hz) + 1)
+    if not references:
+        return
+    session.unit_running = False
+    session.ask(SwitchOff(wording.SWITCH_OFF))
+    session.show(wording.AMBIENT)
+    ambients = [_ambient(session, each.frequency_hz, detectors) for each in references]
+    for index, (reference, ambient) in enumerate(zip(references, ambients, strict=True)):
+        _substitute(session, reference, ambient, first=index == 0)
+        session.progress += 0.2 / len(references)
+
+
+def _find_lines(session: Session) -> list[float]:
+    """Where each declared line really is, and any stronger line beside it that may be the oscillator adrift."""
+    lines = list(dict.fromkeys(line for need in session.scope.needs for line in need.lines))
+    windows = [_around(session, line.band_hz[0]) for line in lines]
+    holds: prescan.Holds = {}
+    positions = geometry.survey(session.assignment.requirement, session.bench).positions if lines else []
+    for position in positions:
+        session.move(position)
+        for band_hz in windows:
+            session.show(wording.PRESCAN)
+            session.connect(band_hz)
+            blocks = list(prescan.scan(session, band_hz, prescan.DETECTORS, SEARCH_DWELL_S, steps_per_bandwidth=6))
+            for block in blocks:
+                require_sound(block)
+            prescan.hold(holds, band_hz, blocks, session.at)
+        session.progress += 0.3 / len(positions)
+    found = []
+    for line, band_hz in zip(lines, windows, strict=True):
+        held = holds[band_hz]["pk"]
+        near = bands.within(held.frequency_hz, window(line, session.scope))
+        own, top = near.start + int(np.argmax(held.level[near])), int(np.argmax(held.level))
+        points = [own, top] if held.level[top] > held.level[own] + _STRAY_DB else [own]
+        found += [float(round(held.frequency_hz[point])) for point in points]
+    return found
+
+
+def _around(session: Session, line_hz: float) -> Band:
+    low, high = session.scope.range_hz
+    return round(max(line_hz * (1 - DRIFT), low)), round(min(line_hz * (1 + DRIFT), high))
+
+
+def _ambient(session: Session, frequency_hz: float, detectors: list[LimitDetector]) -> list[Trace]:
+    session.connect((frequency_hz, frequency_hz))
+    traces = session.read(frequency_hz, detectors, FINAL_DWELL_S)
+    for trace in traces:
+        require_sound(trace)
+    return [replace(trace, info=replace(trace.info, ambient=True)) for trace in traces]
+
+
+def _substitute(session: Session, reference: _Reference, ambient: list[Trace], *, first: bool) -> None:
+    frequency_hz = reference.frequency_hz
+    session.connect((frequency_hz, frequency_hz))
+    to_dbpw = float(correction_db(np.array([frequency_hz]), "dBm", session.method)[0])
+    if math.isnan(to_dbpw):
+        raise SetupError(
+            f"The sending antenna's gain is not known at {format_frequency(frequency_hz)}: extend its calibration."
+        )
+    at_limit_dbm = round(min(min(row.limit) for row in session.rows) - to_dbpw)
+    ambient_dbuv = max(float(trace.level[0]) for trace in ambient)
+    remarks = [wording.SWAP_FOR_GENERATOR] if first else []
+    # If it does not stand out, either the generator is not heard or the ambient is high. More power tells which.
+    for level_dbm in (at_limit_dbm, at_limit_dbm + 20):
+        text = wording.joined(*remarks, wording.set_generator(frequency_hz, level_dbm))
+        set_dbm = session.ask(Substitute(text, frequency_hz, level_dbm))
+        session.show(wording.final(frequency_hz))
+        heard_dbuv = session.level(frequency_hz, "pk", FINAL_DWELL_S)
+        if heard_dbuv >= ambient_dbuv + _OVER_AMBIENT_DB:
+            break
+        remarks = [wording.GENERATOR_UNHEARD]
+    else:
+        raise SetupError(
+            f"The generator cannot be told from the ambient at {format_frequency(frequency_hz)}: "
+            "check its output, its cable and the sending antenna."
+        )
+    for trace in (*reference.traces, *ambient):
+        # The run's readings are generator powers, so the indications behind each are kept in its name.
+        name = f"Read {trace.level[0]:.2f} dBµV, where {set_dbm:g} dBm from the generator read {heard_dbuv:.2f} dBµV"
+        matched = replace(
+            trace, level=trace.level + set_dbm - heard_dbuv, info=replace(trace.info, unit="dBm", name=name)
+        )
+        session.record("ambient" if trace.info.ambient else "finals", matched)

@@ -1,0 +1,127 @@
+"""What the operator is asked and told."""
+
+from collections.abc import Sequence
+
+from emclab.names import Conditions, Text
+from emclab.units import format_frequency
+from emclab_gateway.procedures.desk import Axis, Position
+
+PRESCAN = Text("Prescan", "プリスキャン")
+SETTING_UP = Text("Setting up", "準備中")
+AMBIENT = Text("Ambient, with the unit off", "周囲ノイズの測定（供試機器オフ）")
+SWITCH_OFF = Text(
+    "Switch the unit off and leave all else as it is, so that the ambient can be measured.",
+    "周囲ノイズを測定します。配置は変えずに、供試機器の電源を切ってください。",
+)
+ONLY_NOISE = Text(
+    "The prescan shows nothing but noise. Check that the unit is on and the receiver connected; it is then scanned again.",
+    "プリスキャンでノイズしか検出されません。供試機器の電源と測定用受信機の接続を確認してください。確認後に再度スキャンします。",
+)
+UNIT_ON = Text("put the unit in its place and switch it on", "供試機器を所定の位置に置いて電源を入れる")
+GENERATOR_UNHEARD = Text(
+    "The generator is not 10 dB over the ambient. Check its frequency, its output and its cable.",
+    "信号発生器の信号が周囲ノイズより 10 dB 以上高くありません。周波数、出力、ケーブルを確認してください。",
+)
+SWAP_FOR_GENERATOR = Text(
+    "Put the sending antenna where the unit's centre was, facing the receiving antenna in the same polarisation (5.7.3).",
+    "供試機器の中心があった位置に送信アンテナを置き、同じ偏波で受信アンテナに向けてください（5.7.3）。",
+)
+
+
+def joined(*texts: Text) -> Text:
+    return Text(" ".join(text.en for text in texts), "".join(text.ja for text in texts))
+
+
+def _change(key: str, value: str) -> Text:
+    known = {
+        ("shield", "earthed"): Text("earth the RF input's shield", "RF入力の外側遮へい導体を接地する"),
+        ("shield", "floating"): Text("lift the RF input's shield from earth", "RF入力の外側遮へい導体の接地を外す"),
+        ("mode", "picture"): Text("show the colour bars", "カラーバーを表示する"),
+        ("mode", "teletext"): Text("show the teletext picture", "文字放送画像を表示する"),
+        ("polarisation", "h"): Text("turn the antenna horizontal", "アンテナを水平偏波にする"),
+        ("polarisation", "v"): Text("turn the antenna vertical", "アンテナを垂直偏波にする"),
+    }
+    named = {
+        "line": Text(f"switch the mains network to line {value}", f"擬似電源回路網を {value} 相に切り替える"),
+        "channel": Text(f"select channel {value}", f"チャンネル {value} を選択する"),
+        "lead": Text(f"put the clamp on the lead {value}", f"吸収クランプをリード線 {value} に取り付ける"),
+        "end": Text(f"face the clamp towards end {value}", f"吸収クランプを {value} 側のユニットに向ける"),
+    }
+    return known.get((key, value)) or named.get(key) or Text(f"set {key} to {value}", f"{key} を {value} にする")
+
+
+def set_up(changes: Conditions, *first: Text) -> Text:
+    steps = [*first, *(_change(key, value) for key, value in changes.items())]
+    return Text(
+        f"For the next run: {'; '.join(step.en for step in steps)}.",
+        f"次の測定の準備をしてください：{'、'.join(step.ja for step in steps)}。",
+    )
+
+
+def connect(names: Sequence[str]) -> Text:
+    return Text(f"Connect {' and '.join(names)}.", f"{'、'.join(names)} を接続してください。")
+
+
+def move(to: Position) -> Text:
+    texts: dict[Axis, Text] = {
+        "height_m": Text("Set the antenna to a height of {:g} m.", "アンテナの高さを {:g} m にしてください。"),
+        "azimuth_deg": Text("Turn the table to {:g}°.", "ターンテーブルを {:g}° に合わせてください。"),
+        "clamp_position_m": Text(
+            "Slide the clamp to {:g} m from the unit, and stand clear.",
+            "吸収クランプを供試機器から {:g} m の位置に動かし、離れてください。",
+        ),
+    }
+    return joined(*(Text(texts[axis].en.format(at), texts[axis].ja.format(at)) for axis, at in to.items()))
+
+
+def search(axis: Axis, travel: tuple[float, float], frequency_hz: float) -> Text:
+    at, (low, high) = format_frequency(frequency_hz), travel
+    if axis == "height_m":
+        return Text(
+            f"Move the antenna slowly over {low:g} to {high:g} m, leave it where {at} reads highest, "
+            "and enter its height.",
+            f"アンテナを {low:g}～{high:g} m の範囲でゆっくり動かし、{at} の指示値が最大となる位置で止めて、"
+            "その高さを入力してください。",
+        )
+    return Text(
+        f"Turn the table slowly once round, leave it where {at} reads highest, and enter its angle.",
+        f"ターンテーブルをゆっくり一周させ、{at} の指示値が最大となる位置で止めて、その角度を入力してください。",
+    )
+
+
+def simulated_maximum(position: float) -> Text:
+    return Text(
+        f"(Simulated: the maximum is at {position:g}.)", f"（シミュレーション：最大は {position:g} の位置です。）"
+    )
+
+
+def short_of_highest(by_db: float) -> Text:
+    return Text(
+        f"The reading here is {by_db:.1f} dB under the highest seen.",
+        f"現在の指示値は最大値より {by_db:.1f} dB 低くなっています。",
+    )
+
+
+def meter(level_dbuv: float, highest_dbuv: float) -> Text:
+    return Text(
+        f"Reading {level_dbuv:.1f} dBµV, highest {highest_dbuv:.1f} dBµV",
+        f"指示値 {level_dbuv:.1f} dBµV、最大 {highest_dbuv:.1f} dBµV",
+    )
+
+
+def set_generator(frequency_hz: float, level_dbm: float) -> Text:
+    at = format_frequency(frequency_hz)
+    return Text(
+        f"Set the generator to {at} and about {level_dbm:.0f} dBm, and enter the power that it feeds to the antenna.",
+        f"信号発生器を {at}、約 {level_dbm:.0f} dBm に設定し、送信アンテナへの供給電力を入力してください。",
+    )
+
+
+def maximising(frequency_hz: float) -> Text:
+    at = format_frequency(frequency_hz)
+    return Text(f"Searching for the maximum at {at}", f"{at} の最大値を探索中")
+
+
+def final(frequency_hz: float) -> Text:
+    at = format_frequency(frequency_hz)
+    return Text(f"Final at {at}", f"{at} の最終測定")
