@@ -1,7 +1,10 @@
 """The entry point. It imports only the command that is asked for, which keeps start-up short."""
 
+import atexit
+import gc
 import importlib
 import io
+import os
 import pkgutil
 import sys
 
@@ -31,6 +34,10 @@ def build(names: list[str]) -> typer.Typer:
 
 
 def main() -> None:
+    # Two costs that a short command would notice: NumPy's threads for matrix work, of which there is none here, and
+    # a last search for garbage as the process ends.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page may lack µ or kanji.

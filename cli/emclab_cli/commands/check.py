@@ -15,7 +15,7 @@ from emclab.submission import load_submission
 from emclab.units import format_band, format_frequency, format_unit
 from emclab_cli import options as read
 from emclab_cli import setup_options as given
-from emclab_cli.output import AsJson, exit_with, print_json, print_table, print_verdict, write_file
+from emclab_cli.output import AsJson, exit_with, print_json, print_verdict, write_file
 
 SHOWN_EMISSIONS = 10
 
@@ -101,7 +101,7 @@ def command(
         from emclab.plots import plot_spectrum
         from emclab.spectrum import spectrum
 
-        title = f"{', '.join(readings.file for readings in submission.readings)}: {test}, {limit_set.name}"
+        title = f"{test}, {limit_set.name}: {', '.join(readings.file for readings in submission.readings)}"
         drawn = spectrum(limit_set, setup, [loaded.measurement])
         write_file(plot, plot_spectrum(drawn, result, title=title, format=plot.suffix[1:].lower()))
     if pdf:
@@ -135,21 +135,15 @@ def _print_result(result: Result, test: str) -> None:
 
 
 def _print_emissions(emissions: tuple[Emission, ...]) -> None:
-    rows = [
-        [
-            f"{emission.frequency_hz / 1e6:.4f}",
-            emission.detector.upper() + (" final" if emission.final else ""),
-            f"{emission.level:.2f}",
-            f"{emission.limit_detector.upper()} {emission.limit:.2f}",
-            f"{emission.margin_db:+.2f}",
-            emission.state,
-            _remarks(emission),
-        ]
-        for emission in emissions
-    ]
-    headings = ["MHz", "Detector", "Level", "Limit", "Margin", "State", "Remarks"]
-    columns = len(headings) if any(row[-1] for row in rows) else -1
-    print_table(headings[:columns], [row[:columns] for row in rows], right=(0, 2, 3, 4))
+    """The columns are fixed, which spares the command the time that a table library takes to load."""
+    typer.secho(f"{'MHz':>10}  {'Detector':9} {'Level':>7}  {'Limit':>9}  {'Margin':>7}  State", bold=True)
+    for emission in emissions:
+        detector = emission.detector.upper() + (" final" if emission.final else "")
+        print(
+            f"{emission.frequency_hz / 1e6:10.4f}  {detector:9} {emission.level:7.2f}  "
+            f"{emission.limit_detector.upper()} {emission.limit:6.2f}  {emission.margin_db:+7.2f}  "
+            f"{emission.state:7} {_remarks(emission)}".rstrip()
+        )
     print(f"Level and limit are in {format_unit(emissions[0].unit)}. Margin is limit minus level, in dB: + is good.")
 
 

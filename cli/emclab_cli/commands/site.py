@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from emclab import site
@@ -37,9 +36,6 @@ Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the reco
 @command.command()
 def amn(
     files: Files,
-    r_and_x: Annotated[
-        bool, typer.Option("--complex", help="Each file's two columns are resistance and reactance, not magnitudes.")
-    ] = False,
     frequency_unit: options.FrequencyUnit = None,
     level_unit: options.LevelUnit = None,
     detector: Annotated[str | None, typer.Option(hidden=True)] = None,  # `read` has it; an impedance has none.
@@ -50,11 +46,10 @@ def amn(
 ) -> None:
     """Hold a mains network's impedance to ±20 % over 0.15-30 MHz (5.2.1). Give a trace for each line.
 
-    Example: emclab site amn line-l.csv line-n.csv --frequency-unit Hz
+    Example: emclab site amn line-l.csv line-n.s1p
     """
     how = options.read_options(frequency_unit, level_unit, detector, decimal_mark)
-    traces = [_magnitude(file, how) for file in files] if r_and_x else _traces(files, how)
-    _finish(site.check_amn(traces), "Mains network", plot, record, as_json)
+    _finish(site.check_amn(_traces(files, how)), "Mains network", plot, record, as_json)
 
 
 @command.command()
@@ -165,10 +160,7 @@ def _traces(texts: list[str] | None, how: ReadOptions) -> list[Trace]:
     traces: list[Trace] = []
     for readings in submission.readings:
         file = read(files[readings.file], how, name=readings.file)
-        if readings.column:
-            traces.append(pick_column(file, readings.file, readings.column))
-        else:  # A network analyser follows a scalar trace with a column of zeros.
-            traces += [file.traces[0], *(trace for trace in file.traces[1:] if trace.level.any())]
+        traces += [pick_column(file, readings.file, readings.column)] if readings.column else file.traces
         for warning in file.warnings:
             typer.echo(f"Note: {warning}", err=True)
     return traces
@@ -179,13 +171,6 @@ def _one_trace(text: str, how: ReadOptions) -> Trace:
     if len(traces) != 1:
         raise BadInput(f"{text} holds {len(traces)} traces: choose one, as in {text},column=1.")
     return traces[0]
-
-
-def _magnitude(text: str, how: ReadOptions) -> Trace:
-    parts = _traces([text], how)
-    if len(parts) != 2 or not np.array_equal(parts[0].frequency_hz, parts[1].frequency_hz):
-        raise BadInput(f"{text} does not hold a column of resistance and one of reactance: leave out --complex.")
-    return dataclasses.replace(parts[0], level=np.hypot(parts[0].level, parts[1].level))
 
 
 def _polarisations(horizontal: list[str] | None, vertical: list[str] | None, how: ReadOptions) -> list[list[Trace]]:

@@ -4,9 +4,9 @@ import dataclasses
 import json
 import math
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cache
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from emclab.errors import BadInput
 from emclab.units import parse_band, parse_frequency
@@ -52,7 +52,7 @@ def build(kind: type[T], document: object, where: str = "") -> T:
     place = f"In {where}: " if where else ""
     if not isinstance(document, dict):
         raise BadInput(f"{where} is {_shown(document)}: write a table of keys and values.")
-    hints, required = _fields(kind)
+    hints, required = _fields(cast(Hashable, kind))
     if unknown := [key for key in document if key not in hints]:
         raise BadInput(f"{place}{_shown(unknown[0])} is not a known key: {suggest(unknown[0], hints)}")
     if missing := [key for key in required if key not in document]:

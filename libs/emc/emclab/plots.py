@@ -75,7 +75,7 @@ def plot_spectrum(
         _frequency_axis(axes, spectrum.range_hz or (min(drawn, default=150e3), max(drawn, default=30e6)), language)
         axes.set_ylabel(_with_unit(Text("Level", "レベル"), spectrum.unit, language))
         low, high = axes.get_ylim()
-        axes.set_ylim(10 * math.floor(max(low, high - 140) / 10), 10 * math.ceil((high + 5) / 10))
+        axes.set_ylim(10 * math.floor(max(low, high - 140) / 10), 10 * math.ceil(high / 10))
         if result and result.worst:
             _mark_emission(axes, result.worst, language)
         return _render(axes, format)
@@ -100,7 +100,7 @@ def plot_site_check(check: SiteCheck, *, title: str, language: Language = "en", 
         axes.set_ylabel(_with_unit(check.quantity, check.unit, language))
         axes.margins(y=0.15)
         if worst := check.worst:
-            note = f"{format_frequency(worst.frequency_hz)}\n{worst.deviation:+.2f} {check.tolerance_unit}"
+            note = f"{format_frequency(worst.frequency_hz)}: {worst.deviation:+.2f} {check.tolerance_unit}"
             _mark(axes, worst.frequency_hz, worst.measured, note, _RED if check.verdict == "fail" else _INK)
         return _render(axes, format)
 
@@ -188,28 +188,30 @@ def _draw_limit(axes: Axes, line: LimitLine, language: Language) -> None:
 def _mark_emission(axes: Axes, worst: Emission, language: Language) -> None:
     margin = Text("limit − level", "許容値 − レベル").in_language(language)
     note = (
-        f"{format_frequency(worst.frequency_hz)}, {_detector(worst.detector, language)} {worst.level:.2f}\n"
+        f"{format_frequency(worst.frequency_hz)}, {_detector(worst.detector, language)} {worst.level:.2f}: "
         f"{margin} = {worst.margin_db:+.2f} dB"
     )
     _mark(axes, worst.frequency_hz, worst.level, note, {"fail": _RED, "open": _AMBER}.get(worst.state, _INK))
 
 
 def _mark(axes: Axes, frequency_hz: float, value: float, note: str, colour: str) -> None:
-    mhz, (low, high) = frequency_hz / 1e6, axes.get_xlim()
-    side = 1 if mhz < math.sqrt(low * high) else -1
+    """Rings a point. Its note goes in a strip cleared above all the curves, so that it hides none."""
+    mhz, (left, right), (bottom, top) = frequency_hz / 1e6, axes.get_xlim(), axes.get_ylim()
+    across = math.log(mhz / left) / math.log(right / left)
+    axes.set_ylim(bottom, top + 0.07 * (top - bottom))
     axes.plot([mhz], [value], "o", ms=11, mfc="none", mec=colour, mew=1.3, zorder=6, clip_on=False)
     axes.annotate(
         note,
         (mhz, value),
-        xytext=(24 * side, -6),
-        textcoords=("offset points", "offset points"),
-        ha="left" if side > 0 else "right",
-        va="center",
+        xytext=(min(max(across, 0.01), 0.99), 0.985),
+        textcoords="axes fraction",
+        ha="left" if across < 0.5 else "right",
+        va="top",
         color=colour,
         fontsize=8.5,
         zorder=7,
         bbox={"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": _GRID, "alpha": 0.9},
-        arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.7, "shrinkB": 6},
+        arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.5, "shrinkB": 6, "relpos": (float(across >= 0.5), 0)},
     )
 
 
@@ -221,7 +223,8 @@ def _render(axes: Axes, format: str) -> bytes:
     figure = axes.get_figure(root=True)
     assert figure is not None
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False)
+        columns = 5 if len(entries) == 5 and max(map(len, entries)) < 20 else 4
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)
     picture = io.BytesIO()
     # Without a date, the same data gives the same bytes.
     figure.savefig(picture, format=format, metadata={"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format))

@@ -54,7 +54,7 @@ def thin(frequency_hz: Floats, level: Floats, points: int) -> tuple[Floats, Floa
         return frequency_hz, level
     missing = np.isnan(level)
     count = max(points // 2 if missing.any() else points, 1)
-    lowest_hz = max(frequency_hz[min(frequency_hz.searchsorted(0, "right"), len(level) - 1)], 1e-3)
+    lowest_hz = max(frequency_hz[min(int(frequency_hz.searchsorted(0, "right")), len(level) - 1)], 1e-3)
     edges = np.geomspace(lowest_hz, max(frequency_hz[-1], lowest_hz), count, endpoint=False)
     starts = np.unique(np.r_[0, frequency_hz.searchsorted(edges[1:])])
     starts = starts[starts < len(level)]

@@ -30,13 +30,13 @@ def site_attenuation_db(frequency_hz: Floats) -> Floats:
         return float(field[tops[0]] if len(tops) else field.max())
 
     received = np.array([first_maximum(hertz) for hertz in frequency_hz])
-    return -20 * np.log10(DIPOLE_GAIN * LIGHT_M_S / frequency_hz / (4 * np.pi) * received)
+    return np.asarray(-20 * np.log10(DIPOLE_GAIN * LIGHT_M_S / frequency_hz / (4 * np.pi) * received))
 
 
 def nsa_db(frequency_hz: Floats, polarisation: Polarisation, distance_m: float = 3.0, height_m: float = 1.0) -> Floats:
     """Normalised site attenuation, with the receiving antenna at its best height from 1 to 4 m (CISPR 16-1)."""
     highest = np.array([_two_rays(hertz, polarisation, distance_m, height_m).max() for hertz in frequency_hz])
-    return 48.92 - 20 * np.log10(frequency_hz / 1e6) - 20 * np.log10(np.sqrt(49.2) * highest)
+    return np.asarray(48.92 - 20 * np.log10(frequency_hz / 1e6) - 20 * np.log10(np.sqrt(49.2) * highest))
 
 
 def far_field_m(frequency_hz: Floats, size_m: float) -> Floats:
