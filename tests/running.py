@@ -22,6 +22,14 @@ class LabUser:
         response = self.http.put(path_of("products", product_id), json=description)
         assert response.is_success, response.text
 
+    def submit(self, product_id, sample, conditions, scan, test="mains", **fields):
+        """`conditions` as typed: "line=L". `scan` is a file's bytes. Returns the run's id."""
+        form = {"sample": sample, "test": test, "condition": conditions.split(), **fields}
+        path = path_of("products", product_id, "runs")
+        response = self.http.post(path, data=form, files={"scan": ("scan.csv", scan)})
+        assert response.status_code == 202, response.text
+        return response.json()["runs"][0]["run"]
+
     def emclab(self, *args):
         """Run a command against this lab."""
         return emclab(*args, env={"EMCLAB_TOKEN": TOKEN, "EMCLAB_URL": self.url})

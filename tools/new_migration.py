@@ -35,9 +35,14 @@ def plain_type(kind: str, item: Any, _: object) -> str | Literal[False]:
     return f"sa.{item.impl_instance!r}" if kind == "type" and isinstance(item, TypeDecorator) else False
 
 
+def is_compared(_: object, name: str, kind: str, found: bool, declared: object) -> bool:
+    """An index that only a migration knows of is a guard written by hand, and stays."""
+    return name != applied.name and not (kind == "index" and found and declared is None)
+
+
 def difference(connection: Connection, service: str) -> str:
     metadata = importlib.import_module(f"emclab_{service}.tables").metadata
-    context = MigrationContext.configure(connection, opts={"include_name": lambda name, *_: name != applied.name})
+    context = MigrationContext.configure(connection, opts={"include_object": is_compared})
     operations = produce_migrations(context, metadata).upgrade_ops
     assert operations and not operations.is_empty(), "the migrations already give these tables"
     lines = render_python_code(operations, render_item=plain_type).splitlines()

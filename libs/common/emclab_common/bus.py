@@ -23,6 +23,7 @@ STREAMS = {"run": "EMCLAB_RUNS", "event": "EMCLAB_EVENTS"}
 # A message that a dead replica had taken goes to another after this long.
 ACK_WAIT_SECONDS = 8
 BATCH = 64
+RECONNECT_SECONDS = 0.25
 
 
 def _stream_config(family: str, replicas: int) -> api.StreamConfig:
@@ -68,7 +69,7 @@ class Bus:
                 name=self._name,
                 inbox_prefix=self._inbox,
                 max_reconnect_attempts=-1,
-                reconnect_time_wait=0.25,  # type: ignore[arg-type]
+                reconnect_time_wait=RECONNECT_SECONDS,  # type: ignore[arg-type]
                 ping_interval=5,
                 pending_size=64_000_000,
                 error_cb=on_error,

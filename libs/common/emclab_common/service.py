@@ -94,9 +94,10 @@ class Service:
         try:
             yield
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks, timeout=10)
+            self.stopping.set()
+            # The connection goes last, so that the other work can take its leave of the broker.
+            await _cancel(tasks[1:])
+            await _cancel(tasks[:1])
             await self.peers.close()
             if self._store:
                 await self._store.close()
@@ -121,6 +122,12 @@ class Service:
         for router in routers if authenticate else (*routers, operations):
             app.include_router(router)
         return app
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for _ in range(10):  # More than once, because nats-py swallows a cancellation that meets it in a flush.
+        if running := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=1)
 
 
 async def _supervised(work: Work) -> None:

@@ -18,9 +18,8 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
     rows = [{"run": part.run, "sequence": part.sequence, "kind": part.kind, "payload": part.received} for part in batch]
     await transaction.execute(transaction.insert(parts).on_conflict_do_nothing(), rows)
 
-    whole = dict(
-        (await transaction.execute(select(runs.c.run, runs.c.whole).where(runs.c.run.in_(ids)))).tuples().all()
-    )
+    known = await transaction.all(select(runs.c.run, runs.c.whole).where(runs.c.run.in_(ids)))
+    whole = {row.run: row.whole for row in known}
     changed = {
         part.run: _arriving(part) for part in reversed(batch) if isinstance(part, RunStart) and part.run not in whole
     }

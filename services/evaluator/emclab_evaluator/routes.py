@@ -63,6 +63,10 @@ class DecisionRequest(BaseModel):
     source: Source | None = None
 
 
+def _no_such_result(result_id: str) -> HTTPException:
+    return HTTPException(404, f"There is no result {result_id!r}: take its id from the product's results.")
+
+
 async def _summary(reader: Reader, run: str) -> RunChanged:
     summary: RunChanged | None = await reader.scalar(select(runs.c.summary).where(runs.c.run == run))
     if summary is None:
@@ -124,13 +128,25 @@ async def judge_by_another_standard(
     return WhatIf(compliance=assess(product, plan, judged, known.samples), results=judged)
 
 
+@router.get("/v1/results/{result_id}")
+async def get_result(service: This, result_id: str) -> ResultChanged:
+    """One result, with the standing of each of its runs."""
+    async with service.store.reading() as reader:
+        found: ResultChanged | None = await reader.scalar(
+            select(results.c.result).where(results.c.result_id == result_id)
+        )
+    if found is None:
+        raise _no_such_result(result_id)
+    return found
+
+
 @router.get("/v1/results/{result_id}/spectrum")
 async def get_result_spectrum(service: This, result_id: str, points: Points = 1500) -> Spectrum:
     """The corrected traces of the runs that count or are arriving, with their limit lines."""
     async with service.store.reading() as reader:
         summaries, decided = await runs_and_decisions(reader, result_id)
         if not summaries:
-            raise HTTPException(404, f"There is no result {result_id!r}: take its id from the product's results.")
+            raise _no_such_result(result_id)
         standing = standings(summaries, decided)
         shown = await stored_runs(reader, [run for run in standing if standing[run] in ("counts", "arriving")])
         return await _spectrum(reader, summaries[0].product_id, list(standing)[-1], shown, points)

@@ -5,9 +5,9 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
-from fastapi import APIRouter, Header, HTTPException, Request
+from fastapi import APIRouter, Header, HTTPException, Query, Request
 from fastapi.responses import StreamingResponse
 
 from emclab_common.errors import Unavailable
@@ -25,11 +25,12 @@ FRAMES_PER_SUBSCRIBER = 500
 MAX_SUBSCRIBERS = 1000
 
 LiveMessage = LiveTrace | Heartbeat | RunChanged | ResultChanged
-LIVE: dict[type[LiveMessage], bytes] = {
-    LiveTrace: b"trace",
-    Heartbeat: b"chamber",
-    RunChanged: b"run",
-    ResultChanged: b"result",
+Kind = Literal["compliance", "report", "result", "run", "trace", "chamber"]
+LIVE: dict[type[LiveMessage], Kind] = {
+    LiveTrace: "trace",
+    Heartbeat: "chamber",
+    RunChanged: "run",
+    ResultChanged: "result",
 }
 
 
@@ -37,9 +38,13 @@ LIVE: dict[type[LiveMessage], bytes] = {
 class Subscriber:
     chamber: str | None
     product_id: str | None
+    kinds: Collection[str]
     # When it is full the oldest frame goes, so a slow reader holds up nobody.
     frames: deque[bytes] = field(default_factory=lambda: deque(maxlen=FRAMES_PER_SUBSCRIBER))
     wake: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def wants(self, kind: str, product_id: str | None) -> bool:
+        return kind in self.kinds and self.product_id in (None, product_id)
 
 
 class Feed:
@@ -52,9 +57,10 @@ class Feed:
         if not self.subscribers:
             return
         chambers, product_id = _concerns(message)
-        frame = b"event: %b\ndata: %b\n\n" % (LIVE[type(message)], message.model_dump_json().encode())
+        kind = LIVE[type(message)]
+        frame = f"event: {kind}\ndata: {message.model_dump_json()}\n\n".encode()
         for each in self.subscribers:
-            if (each.chamber is None or each.chamber in chambers) and each.product_id in (None, product_id):
+            if each.wants(kind, product_id) and (each.chamber is None or each.chamber in chambers):
                 each.frames.append(frame)
                 each.wake.set()
 
@@ -96,13 +102,13 @@ class Feed:
     async def _changes(self, subscriber: Subscriber, cursor: int) -> tuple[int, bytes]:
         async with self.service.store.reading() as reader:
             rows = await changes.after(reader, cursor, 200)
-        wanted = (row for row in rows if subscriber.product_id in (None, row.product_id))
+        wanted = (row for row in rows if subscriber.wants(row.kind, row.product_id))
         return rows[-1].id, "".join(f"id: {row.id}\nevent: {row.kind}\ndata: {row.data}\n\n" for row in wanted).encode()
 
 
 def _concerns(message: LiveMessage) -> tuple[Collection[str], str | None]:
     if isinstance(message, Heartbeat):
-        return [message.chamber], message.status.job and message.status.job.product_id
+        return [message.chamber], message.status.job.product_id if message.status.job else None
     if isinstance(message, ResultChanged):
         return {chamber_of(run) for run in message.runs}, message.product_id
     return [message.chamber], message.product_id
@@ -112,6 +118,7 @@ def _concerns(message: LiveMessage) -> tuple[Collection[str], str | None]:
 async def stream_events(
     service: This,
     request: Request,
+    kind: Annotated[list[Kind], Query(default_factory=list, description="Repeat it for several. Default: all.")],
     chamber: str | None = None,
     product: str | None = None,
     last_event_id: Annotated[int | None, Header(ge=0)] = None,
@@ -129,6 +136,6 @@ async def stream_events(
         latest = await changes.latest(reader)
     # An id from beyond the record was given out before a restore, and says nothing of what the client has seen.
     cursor = latest if last_event_id is None else last_event_id if last_event_id <= latest else 0
-    frames = feed.stream(request, Subscriber(chamber or None, product or None), cursor)
+    frames = feed.stream(request, Subscriber(chamber or None, product or None, kind or get_args(Kind)), cursor)
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(frames, media_type="text/event-stream", headers=headers)

@@ -1,0 +1,90 @@
+"""Whatever order news arrives in, no pass is shown while anything known is missing from the verdict."""
+
+import secrets
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sqlalchemy import select
+
+from emclab.compliance import SampleResult
+from emclab.judging import judge
+from emclab.measurement import Measurement
+from emclab_common.messages.products import Doubt, ResultChanged
+from emclab_reporting import products
+from emclab_statistics import handlers
+from emclab_statistics.tables import verdicts
+from emclab_statistics.verdict import verdict_on
+from tests.services.runs import described, quasi_peak_scan
+
+
+def result_of(product, line, level=20, version=2, runs=None):
+    revision = product.revision
+    result = judge(revision.limit_set, revision.plan.requirements[0].setup, [Measurement((quasi_peak_scan(level),))])
+    return ResultChanged(
+        product_id=product.product_id,
+        version=version,
+        result_id=product.product_id + line,
+        revision=revision.number,
+        judged=SampleResult(sample="1", test="mains", conditions={"line": line}, result=result),
+        runs=runs or {f"run-{line}": "counts"},
+    )
+
+
+def test_statistics_withholds_a_pass_for_stale_arriving_or_doubted_runs():
+    product = described("P")
+    passing = [result_of(product, "L"), result_of(product, "N")]
+    assert verdict_on(product, passing).compliance.verdict == "pass"
+
+    under_way = result_of(product, "N", runs={"run-N": "counts", "next": "arriving"})
+    doubted = product.model_copy(update={"doubts": (Doubt(run="run-L", instrument="AMN-1", reason="drift"),)})
+    for known, results, cause in [
+        (described("P", 2), passing, "judged again"),
+        (product, [passing[0], under_way], "under way"),
+        (doubted, passing, "AMN-1"),
+    ]:
+        compliance = verdict_on(known, results).compliance
+        assert compliance.verdict == "incomplete"
+        assert cause in compliance.missing[0].en
+
+
+@settings(max_examples=8)
+@given(random=st.randoms(use_true_random=False))
+def test_statistics_reaches_one_verdict_in_any_order(run, open_store, random):
+    store, product = open_store("statistics"), described(secrets.token_hex(4))
+    events = [product, result_of(product, "L"), result_of(product, "N"), result_of(product, "N", 58, version=4)] * 2
+    random.shuffle(events)
+
+    async def latest():
+        for event in events:
+            async with store.transaction() as transaction:
+                await handlers.handle(transaction, [event])
+        async with store.reading() as reader:
+            history = select(verdicts.c.verdict).where(verdicts.c.product_id == product.product_id)
+            return await reader.scalar(history.order_by(verdicts.c.version.desc()))
+
+    verdict = run(latest())
+    assert (verdict.version, verdict.compliance.verdict, verdict.compliance.worst_margin_db) == (7, "fail", -2)
+
+
+@settings(max_examples=15)
+@given(random=st.randoms(use_true_random=False))
+def test_reporting_shows_no_pass_while_it_knows_of_a_run_that_the_verdict_lacks(run, open_store, random):
+    store, product = open_store("reporting"), described(secrets.token_hex(4))
+    line = result_of(product, "L")
+    early = verdict_on(product, [line, result_of(product, "N")])
+    late = verdict_on(product, [line, result_of(product, "N", version=4, runs={"run-N": "counts", "new": "counts"})])
+    new_run = products.Awaited(product.product_id, "new")
+    news = [early, late, new_run, early, new_run]
+    random.shuffle(news)
+
+    async def verdict_after(each):
+        async with store.transaction() as transaction:
+            await products.learn(transaction, [each])
+            return (await products.view(transaction, product.product_id)).compliance.verdict
+
+    assert run(verdict_after(product)) == "incomplete"
+    for count, each in enumerate(news, 1):
+        heard = news[:count]
+        current = late in heard or (early in heard and new_run not in heard)
+        assert run(verdict_after(each)) == ("pass" if current else "incomplete")
+    assert run(verdict_after(described(product.product_id, 2))) == "incomplete"
