@@ -53,7 +53,7 @@ def command(
     u_cispr: read.UCispr = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the spectrum: .png, .svg or .pdf.")] = None,
     pdf: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result as a short PDF.")] = None,
-    lang: Annotated[Language, typer.Option(help="The language of the PDF.")] = "en",
+    lang: Annotated[Language, typer.Option(help="The language of the plot and the PDF.")] = "en",
     as_json: AsJson = False,
 ) -> None:
     """Judge scans and finals against the limits of one test.
@@ -103,7 +103,7 @@ def command(
 
         title = f"{test}, {limit_set.name}: {', '.join(readings.file for readings in submission.readings)}"
         drawn = spectrum(limit_set, setup, [loaded.measurement])
-        write_file(plot, plot_spectrum(drawn, result, title=title, format=plot.suffix[1:].lower()))
+        write_file(plot, plot_spectrum(drawn, result, title=title, language=lang, format=plot.suffix[1:].lower()))
     if pdf:
         from emclab_reporting.reports.short import short_pdf
 

@@ -9,6 +9,7 @@ import numpy as np
 from emclab import bands
 from emclab.corrections import correction_db, level_unit
 from emclab.errors import BadInput
+from emclab.judging.readings import raised_by_db
 from emclab.limits import LimitRow, LimitSet, rows_at_any_distance, rows_for, span_of
 from emclab.measurement import Floats, Measurement, Method, Trace
 from emclab.names import Band, LimitDetector, Source, Unit
@@ -102,8 +103,7 @@ def _curve(trace: Trace, method: Method, run: str, range_hz: Band | None, points
     shown = bands.within(trace.frequency_hz, (range_hz[0] * 0.98, range_hz[1] * 1.02) if range_hz else (1, np.inf))
     frequency_hz = trace.frequency_hz[shown]
     level = trace.level[shown] + correction_db(trace.frequency_hz, trace.info.unit, method)[shown]
-    if method.u_lab_db is not None and method.u_cispr_db is not None:
-        level += max(method.u_lab_db - method.u_cispr_db, 0)
+    level += raised_by_db(method)
     level[~np.isfinite(level)] = np.nan
     finals = trace.info.kind == "finals"
     if not finals and len(level) > 2:

@@ -13,6 +13,9 @@ from emclab.units import format_frequency
 
 __all__ = ["Link", "Loaded", "ReadOptions", "Readings", "Submission", "load_link", "load_submission"]
 
+# An ambient with fewer points is a list of single frequencies, such as the oscillator's lines.
+_SHORTEST_AMBIENT_SCAN = 100
+
 
 @dataclass(frozen=True, kw_only=True)
 class Readings:
@@ -123,7 +126,7 @@ def _as_reading(trace: Trace, readings: Readings, file: InstrumentFile, warnings
                 f"{name}: RBW {width} に対し VBW が {video} と狭いため、合格の根拠にできません。",
             )
         )
-    if readings.role == "finals":
+    if readings.role == "finals" or (readings.role == "ambient" and len(trace.level) < _SHORTEST_AMBIENT_SCAN):
         info = replace(info, kind="finals")
     return replace(trace, info=replace(info, ambient=info.ambient or readings.role == "ambient"))
 
