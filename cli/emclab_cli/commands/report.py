@@ -85,7 +85,7 @@ def copy(number: Number, file: Target, lang: Lang = "en", url: Url = DEFAULT_URL
 def _standing(report: dict[str, Any]) -> str:
     because = f": {report['superseded_because']['en']}" if report["superseded_because"] else ""
     doubted = ", ".join(dict.fromkeys(doubt["instrument"] for doubt in report["doubts"]))
-    return report["status"] + because + (f" MARKED: {doubted} found out of tolerance." if doubted else "")
+    return f"{report['status']}{because}" + (f" MARKED: {doubted} found out of tolerance." if doubted else "")
 
 
 @command.command("list")

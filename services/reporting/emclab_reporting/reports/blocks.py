@@ -16,7 +16,8 @@ def say(words: Words, language: Language) -> str:
 def joined(*parts: Words | None, by: Words = " ") -> Text:
     """Those that are not empty, as one text."""
     languages: tuple[Language, ...] = ("en", "ja")
-    return Text(*(say(by, each).join(say(part, each) for part in parts if part) for each in languages))
+    en, ja = (say(by, each).join(say(part, each) for part in parts if part) for each in languages)
+    return Text(en, ja.replace("。 ", "。"))
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,6 @@ Cell = Words | Number | Badge | Code | Spread | date | datetime | None
 @dataclass(frozen=True)
 class Column:
     heading: Words
-    # Columns that grow share the width that the others leave.
-    grow: float = 0
     align: Literal["left", "right"] = "left"
 
 

@@ -153,25 +153,24 @@ async def few_at_once(requests: Iterable[Awaitable[Fetched]]) -> list[Fetched]:
 
 
 async def _runs(service: Service, results: list[ResultChanged], head: Letterhead | None) -> tuple[ReportedRun, ...]:
+    paths = [f"/v1/runs/{segment(run)}" for result in results for run in result.runs]
+    details = await few_at_once(service.peers.get("evaluator", path, RunDetail) for path in paths)
     chambers = await service.peers.get("scheduler", "/v1/chambers", list[_Chamber])
     places = {each.id: ", ".join(filter(None, (each.name or each.id, each.address))) for each in chambers}
-
-    async def reported(run: str) -> ReportedRun:
-        detail = await service.peers.get("evaluator", f"/v1/runs/{segment(run)}", RunDetail)
-        method, submitted = detail.method, bool(detail.facts.files)
-        return ReportedRun(
-            **{name: getattr(detail, name) for name in RunChanged.model_fields},
-            place=places.get(detail.chamber, head and head.place_of_test if submitted else detail.chamber),
-            chain=chain_of(method),
-            distance_m=method.distance_m,
-            substitution=method.substitution,
-            u_lab_db=method.u_lab_db,
-            u_cispr_db=method.u_cispr_db,
-            warnings=detail.warnings,
+    of_files = head.place_of_test if head else None
+    return tuple(
+        ReportedRun(
+            **{name: getattr(run, name) for name in RunChanged.model_fields},
+            place=places.get(run.chamber, of_files if run.facts.files else run.chamber),
+            chain=chain_of(run.method),
+            distance_m=run.method.distance_m,
+            substitution=run.method.substitution,
+            u_lab_db=run.method.u_lab_db,
+            u_cispr_db=run.method.u_cispr_db,
+            warnings=run.warnings,
         )
-
-    runs = await few_at_once(reported(run) for result in results for run in result.runs)
-    return tuple(sorted(runs, key=lambda run: (run.facts.accepted_at, run.run)))
+        for run in sorted(details, key=lambda run: (run.facts.accepted_at, run.run))
+    )
 
 
 async def _spectra(service: Service, results: list[ResultChanged]) -> dict[str, Spectrum]:

@@ -89,7 +89,7 @@ async def issue(
             if record := await reader.scalar(same):
                 return record, False
         gathered = await gather(service, product_id, illustrated=True)
-        _check_issuable(gathered.report, draft, reason)
+        check_issuable(gathered.report, draft, reason)
         async with service.store.reading() as reader:
             position = await _next_position(reader)
         issued_at = now().replace(microsecond=0)
@@ -121,7 +121,7 @@ async def issue(
     raise HTTPException(409, "Other reports kept being issued at the same moment: send this again.")
 
 
-def _check_issuable(report: Report, draft: str, reason: str | None) -> None:
+def check_issuable(report: Report, draft: str, reason: str | None) -> None:
     if report.pending:
         refusal = "The verdict does not yet take in all runs and changes: wait for it, then review the new draft."
     elif report.letterhead is None:

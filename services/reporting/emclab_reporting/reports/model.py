@@ -125,17 +125,19 @@ class Report(Model):
 
     @property
     def counting_results(self) -> list[ResultChanged]:
-        """Those in the product's modification state that meet a requirement, in the order of the plan."""
+        """Those of a planned test in the product's modification state, in the order of the plan.
+
+        Those under conditions that the plan lacks come last in their test. They too count, towards a fail.
+        """
         requirements, state = self.revision.plan.requirements, self.revision.product.modification
-        found = {
-            result.result_id: result
-            for requirement in requirements
-            for result in self.results
-            if result.judged.modification == state
-            and "counts" in result.runs.values()
-            and requirement.is_met_by(result.judged.test, result.judged.conditions)
-        }
-        return list(found.values())
+        tests = [requirement.test for requirement in requirements]
+
+        def place(result: ResultChanged) -> tuple[int, int]:
+            met = [each.is_met_by(result.judged.test, result.judged.conditions) for each in requirements]
+            return tests.index(result.judged.test), [*met, True].index(True)
+
+        measured = (each for each in self.results if "counts" in each.runs.values() and each.judged.test in tests)
+        return sorted((each for each in measured if each.judged.modification == state), key=place)
 
     @property
     def counting_runs(self) -> list[ReportedRun]:

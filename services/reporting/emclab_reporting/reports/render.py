@@ -82,7 +82,7 @@ def _document(report: Report, details: list[Section]) -> Document:
         title=Text("Emission test report", "エミッション試験報告書"),
         identity=front.identity(report),
         subject=words.shortened(report.revision.product.name, 60),
-        marks=[*([front.SIMULATED] if report.simulated else []), *([] if report.issue else [front.DRAFT])],
+        marks=front.marks(report),
         lab=letterhead.name if letterhead else Text("The laboratory's name is not set", "試験所名が未設定です"),
         address=letterhead.address if letterhead else None,
         logo=LOGO_FILE if report.logo else None,

@@ -89,7 +89,7 @@ async def get_report_pdf(service: This, product_id: str, lang: Language = "en", 
 
 @router.get("/v1/products/{product_id}/report.xlsx", **_answers("xlsx"))
 async def get_report_xlsx(service: This, product_id: str, lang: Language = "en", draft: Fresh = False) -> Response:
-    """The current report as a workbook, with every judged reading."""
+    """The current report as a workbook, with all its readings in one table."""
     return await _current(service, product_id, "xlsx", lang, draft)
 
 

@@ -41,7 +41,7 @@ def short_pdf(
     facts = Fields(
         [
             (words.TEST, joined(test, result.range_hz and format_band(result.range_hz), by=words.COMMA)),
-            (words.STANDARD, f"{limit_set.title}\n{limit_set.edition}"),
+            (words.STANDARD, words.of_standard(limit_set.title, limit_set.edition)),
             (words.EQUIPMENT, setup.equipment and words.EQUIPMENTS[setup.equipment]),
             (Text("Tuned to", "同調周波数"), format_frequency(setup.channel_hz) if setup.channel_hz else None),
             (Text("Oscillators", "局部発振周波数"), ", ".join(map(format_frequency, setup.oscillators_hz))),
@@ -53,7 +53,7 @@ def short_pdf(
     )
     scope = Text(
         "This is the result of these files in one test. It makes no statement on the product as a whole.",
-        "これは当該ファイルの 1 試験項目についての結果であり、製品全体の適合性を表明するものではない。",
+        "これは当該ファイルの 1 試験項目についての結果であり、製品全体の適合性を表明するものではありません。",
     )
     rows = [(None, emission) for emission in readings.chosen(result, readings.ROWS_OF_ONE_UNIT)]
     tables: list[Block] = [Paragraph(readings.KEY), *readings.emission_tables(rows)] if rows else []

@@ -5,6 +5,7 @@
 #let muted = rgb("#566170")
 #let accent = rgb("#17406d")
 #let hairline = 0.4pt + rgb("#c9d0d9")
+#let rule-below = (x, y) => (bottom: hairline)
 #let tones = ("pass": rgb("#17663a"), "fail": rgb("#b3261e"), "incomplete": rgb("#8a5a00"), "not-applicable": muted)
 
 // The font has one weight.
@@ -46,7 +47,7 @@
   },
 )
 
-#let spread(it) = box(width: 100%, height: 0.75em, {
+#let spread(it) = box(width: 32mm, height: 0.75em, {
   let (low, middle, high) = (-0.35em, 0.375em, 1.1em)
   let tick(x, from, to, stroke) = place(line(start: (x * 100%, from), end: (x * 100%, to), stroke: stroke))
   tick(it.limit, low - 0.2em, high + 0.2em, 0.9pt + tones.fail)
@@ -73,6 +74,23 @@
   align(center, small(it.caption))
 })
 
+// Narrow columns, which hold the figures, never wrap. Wide ones share what is left; room to spare goes to all.
+#let (text-width, narrow, cell-inset) = (174mm, 22mm, 3pt)
+#let widths(it) = {
+  let natural = it.columns.enumerate().map(((x, column)) => {
+    let cells = (column.heading, ..it.rows.map(row => row.at(x)).dedup().map(cell))
+    measure(stack(..cells.map(each => [#each]))).width + 2 * cell-inset + 0.5pt
+  })
+  let (room, sharing, widest) = (text-width, natural.len(), text-width)
+  for width in natural.sorted() {
+    if width > calc.max(room / sharing, narrow) { widest = room / sharing; break }
+    room -= width
+    sharing -= 1
+  }
+  let spare = if sharing == 0 { room / natural.len() } else { 0pt }
+  natural.map(width => if width > calc.max(widest, narrow) { widest } else { width + spare })
+}
+
 #let draw = (
   Heading: it => heading(level: it.level, it.text),
   Paragraph: it => par(if it.small { small(it.text) } else { it.text }),
@@ -80,18 +98,17 @@
   Picture: it => picture(it, width: 100%),
   Gallery: it => grid(columns: (1fr, 1fr), gutter: 5mm, ..it.pictures.map(each => picture(each, width: 100%, height: 62mm))),
   Fields: it => table(
-    columns: (42mm, 1fr), inset: (x: 0pt, y: 4.5pt), stroke: (bottom: hairline),
+    columns: (42mm, 1fr), inset: (x: 0pt, y: 4.5pt), stroke: rule-below,
     ..it.rows.map(((label, value)) => (pad(right: 2mm, text(fill: muted, label)), cell(value))).flatten(),
   ),
   Table: it => {
     set text(size: 7.5pt)
     set par(leading: 0.5em)
-    let even = it.columns.all(column => column.grow == 0)
-    block(breakable: it.rows.len() > 8, sticky: it.note != none, table(
-      columns: it.columns.map(column => if even { 1fr } else if column.grow > 0 { column.grow * 1fr } else { auto }),
+    block(breakable: it.rows.len() > 8, sticky: it.note != none, context table(
+      columns: widths(it),
       align: (x, y) => (if it.columns.at(x).align == "right" { right } else { left }) + top,
-      inset: (x: 3.5pt, y: 4pt),
-      stroke: (bottom: hairline),
+      inset: (x: cell-inset, y: 4pt),
+      stroke: rule-below,
       fill: (x, y) => if y == 0 { rgb("#eaeff5") },
       table.header(..it.columns.map(column => text(fill: accent, column.heading))),
       ..it.rows.flatten().map(each => table.cell(breakable: false, cell(each))),

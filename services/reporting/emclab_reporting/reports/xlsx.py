@@ -2,7 +2,7 @@
 
 import io
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -29,8 +29,9 @@ from emclab_reporting.reports.blocks import (
 )
 
 Style = dict[str, object]
-Line = tuple[list[Cell], Style]
+Line = tuple[Sequence[Cell], Style]
 
+_PLAIN: Style = {}
 _TITLE: Style = {"bold": True, "font_size": 13, "font_color": "#17406d"}
 _HEADING: Style = {"bold": True, "font_color": "#17406d"}
 _CELL: Style = {"text_wrap": True, "valign": "top", "bottom": 1, "bottom_color": "#c9d0d9"}
@@ -50,9 +51,9 @@ def write_xlsx(document: Document, language: Language) -> bytes:
     for section in (front, *document.sections):
         lines: list[Line] = [
             ([document.title if section is front else section.title], _TITLE),
-            ([joined(document.identity, document.subject, by="  |  ")], {}),
-            *(([Badge(mark, "fail")], {}) for mark in document.marks),
-            ([], {}),
+            ([joined(document.identity, document.subject, by="  |  ")], _PLAIN),
+            *(([Badge(mark, "fail")], _PLAIN) for mark in document.marks),
+            ([], _PLAIN),
             *(line for block in section.blocks for line in _lines(block)),
         ]
         sheet = book.add_worksheet(say(section.title, language)[:31])
@@ -71,22 +72,22 @@ def _lines(block: Block) -> Iterator[Line]:
             yield [text], _HEADING
             return
         case Paragraph(text) | Picture(_, text):
-            yield [text], {}
+            yield [text], _PLAIN
         case Bullets(items):
-            yield from (([item], {}) for item in items)
+            yield from (([item], _PLAIN) for item in items)
         case Gallery(pictures):
-            yield from (([picture.caption], {}) for picture in pictures)
+            yield from (([picture.caption], _PLAIN) for picture in pictures)
         case Banner(badge, statement, details):
             yield [badge], _TITLE
-            yield from (([text], {}) for text in (statement, *details))
+            yield from (([text], _PLAIN) for text in (statement, *details))
         case Fields(rows):
             yield from (([label, value], _CELL | {"align": "left"}) for label, value in rows if value)
         case Table(columns, rows, note):
             table = Table(columns, [[None if isinstance(c, Spread) else c for c in row] for row in rows]).trimmed()
-            yield from [([note], {})] if note and rows else []
+            yield from [([note], _PLAIN)] if note and rows else []
             yield [column.heading for column in table.columns], _HEADER
             yield from ((row, _CELL) for row in table.rows)
-    yield [], {}
+    yield [], _PLAIN
 
 
 def _fill(book: Any, sheet: Any, lines: list[Line], language: Language) -> None:

@@ -11,16 +11,18 @@ from emclab_reporting.reports.sections.method import decision_rules
 
 MOST_REASONS = 3
 
-DRAFT = Text("DRAFT – not issued", "草案（未発行）")
-SIMULATED = Text("SIMULATED DATA", "模擬データ")
-SCOPE = Text(
+_DRAFT = Text("DRAFT – not issued", "草案（未発行）")
+_PENDING = Text("VERDICT PENDING", "判定保留中")
+_SIMULATED = Text("SIMULATED DATA", "模擬データ")
+_SCOPE = Text(
     "The results relate only to the items tested, as they were received. "
     "This report may be reproduced only in full, unless the laboratory agrees otherwise.",
-    "本報告書の結果は、受領した状態の試験品のみに関するものである。試験所の承認なく本報告書の一部のみを複製してはならない。",
+    "本報告書の結果は、受領した状態の試験品のみに関するものです。"
+    "試験所の承認なく本報告書の一部のみを複製することはできません。",
 )
 _SIMULATED_NOTE = Text(
     "This report holds simulated or generated readings. It is no evidence that a real product complies.",
-    "本報告書には模擬又は生成された読み値が含まれる。実際の製品の適合性の証拠とはならない。",
+    "本報告書には模擬又は生成された読み値が含まれます。実際の製品の適合性の証拠とはなりません。",
 )
 
 
@@ -28,6 +30,12 @@ def identity(report: Report) -> Text:
     if report.issue:
         return joined(Text("Report", "報告書番号"), report.issue.number)
     return joined(Text("Draft", "草案"), report.draft)
+
+
+def marks(report: Report) -> list[Text]:
+    """For every page."""
+    holding = {_SIMULATED: report.simulated, _PENDING: report.pending, _DRAFT: report.issue is None}
+    return [mark for mark, holds in holding.items() if holds]
 
 
 def front_page(report: Report) -> list[Block]:
@@ -39,7 +47,7 @@ def front_page(report: Report) -> list[Block]:
     places = list(dict.fromkeys(run.place or words.NOT_RECORDED for run in runs))
     facts = Fields(
         [
-            (Text("Report number", "報告書番号"), issue.number if issue else DRAFT),
+            (Text("Report number", "報告書番号"), issue.number if issue else _DRAFT),
             (
                 Text("Replaces report", "差替え対象の報告書")
                 if issue
@@ -50,7 +58,7 @@ def front_page(report: Report) -> list[Block]:
             (Text("Product", "製品"), f"{product.name} ({report.product_id})"),
             (words.MODIFICATION, product.modification),
             (Text("Samples tested", "試験した試料"), ", ".join(tested) or Text("None yet", "なし")),
-            (words.STANDARD, f"{limit_set.title}\n{limit_set.edition}"),
+            (words.STANDARD, words.of_standard(limit_set.title, limit_set.edition)),
             (Text("Date of receipt", "受領日"), _period(filter(None, received))),
             (Text("Date of test", "試験日"), _period(days)),
             (Text("Place of test", "試験場所"), joined(*places, by="\n") if places else words.NOT_RECORDED),
@@ -65,7 +73,7 @@ def front_page(report: Report) -> list[Block]:
             (Text("SHA-256 of report.json", "report.json の SHA-256"), issue and Code(sha256(report.as_json()))),
         ]
     )
-    return [facts, _banner(report), authorisation, Paragraph(SCOPE, small=True)]
+    return [facts, _banner(report), authorisation, Paragraph(_SCOPE, small=True)]
 
 
 def _period(days: Iterable[date]) -> Words:
@@ -85,7 +93,7 @@ def _banner(report: Report) -> Banner:
         details.append(
             Text(
                 f"The least margin (limit minus level) of any reading that counts is {figure}.",
-                f"判定に用いた読み値の最小マージン（許容値−レベル）は {figure} である。",
+                f"判定に用いた読み値の最小マージン（許容値−レベル）は {figure} です。",
             )
         )
     if report.simulated:
@@ -101,29 +109,29 @@ def _statement(report: Report) -> Text:
             return Text(
                 "The unit tested meets the limits of the standard named above. "
                 "This is the result of one unit, and no statistical assessment of production.",
-                "試験した 1 台は、上記規格の許容値に適合する。これは 1 台の結果であり、量産品の統計的評価ではない。",
+                "試験した 1 台は、上記規格の許容値に適合しています。これは 1 台の結果であり、量産品の統計的評価ではありません。",
             )
         case "pass", "statistical":
             return Text(
                 f"The product meets the limits of the standard named above, by the 80 %/80 % rule on {units} units.",
-                f"本製品は、{units} 台による 80 %/80 % ルールの判定で、上記規格の許容値に適合する。",
+                f"本製品は、{units} 台による 80 %/80 % ルールの判定で、上記規格の許容値に適合しています。",
             )
         case "fail", "single-unit":
             return Text(
                 "The unit tested does not meet the limits of the standard named above.",
-                "試験した 1 台は、上記規格の許容値に適合しない。",
+                "試験した 1 台は、上記規格の許容値に適合していません。",
             )
         case "fail", "statistical":
             return Text(
                 "The product does not meet the limits of the standard named above, by the 80 %/80 % rule.",
-                "本製品は、80 %/80 % ルールの判定で、上記規格の許容値に適合しない。",
+                "本製品は、80 %/80 % ルールの判定で、上記規格の許容値に適合していません。",
             )
         case "not-applicable", _:
             return Text(
                 "The standard named above sets no limit for this product as it is described.",
-                "上記規格には、この仕様の製品に適用される許容値がない。",
+                "上記規格には、この仕様の製品に適用される許容値がありません。",
             )
     return Text(
         "The evidence is not complete, and no statement of conformity is made.",
-        "証拠が揃っていないため、適合性の表明は行わない。",
+        "証拠が揃っていないため、適合性の表明は行いません。",
     )

@@ -31,13 +31,13 @@ _RANGE = Text("Range", "周波数範囲")
 def decision_rules(report: Report) -> list[Words]:
     """As the results name them."""
     rules = (result.judged.result.decision_rule for result in report.counting_results)
-    return [*dict.fromkeys(filter(None, rules))] or [Text("Nothing has been judged.", "判定した測定はない。")]
+    return [*dict.fromkeys(filter(None, rules))] or [Text("Nothing has been judged.", "判定した測定はありません。")]
 
 
 def limit_set_fields(limit_set: LimitSet) -> list[tuple[Text, Cell]]:
     return [
-        (words.STANDARD, limit_set.title),
-        (words.EDITION, limit_set.edition),
+        (words.STANDARD, words.of_standard(limit_set.title)),
+        (words.EDITION, words.of_standard(limit_set.edition)),
         (Text("Limit set", "許容値セット"), limit_set.name),
         (Text("SHA-256 of the limit set", "許容値セットの SHA-256"), Code(limit_set.sha256)),
     ]
@@ -47,7 +47,7 @@ def method_and_limits(report: Report) -> Section:
     limit_set, plan = report.revision.limit_set, report.revision.plan
     in_force = [(each, rows_at_any_distance(limit_set, each.setup)) for each in plan.requirements]
     departures = decisions_table(report, departures=True)
-    none = Paragraph(Text("No departure from the method was recorded.", "試験方法からの逸脱の記録はない。"))
+    none = Paragraph(Text("No departure from the method was recorded.", "試験方法からの逸脱の記録はありません。"))
     rows = dict.fromkeys(row for _, rows in in_force for row in rows)
     blocks: list[Block] = [
         Fields([*limit_set_fields(limit_set), (Text("Software", "ソフトウェア"), report.software)]),
@@ -69,7 +69,7 @@ def _tests(report: Report, in_force: list[tuple[Requirement, tuple[LimitRow, ...
         )
     uncertainty = Text("Uncertainty (U_lab / U_cispr)", "不確かさ（U_lab / U_cispr）")
     headings = [words.TEST, _CLAUSE, _RANGE, Text("Measured", "測定方法"), uncertainty]
-    return Table([Column(heading, 1) for heading in headings], rows)
+    return Table([Column(heading) for heading in headings], rows)
 
 
 def _as_measured(report: Report, test: Test) -> list[Cell]:
@@ -111,9 +111,9 @@ def limits_table(rows: Iterable[LimitRow], guard_band_db: float) -> Table:
         # Two tuners of one product can have different limits in one stretch.
         line[row.detector] = " / ".join(dict.fromkeys([*filter(None, line.get(row.detector, "").split(" / ")), figure]))
     columns = [
-        Column(words.TEST, 1.3),
+        Column(words.TEST),
         Column(Text("Source", "発生源")),
-        Column(Text("Holds for", "適用条件"), 1),
+        Column(Text("Holds for", "適用条件")),
         Column(_RANGE),
         Column(Text("Unit", "単位")),
         *(Column(name, align="right") for name in ("PK", "QP", "AV")),
@@ -122,12 +122,12 @@ def limits_table(rows: Iterable[LimitRow], guard_band_db: float) -> Table:
         Text(
             "Where two ranges meet, the lower limit applies. → is a straight slope in log frequency, or with (lin) in "
             "linear frequency.",
-            "周波数範囲の境界では低い方の許容値を適用する。→ は周波数の対数に対して直線的に変化することを示す"
+            "周波数範囲の境界では低い方の許容値を適用します。→ は周波数の対数に対して直線的に変化することを示す"
             "（(lin) は周波数に対して直線）。",
         ),
         Text(
             f"Readings were judged against these limits lowered by a guard band of {guard_band_db:g} dB.",
-            f"判定には、これらの許容値からガードバンド {guard_band_db:g} dB を差し引いた値を用いた。",
+            f"判定には、これらの許容値からガードバンド {guard_band_db:g} dB を差し引いた値を用いました。",
         )
         if guard_band_db
         else None,

@@ -21,6 +21,7 @@ from emclab_reporting.reports.blocks import (
 from emclab_reporting.reports.model import Photograph, Report
 from emclab_reporting.reports.sections import words
 
+_NOT_COUNTED = Text("Not counted", "評価対象外")
 _DRAWS: dict[Draw, Text] = {
     "first": Text("First sample", "第 1 回"),
     "second": Text("Second sample", "第 2 回"),
@@ -104,13 +105,13 @@ def _sampling_plan(report: Report) -> Paragraph:
     product, compliance = report.revision.product, report.compliance
     sizes = Text(
         f"Planned sample size: {product.units}. Units with every required run: {compliance.units_measured}.",
-        f"計画した試料数は {product.units} 台、必要な測定がすべて揃った試料は {compliance.units_measured} 台である。",
+        f"計画した試料数は {product.units} 台、必要な測定がすべて揃った試料は {compliance.units_measured} 台です。",
     )
-    basis = Text("One unit stands for the type.", "1 台の試料で型式を代表させる。")
+    basis = Text("One unit stands for the type.", "1 台の試料で型式を代表させます。")
     if compliance.basis == "statistical":
         basis = Text(
             "Every unit measured in the product's modification state counts, and none is dropped.",
-            "製品と同じ対策状態で測定した試料はすべて評価に含め、除外しない。",
+            "製品と同じ対策状態で測定した試料はすべて評価に含め、除外しません。",
         )
     few = product.few_units_reason and joined(
         Text("Reason for fewer than five units:", "5 台未満とした理由："), product.few_units_reason
@@ -123,6 +124,7 @@ def _samples(report: Report) -> Table:
     rows: list[list[Cell]] = []
     for sample in report.samples:
         standing = standings.get(sample.serial)
+        left_out = sample.modification != report.revision.product.modification
         rows.append(
             [
                 sample.serial,
@@ -130,16 +132,16 @@ def _samples(report: Report) -> Table:
                 sample.modification,
                 sample.received or words.NOT_RECORDED,
                 sample.condition or words.NOT_RECORDED,
-                standing and words.optional(standing.worst_margin_db),
-                words.badge(standing.verdict) if standing else Text("Not counted", "評価対象外"),
+                words.optional(standing.worst_margin_db) if standing else None,
+                words.badge(standing.verdict) if standing else _NOT_COUNTED if left_out else None,
             ]
         )
     columns = [
-        Column(Text("Serial number", "製造番号"), 1),
+        Column(Text("Serial number", "製造番号")),
         Column(Text("Draw", "抽出")),
-        Column(words.MODIFICATION, 1),
+        Column(words.MODIFICATION),
         Column(Text("Received", "受領日")),
-        Column(Text("Condition on receipt", "受領時の状態"), 1.6),
+        Column(Text("Condition on receipt", "受領時の状態")),
         figures(Text("Least margin", "最小マージン"), "dB"),
         Column(Text("Unit's result", "試料の判定")),
     ]

@@ -49,8 +49,8 @@ KEY = joined(
     Text(
         "Level = reading + factor. The factor holds the transducer, losses, gains and any change of unit or allowance "
         "for uncertainty. PK is peak, QP quasi-peak and AV average.",
-        "レベル＝読み値＋補正値。補正値は、変換係数、損失、利得、単位換算及び不確かさの加算分を含む。"
-        "PK は尖頭値、QP は準尖頭値、AV は平均値を示す。",
+        "レベル＝読み値＋補正値。補正値は、変換係数、損失、利得、単位換算及び不確かさの加算分を含みます。"
+        "PK は尖頭値、QP は準尖頭値、AV は平均値を示します。",
     ),
     words.MARGIN_NOTE,
 )
@@ -74,8 +74,9 @@ def severity(result: ResultChanged) -> tuple[bool, float]:
 def plotted(report: Report) -> list[ResultChanged]:
     """The worst sample under each set of conditions and every result that fails; the worst of those, if too many."""
     worst = [min(group, key=severity) for group in grouped(report)]
-    failing = [each for each in report.counting_results if each.judged.result.verdict == "fail" and each not in worst]
-    return (sorted(worst, key=severity) + sorted(failing, key=severity))[:MOST_PLOTS]
+    failing = [each for each in report.counting_results if each.judged.result.verdict == "fail"]
+    ranked = {each.result_id: each for each in (*sorted(worst, key=severity), *sorted(failing, key=severity))}
+    return list(ranked.values())[:MOST_PLOTS]
 
 
 def plot_file(result: ResultChanged) -> str:
@@ -90,9 +91,9 @@ def plot_title(result: ResultChanged) -> Text:
 def results_in_detail(report: Report) -> Section:
     policy = Text(
         "Plots show the worst sample under each set of conditions, and each sample over a limit. Tables list the "
-        "readings with the least margin; the report's workbook and data file list all that were judged.",
-        "図は、各条件で最悪の試料及び許容値を超えた試料について示す。表はマージンの小さい読み値を示す。"
-        "判定したすべての読み値は、本報告書のワークブック及びデータファイルに記載する。",
+        "readings with the least margin; the report's workbook and data file list further ones.",
+        "図は、各条件で最悪の試料及び許容値を超えた試料について示します。表はマージンの小さい読み値を示します。"
+        "その他の主な読み値は、本報告書のワークブック及びデータファイルに記載します。",
     )
     blocks: list[Block] = [Paragraph(joined(policy, KEY))]
     with_plot = {result.result_id for result in plotted(report)}
@@ -150,13 +151,13 @@ def emission_tables(rows: Sequence[tuple[str | None, Emission]]) -> list[Table]:
     marked = any(emission.reconstructed for _, emission in rows)
     note = joined(words.MARGIN_NOTE, words.RECONSTRUCTED_NOTE if marked else None)
     return [
-        Table([Column(words.SAMPLE, 1), *_columns(*map(format_unit, units))], cells, note)
+        Table([Column(words.SAMPLE), *_columns(*map(format_unit, units))], cells, note)
         for units, cells in by_units.items()
     ]
 
 
 def all_readings(report: Report) -> Section:
-    """Every judged reading in one table, to be sorted and filtered in a workbook."""
+    """All readings that the results list, in one table, to be sorted and filtered in a workbook."""
     units = [Column(Text("Reading's unit", "読み値の単位")), Column(Text("Level's unit", "レベルの単位"))]
     columns = [Column(words.SAMPLE), Column(words.TEST), Column(words.CONDITIONS), *_columns("", ""), *units]
     rows: list[list[Cell]] = [
@@ -189,7 +190,7 @@ def _columns(reading_unit: str, unit: str) -> list[Column]:
         figures(words.MARGIN, "dB"),
         *_PLACES,
         Column(words.RESULT),
-        Column(words.NOTES, 1.4),
+        Column(words.NOTES),
     ]
 
 

@@ -74,8 +74,8 @@ def decisions_table(report: Report, *, departures: bool) -> Table:
             )
             when = report.local(decision.when)
             rows.append([numbers[decision.run], _what(runs[decision.run]), ruling, decision.reason, decision.who, when])
-    columns = [Column(words.RUN), Column(_WHAT, 1.3), Column(Text("Decision", "判断"), 1), Column(_REASON, 2)]
-    return Table([*columns, Column(Text("By", "担当者"), 0.7), Column(Text("When", "日時"))], rows)
+    columns = [Column(words.RUN), Column(_WHAT), Column(Text("Decision", "判断")), Column(_REASON)]
+    return Table([*columns, Column(Text("By", "担当者")), Column(Text("When", "日時"))], rows)
 
 
 def decisions_and_retests(report: Report) -> Section:
@@ -110,7 +110,7 @@ def _not_counted(report: Report) -> Table:
             else Text("Not in the test plan", "試験計画外")
         )
         rows.append([numbers[run.run], _what(run), why, reason, report.local(run.facts.accepted_at)])
-    columns = [Column(words.RUN), Column(_WHAT, 1.4), Column(Text("Standing", "扱い"), 1), Column(_REASON, 2)]
+    columns = [Column(words.RUN), Column(_WHAT), Column(Text("Standing", "扱い")), Column(_REASON)]
     return Table([*columns, Column(Text("When", "日時"))], rows)
 
 
@@ -125,11 +125,11 @@ def instruments(report: Report) -> Section:
         calibration = [used.certificate, used.calibrated or words.NOT_RECORDED, due]
         rows.append([used.id, _KINDS.get(used.kind, used.kind), used.model, used.serial, *calibration])
     columns = [
-        Column(Text("Instrument", "管理番号"), 1),
-        Column(words.KIND, 1),
-        Column(Text("Model", "型式"), 1.3),
-        Column(Text("Serial number", "製造番号"), 1),
-        Column(Text("Certificate", "校正証明書"), 1),
+        Column(Text("Instrument", "管理番号")),
+        Column(words.KIND),
+        Column(Text("Model", "型式")),
+        Column(Text("Serial number", "製造番号")),
+        Column(Text("Certificate", "校正証明書")),
         Column(Text("Calibrated", "校正日")),
         Column(Text("Due", "校正期限")),
     ]
@@ -139,7 +139,7 @@ def instruments(report: Report) -> Section:
         missing = Text(
             f"No instrument or calibration is on record for these runs: {listed}. What their files state of the "
             "instrument is given in the last section.",
-            f"次の測定には、測定機器及び校正の記録がない：{listed}。ファイルに記載された機器の情報は最終章に示す。",
+            f"次の測定には、測定機器及び校正の記録がありません：{listed}。ファイルに記載された機器の情報は最終章に示します。",
         )
         blocks.append(Paragraph(missing))
     blocks += under(
@@ -169,7 +169,7 @@ def files_table(files: Iterable[tuple[str | None, str, str, dict[str, str]]]) ->
         for runs, name, sha, stated in files
     ]
     stated_heading = Text("What it states", "ファイルの記載内容")
-    columns = [Column(words.RUN, 0.5), Column(Text("File", "ファイル"), 1.3), Column(stated_heading, 2)]
+    columns = [Column(words.RUN), Column(Text("File", "ファイル")), Column(stated_heading)]
     return Table([*columns, Column("SHA-256")], rows)
 
 
@@ -194,15 +194,15 @@ def runs_and_files(report: Report) -> Section:
             assumed.setdefault(warning, []).append(numbers[run.run])
     columns = [
         Column(words.RUN),
-        Column(_WHAT, 2.6),
+        Column(_WHAT),
         Column(Text("When", "日時")),
-        Column(Text("Operator", "測定者"), 0.8),
-        Column(words.NOTES, 0.8),
-        Column("ID", 1.9),
+        Column(Text("Operator", "測定者")),
+        Column(words.NOTES),
+        Column("ID"),
     ]
     note = Text(
         f"Times are in {report.time_zone}. For a submitted file it is when the laboratory took the file in.",
-        f"時刻は {report.time_zone} による。提出されたファイルについては、試験所が受け付けた時刻を示す。",
+        f"時刻は {report.time_zone} によります。提出されたファイルについては、試験所が受け付けた時刻を示します。",
     )
     originals = files_table((", ".join(runs), *key, stated) for key, (runs, stated) in files.items())
     warnings = Bullets([joined(", ".join(runs), text, by=Text(": ", "：")) for text, runs in assumed.items()])

@@ -26,23 +26,24 @@ _RULE = Text(
     "under the limit, where s is the standard deviation of n units (CISPR 13, 6.2). Limits slope and emissions move "
     "between units, so each unit gives its worst value of level minus limit in each sub-range. "
     "Every sub-range must come to 0 dB or less.",
-    "量産品の 80 % 以上が、80 % の信頼度で許容値を満たさなければならない。n 台の標準偏差を s として、"
-    "平均値＋k·s が許容値以下であれば適合とする（CISPR 13 の 6.2）。許容値には傾斜があり、妨害波の周波数は試料ごとに"
-    "異なるため、各試料の副帯域ごとの最悪値（レベル−許容値）を用いる。すべての副帯域で 0 dB 以下でなければならない。",
+    "量産品の 80 % 以上が、80 % の信頼度で許容値を満たさなければなりません。n 台の標準偏差を s として、"
+    "平均値＋k·s が許容値以下であれば適合とします（CISPR 13 の 6.2）。許容値には傾斜があり、"
+    "妨害波の周波数は試料ごとに異なるため、各試料の副帯域ごとの最悪値（レベル−許容値）を用います。"
+    "すべての副帯域で 0 dB 以下でなければなりません。",
 )
 _KEY = Text(
     "Figures are level minus limit: negative is under the limit. In the drawing, circles are units, the black bar runs "
     f"from their mean to mean + k·s, and the tall line is the limit; it spans {SCALE_DB[0]:g} to +{SCALE_DB[1]:g} dB.",
-    "数値はレベル−許容値であり、負の値は許容値未満を示す。図の丸は各試料、黒線は平均値から平均値＋k·s まで、"
-    f"長い縦線は許容値を示す（表示範囲 {SCALE_DB[0]:g}～+{SCALE_DB[1]:g} dB）。",
+    "数値はレベル−許容値であり、負の値は許容値未満を示します。図の丸は各試料、黒線は平均値から平均値＋k·s まで、"
+    f"長い縦線は許容値を示します（表示範囲 {SCALE_DB[0]:g}～+{SCALE_DB[1]:g} dB）。",
 )
 _SCREENED = Text(
     "* Cleared by screening: the values of a higher detector lie well under the limit.",
-    "* 上位の検波による値が許容値を十分に下回るため、スクリーニングにより適合とした。",
+    "* 上位の検波による値が許容値を十分に下回るため、スクリーニングにより適合としました。",
 )
 _COMPUTED_K = Text(
     "Beyond 12 units, k is computed from the non-central t distribution.",
-    "12 台を超える場合の k は、非心 t 分布から算出した。",
+    "12 台を超える場合の k は、非心 t 分布から算出しました。",
 )
 _SUB_RANGE = Text("Sub-range", "副帯域")
 
@@ -53,7 +54,7 @@ def statistics(report: Report) -> Section:
     if first := report.compliance.first_sample_verdict:
         pooled = Text(
             "A second sample is pooled with the first (6.2.2). The first sample alone:",
-            "第 2 回の試料を第 1 回の試料と合わせて評価した（6.2.2）。第 1 回の試料のみの判定：",
+            "第 2 回の試料を第 1 回の試料と合わせて評価しました（6.2.2）。第 1 回の試料のみの判定：",
         )
         blocks.append(Paragraph(joined(pooled, words.VERDICTS[first])))
     for test in dict.fromkeys(band.test for band in bands):
@@ -78,7 +79,7 @@ def all_unit_levels(report: Report) -> Section:
 
 def _sub_ranges(bands: list[BandStatistic]) -> Table:
     columns = [
-        Column(_SUB_RANGE, 1),
+        Column(_SUB_RANGE),
         Column(words.LIMIT),
         Column(words.DETECTOR),
         Column("n", align="right"),
@@ -86,7 +87,7 @@ def _sub_ranges(bands: list[BandStatistic]) -> Table:
         figures(Text("s", "s"), "dB"),
         Column("k", align="right"),
         figures(Text("Mean + k·s", "平均値＋k·s"), "dB"),
-        Column(Text("Units and limit", "試料と許容値"), 1),
+        Column(Text("Units and limit", "試料と許容値")),
         Column(words.RESULT),
     ]
     note = joined(
@@ -127,19 +128,19 @@ def _scaled(excess_db: float) -> float:
 
 def _failure(band: BandStatistic) -> list[Block]:
     over = sum(unit.excess_db > 0 for unit in band.units)
-    cause = Text("The mean of the units is itself over the limit.", "試料の平均値そのものが許容値を超えている。")
+    cause = Text("The mean of the units is itself over the limit.", "試料の平均値そのものが許容値を超えています。")
     if band.cause == "spread":
         cause = Text(
             "The mean is under the limit, but the spread between units carries mean + k·s over it.",
-            "平均値は許容値以下であるが、試料間のばらつきにより平均値＋k·s が許容値を超えている。",
+            "平均値は許容値以下ですが、試料間のばらつきにより平均値＋k·s が許容値を超えています。",
         )
     count = Text(
         f"Units over the limit: {over} of {len(band.units)}.",
-        f"許容値を超えた試料は {len(band.units)} 台中 {over} 台である。",
+        f"許容値を超えた試料は {len(band.units)} 台中 {over} 台です。",
     )
     mend = band.mend_db and Text(
         f"With the same spread, all units must come down by {band.mend_db:.2f} dB.",
-        f"ばらつきが同じであれば、すべての試料で {band.mend_db:.2f} dB の低減が必要である。",
+        f"ばらつきが同じであれば、すべての試料で {band.mend_db:.2f} dB の低減が必要です。",
     )
     limit = band.limit_detector.upper()
     title = joined(

@@ -38,18 +38,22 @@ def summary(report: Report) -> Section:
 
 
 def _worst_readings(report: Report) -> Table:
-    several = report.compliance.basis == "statistical"
     groups = grouped(report)
+    statistical = report.compliance.basis == "statistical"
+    several = statistical or any(len(group) > 1 for group in groups)
     rows: list[list[Cell]] = []
+    unplanned = list(groups)
     for requirement in report.revision.plan.requirements:
         met = [group for group in groups if requirement.is_met_by(group[0].judged.test, group[0].judged.conditions)]
         for group in met or [[]]:
             conditions = group[0].judged.conditions if group else requirement.conditions
             rows.append(_row(requirement.test, conditions, group, several))
+        unplanned = [group for group in unplanned if group not in met]
+    rows += [_row(group[0].judged.test, group[0].judged.conditions, group, several) for group in unplanned]
     columns = [
-        Column(words.TEST, 1),
-        Column(words.CONDITIONS, 1),
-        Column(Text("Worst\nsample", "最悪の\n試料"), 0.6),
+        Column(words.TEST),
+        Column(words.CONDITIONS),
+        Column(Text("Worst\nsample", "最悪の\n試料")),
         figures(words.FREQUENCY, "MHz"),
         Column(words.DETECTOR),
         figures(words.LEVEL),
@@ -60,10 +64,10 @@ def _worst_readings(report: Report) -> Table:
     ]
     on_units = Text(
         "Single units do not decide the verdict: the statistical assessment does.",
-        "判定は個々の試料ではなく、統計的評価による。",
+        "判定は個々の試料ではなく、統計的評価によります。",
     )
-    marked = any((worst := each.judged.result.worst) and worst.reconstructed for each in report.counting_results)
-    note = joined(words.MARGIN_NOTE, on_units if several else None, words.RECONSTRUCTED_NOTE if marked else None)
+    marked = any(each.judged.result.reconstructed for each in report.counting_results)
+    note = joined(words.MARGIN_NOTE, on_units if statistical else None, words.RECONSTRUCTED_NOTE if marked else None)
     return Table(columns, rows, note)
 
 
@@ -74,7 +78,7 @@ def _row(test: Test, conditions: Conditions, group: list[ResultChanged], several
     judged = min(group, key=severity).judged
     verdicts = [each.judged.result.verdict for each in group]
     outcome: Cell = words.badge(judged.result.verdict)
-    if several or len(group) > 1:
+    if several:
         outcome = Text(f"{verdicts.count('pass')} of {len(group)}", f"{len(group)} 台中 {verdicts.count('pass')} 台")
     if (worst := judged.result.worst) is None:
         return [*named, *[None] * 7, outcome]
@@ -85,7 +89,7 @@ def _row(test: Test, conditions: Conditions, group: list[ResultChanged], several
         "/".join(dict.fromkeys([worst.detector, worst.limit_detector])).upper(),
         Number(worst.level),
         Number(worst.limit),
-        format_unit(worst.unit) + (" †" if worst.reconstructed else ""),
+        format_unit(worst.unit) + (" †" if judged.result.reconstructed else ""),
         Number(worst.margin_db),
         outcome,
     ]

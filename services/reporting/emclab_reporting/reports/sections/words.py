@@ -28,11 +28,11 @@ COMMA = Text(", ", "、")
 
 MARGIN_NOTE = Text(
     "Margin is limit minus level: positive is under the limit.",
-    "マージンは許容値からレベルを引いた値であり、正の値は許容値未満を示す。",
+    "マージンは許容値からレベルを引いた値であり、正の値は許容値未満を示します。",
 )
 RECONSTRUCTED_NOTE = Text(
     "† The limit file marks this limit as reconstructed: check it against the printed standard.",
-    "† 許容値ファイルで復元値とされている許容値である。規格原本と照合すること。",
+    "† 許容値ファイルで復元値とされている許容値です。規格原本と照合してください。",
 )
 
 VERDICTS: dict[Verdict, Text] = {
@@ -81,6 +81,23 @@ _CONDITION_KEYS = {
     "lead": Text("lead", "リード線"),
     "end": Text("end", "測定端"),
 }
+# Limit files are in one language. These phrases put the shipped sets' titles and editions into Japanese.
+_PHRASES_OF_STANDARDS = {
+    ": sound and television broadcast receivers and associated equipment": "：音声及びテレビジョン放送受信機並びに関連機器",
+    "Third edition (1996) with Amendment 1 (1998)": "第 3 版（1996 年）及び修正 1（1998 年）",
+    "Second edition (2015), without Amendment 1 (2019)": "第 2 版（2015 年）、修正 1（2019 年）を含まない",
+    ", Japanese national version": "、国内規格",
+    ": multimedia equipment": "：マルチメディア機器",
+    ": unintentional radiators": "：非意図放射器",
+}
+
+
+def of_standard(*lines: str) -> Text:
+    """A limit set's title, its edition, or both."""
+    japanese = english = "\n".join(lines)
+    for phrase, translation in _PHRASES_OF_STANDARDS.items():
+        japanese = japanese.replace(phrase, translation)
+    return Text(english, japanese)
 
 
 def badge(verdict: Verdict) -> Badge:
