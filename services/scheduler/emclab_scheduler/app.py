@@ -3,19 +3,30 @@
 from functools import partial
 
 from fastapi import FastAPI
+from pydantic import Field
 
-from emclab_common.messages.chambers import ProductWanted
-from emclab_common.messages.products import RunChanged
+from emclab_common.messages.chambers import Heartbeat, ProductWanted
+from emclab_common.messages.products import ReportIssued, ResultChanged, RunChanged
 from emclab_common.service import Service
 from emclab_common.settings import Settings, from_environment
 from emclab_scheduler import handlers
-from emclab_scheduler.routes import limit_sets, products
+from emclab_scheduler.loop import Loop
+from emclab_scheduler.routes import calendars, chambers, instruments, jobs, limit_sets, products, sites
+
+
+class SchedulerSettings(Settings):
+    # How long CP-SAT may work on a plan. 0 leaves it at the quick plan.
+    solver_seconds: float = Field(10, ge=0, le=50)
 
 
 def create_app() -> FastAPI:
-    service = Service("scheduler", from_environment(Settings)).with_store()
-    service.consume([RunChanged], handlers.on_events)
-    service.background(
-        service.bus.listen, ProductWanted, partial(handlers.on_product_wanted, service.store), shared=True
-    )
-    return service.app(products.router, limit_sets.router)
+    settings = from_environment(SchedulerSettings)
+    service = Service("scheduler", settings).with_store()
+    loop = Loop(service, settings.solver_seconds)
+    service.consume([RunChanged, ResultChanged, ReportIssued], handlers.on_events)
+    listen = service.bus.listen
+    service.background(listen, ProductWanted, partial(handlers.on_product_wanted, service.store), shared=True)
+    service.background(listen, Heartbeat, loop.on_heartbeat, shared=True)
+    service.background(loop.run)
+    rooms = (products, limit_sets, sites, chambers, instruments, jobs, calendars)
+    return service.app(*(room.router for room in rooms))

@@ -10,7 +10,7 @@ MAX_FILE_BYTES = 20_000_000
 
 
 class Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def _plausible(day: date) -> date:

@@ -10,6 +10,8 @@ from emclab.testplan import plan_tests
 from emclab_common.messages.products import ProductChanged, Revision
 from emclab_common.peers import no_such_product
 from emclab_common.store import Reader, Transaction
+from emclab_scheduler import traceability, work
+from emclab_scheduler.changes import outdate_plan
 from emclab_scheduler.tables import limit_sets, products, samples
 
 
@@ -34,6 +36,7 @@ async def find(reader: Reader, product_id: str) -> ProductChanged | None:
         version=row.version,
         revision=row.revision,
         samples=tuple(sorted(units, key=lambda sample: sample.serial)),
+        doubts=await traceability.doubts(reader, product_id),
         archived=row.archived,
     )
 
@@ -61,9 +64,11 @@ async def describe(transaction: Transaction, product_id: str, product: Product) 
 
 
 async def publish(transaction: Transaction, product_id: str) -> ProductChanged:
-    """After any change to a product: tell the other services."""
+    """After any change to a product: tell the other services, and bring its jobs up to date."""
     bump = products.update().where(products.c.id == product_id).values(version=products.c.version + 1)
     await transaction.execute(bump)
     product = await get(transaction, product_id)
     await transaction.emit(product)
+    await work.reconcile(transaction, product)
+    await outdate_plan(transaction)
     return product

@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from emclab_common.store import Store, Transaction
+from emclab_scheduler.tables import planning
 
 
 @asynccontextmanager
@@ -16,3 +17,7 @@ async def changing(store: Store) -> AsyncIterator[Transaction]:
 
 async def take_turn(transaction: Transaction) -> None:
     await transaction.lock("lab")
+
+
+async def outdate_plan(transaction: Transaction) -> None:
+    await transaction.execute(planning.update().values(version=planning.c.version + 1))

@@ -6,23 +6,41 @@ from sqlalchemy import select
 
 from emclab.product import Sample
 from emclab_common.messages.chambers import ProductFound, ProductWanted
-from emclab_common.messages.products import RunChanged
+from emclab_common.messages.products import ReportIssued, ResultChanged, RunChanged
 from emclab_common.store import Store, Transaction
-from emclab_scheduler import catalogue
+from emclab_scheduler import catalogue, traceability, work
 from emclab_scheduler.changes import take_turn
-from emclab_scheduler.tables import products, samples
+from emclab_scheduler.tables import products, reports, results, runs, samples
 
 
-async def on_events(transaction: Transaction, events: list[RunChanged]) -> None:
+async def on_events(transaction: Transaction, events: list[RunChanged | ResultChanged | ReportIssued]) -> None:
     await take_turn(transaction)
     named = {event.product_id for event in events}
     known = await transaction.scalars(select(products.c.id).where(products.c.id.in_(named)))
+    doubted = {product_id: await traceability.doubts(transaction, product_id) for product_id in known}
     changed = set()
     for event in events:
-        if event.product_id in known and await _note_sample(transaction, event):
-            changed.add(event.product_id)
-    for product_id in changed:
-        await catalogue.publish(transaction, product_id)
+        if isinstance(event, ReportIssued):
+            await transaction.put(reports, id=event.report, product_id=event.product_id, runs=event.runs)
+        elif isinstance(event, ResultChanged):
+            outcome = {"verdict": event.judged.result.verdict, "runs": event.runs, "product_id": event.product_id}
+            await transaction.put(results, "version", id=event.result_id, version=event.version, **outcome)
+        else:
+            await _note_run(transaction, event)
+            if event.product_id in known and await _note_sample(transaction, event):
+                changed.add(event.product_id)
+    for product_id in known:
+        if product_id in changed or await traceability.doubts(transaction, product_id) != doubted[product_id]:
+            await catalogue.publish(transaction, product_id)
+        elif await work.has_any(transaction, product_id):
+            await work.reconcile(transaction, await catalogue.get(transaction, product_id))
+
+
+async def _note_run(transaction: Transaction, run: RunChanged) -> None:
+    facts = run.facts.model_dump(include={"sample", "modification", "test", "conditions", "job", "accepted_at"})
+    ours = run.model_dump(include={"version", "product_id", "result_id", "chamber", "state", "ended_at"})
+    await transaction.put(runs, "version", id=run.run, retest=bool(run.facts.retest_reason), **facts, **ours)
+    await traceability.note_uses(transaction, run)
 
 
 async def _note_sample(transaction: Transaction, run: RunChanged) -> bool:

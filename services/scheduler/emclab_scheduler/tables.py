@@ -1,12 +1,20 @@
 """The scheduler's tables."""
 
-from sqlalchemy import Boolean, Column, ForeignKey, Integer, Table, Text
+from typing import Literal
+
+from sqlalchemy import Boolean, Column, Date, ForeignKey, Integer, LargeBinary, Table, Text
 
 from emclab.limits import LimitSet
+from emclab.measurement import Correction
+from emclab.names import Conditions
+from emclab.names import Text as Sentence
 from emclab.product import Sample
+from emclab.site.record import SiteCheck
 from emclab_common.columns import Document, Moment
-from emclab_common.messages.products import Revision
+from emclab_common.messages.chambers import ChamberStatus
+from emclab_common.messages.products import Revision, Standing
 from emclab_common.tables import service_metadata
+from emclab_scheduler.records import Calibration, Chamber, Finding, Instrument, Order, Site, SiteCheckEntry, Span
 
 metadata = service_metadata()
 
@@ -38,4 +46,179 @@ samples = Table(
     # Where it was last known to be, and since when it has been free to leave.
     Column("site", Text),
     Column("free_since", Moment),
+)
+
+# The register.
+
+sites = Table("sites", metadata, Column("id", Text, primary_key=True), Column("entry", Document(Site), nullable=False))
+
+chambers = Table(
+    "chambers", metadata, Column("id", Text, primary_key=True), Column("entry", Document(Chamber), nullable=False)
+)
+
+instruments = Table(
+    "instruments", metadata, Column("id", Text, primary_key=True), Column("entry", Document(Instrument), nullable=False)
+)
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    Column("instrument", Text, primary_key=True),
+    Column("calibrated", Date, primary_key=True),
+    Column("entry", Document(Calibration), nullable=False),
+    Column("correction", Document(Correction)),
+)
+
+# Curves and certificates, as they were uploaded.
+files = Table(
+    "files", metadata, Column("sha256", Text, primary_key=True), Column("content", LargeBinary, nullable=False)
+)
+
+site_checks = Table(
+    "site_checks",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("chamber", Text, nullable=False),
+    Column("entry", Document(SiteCheckEntry), nullable=False),
+    Column("record", Document(SiteCheck)),
+)
+
+findings = Table(
+    "findings", metadata, Column("id", Text, primary_key=True), Column("entry", Document(Finding), nullable=False)
+)
+
+calendars = Table(
+    "calendars",
+    metadata,
+    Column("chamber", Text, primary_key=True),
+    Column("key_sha256", Text, nullable=False, unique=True),
+)
+
+# The work.
+
+orders = Table(
+    "orders",
+    metadata,
+    Column("product_id", Text, ForeignKey("products.id"), primary_key=True),
+    Column("entry", Document(Order), nullable=False),
+)
+
+# "dispatched" waits in a chamber for the operator. "held" waits for someone to requeue it.
+JobState = Literal["planned", "dispatched", "running", "held", "done", "cancelled"]
+IN_CHAMBER = ("dispatched", "running")
+QUEUED = ("planned", "held")
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("product_id", Text, ForeignKey("products.id"), nullable=False, index=True),
+    Column("sample", Text, nullable=False),
+    Column("modification", Text, nullable=False),
+    Column("test", Text, nullable=False),
+    # Those still to be measured.
+    Column("conditions", Document(tuple[Conditions, ...]), nullable=False),
+    Column("spans", Document(tuple[Span, ...]), nullable=False),
+    # Someone asked for it. The others follow from the order.
+    Column("extra", Boolean, nullable=False, default=False),
+    Column("retest_reason", Text),
+    Column("minutes", Integer, nullable=False),
+    Column("own_minutes", Integer),
+    Column("pinned_chamber", Text),
+    Column("pinned_at", Moment),
+    Column("state", Text, nullable=False, index=True, default="planned"),
+    # Why it has no booking.
+    Column("reason", Document(Sentence)),
+    Column("attempt", Integer, nullable=False, default=0),
+    Column("failures", Integer, nullable=False, default=0),
+    Column("failed_at", Moment),
+    # Where it was last sent, and a digest of what was sent.
+    Column("chamber", Text),
+    Column("sent", Text),
+    Column("created_at", Moment, nullable=False),
+    Column("sent_at", Moment),
+    Column("started_at", Moment),
+    Column("ended_at", Moment),
+)
+
+# The database refuses overlaps here: see migrations/0002_no_double_booking.py.
+bookings = Table(
+    "bookings",
+    metadata,
+    Column("job", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("chamber", Text, nullable=False, index=True),
+    # The product's id and the serial, as one key.
+    Column("sample", Text, nullable=False, index=True),
+    Column("starts_at", Moment, nullable=False),
+    Column("ends_at", Moment, nullable=False),
+)
+
+# One row. `version` rises with each change that bears on the plan; the others say which version has been dealt with.
+planning = Table(
+    "planning",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("version", Integer, nullable=False),
+    Column("planned", Integer, nullable=False),
+    Column("solved", Integer, nullable=False),
+    Column("planned_at", Moment),
+)
+
+# What others have told.
+
+heartbeats = Table(
+    "heartbeats",
+    metadata,
+    Column("chamber", Text, primary_key=True),
+    Column("status", Document(ChamberStatus), nullable=False),
+    # By the gateway's clock, and by ours.
+    Column("sent_at", Moment, nullable=False),
+    Column("seen_at", Moment, nullable=False),
+    Column("rigged_for", Text),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("product_id", Text, nullable=False, index=True),
+    Column("result_id", Text, nullable=False),
+    Column("sample", Text, nullable=False),
+    Column("modification", Text, nullable=False),
+    Column("test", Text, nullable=False),
+    Column("conditions", Document(Conditions), nullable=False),
+    Column("chamber", Text, nullable=False),
+    Column("job", Text),
+    Column("retest", Boolean, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("accepted_at", Moment, nullable=False),
+    Column("ended_at", Moment),
+)
+
+# What a run relied on: an instrument by its id, or a calibration file by its SHA-256.
+uses = Table(
+    "uses",
+    metadata,
+    Column("used", Text, primary_key=True),
+    Column("run", Text, primary_key=True),
+    Column("calibrated", Date),
+)
+
+results = Table(
+    "results",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("product_id", Text, nullable=False, index=True),
+    Column("verdict", Text, nullable=False),
+    Column("runs", Document(dict[str, Standing]), nullable=False),
+)
+
+reports = Table(
+    "reports",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("product_id", Text, nullable=False, index=True),
+    Column("runs", Document(tuple[str, ...]), nullable=False),
 )

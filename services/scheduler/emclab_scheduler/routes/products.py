@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Annotated
 
 import fastapi
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, HTTPException, Response
 from pydantic import ConfigDict, Field, with_config
 from sqlalchemy import select
 
@@ -18,10 +18,10 @@ from emclab_common.messages.base import Model, Name, ProductId
 from emclab_common.messages.products import Doubt, ProductChanged
 from emclab_common.peers import announce
 from emclab_common.service import This
-from emclab_scheduler import catalogue
+from emclab_scheduler import catalogue, register
 from emclab_scheduler.bodies import Body, Day
 from emclab_scheduler.changes import changing
-from emclab_scheduler.tables import products, samples
+from emclab_scheduler.tables import IN_CHAMBER, jobs, products, runs, samples
 
 router = APIRouter(tags=["products"])
 
@@ -154,6 +154,8 @@ async def put_sample(
     """Register a sample, or change what is known of it."""
     async with changing(service.store) as transaction:
         product = (await catalogue.get(transaction, product_id)).revision.product
+        if entry.site:
+            (await register.load(transaction)).check_site(entry.site)
         known = await transaction.scalar(
             select(samples.c.sample).where(samples.c.product_id == product_id, samples.c.serial == serial)
         )
@@ -167,3 +169,19 @@ async def put_sample(
     response.status_code = 200 if known else 201
     announce(response, product_id)
     return sample
+
+
+@router.delete("/v1/products/{product_id}/samples/{serial:path}", status_code=204)
+async def delete_sample(product_id: ProductId, serial: Name, service: This, response: Response) -> None:
+    """Remove a sample that was registered by mistake. One that has been measured stays for good."""
+    async with changing(service.store) as transaction:
+        key = {"product_id": product_id, "sample": serial}
+        measured = await transaction.first(select(runs.c.id).filter_by(**key))
+        if measured or await transaction.first(select(jobs.c.id).filter_by(**key).where(jobs.c.state.in_(IN_CHAMBER))):
+            raise HTTPException(
+                409, f"Sample {serial!r} has a run or is in a chamber, and no measured unit is dropped."
+            )
+        if not (await transaction.execute(samples.delete().filter_by(product_id=product_id, serial=serial))).rowcount:
+            raise HTTPException(404, f"Product {product_id!r} has no sample {serial!r}: check both names.")
+        await catalogue.publish(transaction, product_id)
+    announce(response, product_id)

@@ -1,0 +1,128 @@
+"""Gives each idle chamber the job whose time has come, and takes back waiting jobs that no longer hold."""
+
+import asyncio
+from dataclasses import replace
+
+from sqlalchemy import select
+
+from emclab.measurement import Method
+from emclab_common.errors import Unavailable
+from emclab_common.logs import log
+from emclab_common.messages.base import digest
+from emclab_common.messages.chambers import Answer, Dispatch, Job
+from emclab_common.messages.products import InstrumentUsed
+from emclab_common.service import Service
+from emclab_common.store import AnyRow, Reader, Store
+from emclab_scheduler import catalogue, fitness, presence, work
+from emclab_scheduler.changes import changing
+from emclab_scheduler.planning.windows import both
+from emclab_scheduler.register import substitutes
+from emclab_scheduler.situation import Situation, look, minutes_of
+from emclab_scheduler.tables import IN_CHAMBER, bookings, calibrations, jobs, planning
+
+
+async def _compose(reader: Reader, situation: Situation, job: AnyRow, chamber_id: str) -> Job | None:
+    """All that the gateway needs. None if the job is no longer wanted, or the chamber is not fit for it from now."""
+    lab, slot = situation.lab, [(0, minutes_of(job))]
+    product = await catalogue.get(reader, job.product_id)
+    if not work.is_wanted(job, product, job.order) or chamber_id not in situation.able(job):
+        return None
+    if both(slot, situation.fit(job, chamber_id)[0]) != slot:
+        return None
+    rig, today = lab.chambers[chamber_id].tests[job.test], lab.day(chamber_id, situation.at)
+    used, corrections = [], []
+    for name in rig.instruments:
+        instrument, calibration = lab.instruments[name], fitness.calibration_on(lab, name, today)
+        assert calibration, "a chamber with an uncalibrated instrument is not fit"
+        facts = instrument.model_dump(include={"kind", "model", "serial"})
+        used.append(
+            InstrumentUsed(id=name, **facts, **calibration.model_dump(include={"certificate", "calibrated", "due"}))
+        )
+        if name in fitness.chain(lab, job.test, rig):
+            curve = select(calibrations.c.correction).filter_by(instrument=name, calibrated=calibration.calibrated)
+            correction = await reader.scalar(curve)
+            corrections.append(replace(correction, band_hz=instrument.band_hz, pad_ohm=instrument.pad_ohm))
+    method = Method(
+        corrections=tuple(corrections),
+        distance_m=rig.distance_m,
+        scale_distance=rig.scale_distance,
+        substitution=substitutes(job.test, rig),
+        u_lab_db=rig.u_lab_db,
+        u_cispr_db=rig.u_cispr_db,
+    )
+    pooled = sum(sample.modification == job.modification for sample in product.samples)
+    return Job(
+        id=job.id,
+        attempt=job.attempt + 1,
+        revision=product.revision,
+        sample=job.sample,
+        modification=job.modification,
+        test=job.test,
+        conditions=job.conditions,
+        method=method,
+        instruments=tuple(used),
+        retest_reason=job.retest_reason,
+        finals_in_each_band=max(pooled, product.revision.product.units) > 1,
+        minutes=minutes_of(job),
+    )
+
+
+def _gist(job: Job) -> str:
+    return digest(job.model_dump_json(exclude={"attempt", "minutes"}))
+
+
+async def claim(store: Store) -> list[Dispatch]:
+    """Mark the jobs as given out before they are sent, so that no two replicas send the same one."""
+    claimed: list[Dispatch] = []
+    async with changing(store) as transaction:
+        state = await transaction.first(select(planning))
+        situation = await look(transaction)
+        if not state or state.planned != state.version:
+            return claimed
+        held = {name: beat.status.job for name, beat in situation.beats.items() if situation.is_online(name)}
+        under_way = [job for job in situation.jobs.values() if job.state in IN_CHAMBER]
+        for job in under_way:
+            # Only a job that is seen to be waiting: a gateway that is cut off may have started it.
+            if job.state == "dispatched" and (seen := held.get(job.chamber)) and seen.id == job.id:
+                fresh = await _compose(transaction, situation, job, job.chamber)
+                if fresh is None or _gist(fresh) != job.sent:
+                    await presence.take_back(transaction, job)
+        idle = {name for name, job in held.items() if job is None} - {job.chamber for job in under_way}
+        busy = {(job.product_id, job.sample) for job in [*under_way, *filter(None, held.values())]}
+        for job in situation.jobs.values():
+            chamber_id, unit = job.booked_chamber, (job.product_id, job.sample)
+            if job.state != "planned" or chamber_id not in idle or unit in busy or job.starts_at > situation.at:
+                continue
+            if situation.lab.chambers[chamber_id].manual:
+                continue
+            if message := await _compose(transaction, situation, job, chamber_id):
+                sending = {"chamber": chamber_id, "sent": _gist(message), "sent_at": situation.at, "failed_at": None}
+                await work.change(transaction, job.id, state="dispatched", attempt=message.attempt, **sending)
+                claimed.append(Dispatch(chamber=chamber_id, job=message))
+                idle.remove(chamber_id)
+                busy.add(unit)
+    return claimed
+
+
+async def _send(service: Service, message: Dispatch) -> None:
+    try:
+        answer = await service.bus.ask(message, Answer, seconds=4)
+    except Unavailable:
+        # It may have arrived all the same. The chamber's heartbeats will tell.
+        log.warning("no answer to a dispatch", chamber=message.chamber, job=message.job.id)
+        return
+    if not answer.accepted:
+        async with changing(service.store) as transaction:
+            sent = select(jobs).filter_by(id=message.job.id, attempt=message.job.attempt, state="dispatched")
+            if job := await transaction.first(sent):
+                await presence.fail(transaction, job, answer.cause or "its gateway refused the job")
+
+
+async def dispatch(service: Service) -> bool:
+    """True if any job was given out."""
+    async with service.store.reading() as reader:
+        if not await reader.first(select(bookings.c.job).limit(1)):
+            return False
+    claimed = await claim(service.store)
+    await asyncio.gather(*(_send(service, message) for message in claimed))
+    return bool(claimed)

@@ -1,0 +1,92 @@
+"""An iCalendar feed (RFC 5545) for each chamber. Calendar programs send no token, so the address is the credential."""
+
+import hashlib
+import secrets
+from datetime import datetime, timedelta
+
+from fastapi import APIRouter, HTTPException, Response
+from sqlalchemy import select
+
+from emclab.names import format_conditions
+from emclab_common.columns import now
+from emclab_common.messages.base import ChamberId, Model, digest
+from emclab_common.service import This
+from emclab_scheduler.changes import changing
+from emclab_scheduler.records import Chamber
+from emclab_scheduler.routes.chambers import registered
+from emclab_scheduler.routes.jobs import JobView, find_jobs, in_chamber
+from emclab_scheduler.tables import calendars, jobs
+
+router = APIRouter(tags=["chambers"])
+
+PAST = timedelta(days=30)
+
+
+class CalendarAddress(Model):
+    # Under the lab's address. It is shown only this once.
+    path: str
+
+
+def _hashed(key: str) -> str:
+    return hashlib.sha256(key.encode()).hexdigest()
+
+
+@router.post("/v1/chambers/{chamber_id}/calendar", status_code=201)
+async def open_calendar(chamber_id: ChamberId, service: This) -> CalendarAddress:
+    """Make a secret address for the chamber's calendar feed. Any earlier one stops working."""
+    key = secrets.token_hex(20)
+    async with changing(service.store) as transaction:
+        await registered(transaction, chamber_id)
+        await transaction.put(calendars, chamber=chamber_id, key_sha256=_hashed(key))
+    return CalendarAddress(path=f"/calendars/{key}.ics")
+
+
+@router.delete("/v1/chambers/{chamber_id}/calendar", status_code=204)
+async def revoke_calendar(chamber_id: ChamberId, service: This) -> None:
+    """Revoke the address of the chamber's calendar feed."""
+    async with changing(service.store) as transaction:
+        await registered(transaction, chamber_id)
+        await transaction.execute(calendars.delete().filter_by(chamber=chamber_id))
+
+
+@router.get("/internal/calendars/{key}", include_in_schema=False)
+async def calendar_feed(key: str, service: This) -> Response:
+    async with service.store.reading() as reader:
+        chamber_id = await reader.scalar(select(calendars.c.chamber).filter_by(key_sha256=_hashed(key)))
+        if chamber_id is None:
+            raise HTTPException(
+                404, "There is no calendar at this address: it may have been revoked, so ask for another."
+            )
+        recent = jobs.c.ended_at.is_(None) | (jobs.c.ended_at > now() - PAST)
+        chamber, booked = await registered(reader, chamber_id), await find_jobs(reader, in_chamber(chamber_id), recent)
+    return Response(_calendar(chamber_id, chamber, booked), media_type="text/calendar")
+
+
+def _calendar(chamber_id: str, chamber: Chamber, booked: list[JobView]) -> bytes:
+    from icalendar import Calendar, Event
+
+    calendar, name = Calendar(), chamber.name or chamber_id
+    for key, value in {"version": "2.0", "prodid": "-//emclab//scheduler//EN", "x-wr-calname": name}.items():
+        calendar.add(key, value)
+
+    def add(uid: str, starts_at: datetime, ends_at: datetime, **properties: str) -> None:
+        event = Event()
+        times = {"dtstamp": now(), "dtstart": starts_at, "dtend": max(ends_at, starts_at + timedelta(minutes=1))}
+        for key, value in {"uid": f"{uid}@emclab", **times, "location": name, **properties}.items():
+            event.add(key, value)
+        calendar.add_component(event)
+
+    for job in booked:
+        if job.starts_at and job.ends_at:
+            add(
+                job.id,
+                job.starts_at,
+                job.ends_at,
+                summary=f"{job.test}: {job.product_name}, {job.sample}",
+                description="\n".join([f"Job {job.id} of {job.product_id}", *map(format_conditions, job.conditions)]),
+                status="TENTATIVE" if job.state == "planned" and not job.pinned else "CONFIRMED",
+            )
+    for each in chamber.maintenance:
+        uid = digest(chamber_id, each.starts_at.isoformat())
+        add(uid, each.starts_at, each.ends_at, summary="Maintenance", description=each.reason)
+    return bytes(calendar.to_ical())

@@ -1,0 +1,294 @@
+"""Orders, and the jobs that follow from them."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated
+
+import fastapi
+from fastapi import APIRouter, HTTPException, Query
+from pydantic import Field
+from sqlalchemy import ColumnElement, func, select
+
+from emclab.errors import BadInput
+from emclab.names import Conditions, Test, Text, format_conditions
+from emclab_common.columns import now
+from emclab_common.messages.base import ChamberId, Model, Name, ProductId, Reason
+from emclab_common.service import This
+from emclab_common.store import AnyRow, Reader, Store, Transaction
+from emclab_scheduler import catalogue, presence, schedule, work
+from emclab_scheduler.bodies import Body, Instant
+from emclab_scheduler.changes import changing, outdate_plan
+from emclab_scheduler.planning.timetable import Timetable
+from emclab_scheduler.records import Label, Order
+from emclab_scheduler.routes.chambers import registered
+from emclab_scheduler.routes.sites import no_such
+from emclab_scheduler.situation import look, minutes_of
+from emclab_scheduler.tables import IN_CHAMBER, QUEUED, JobState, bookings, jobs, orders, products
+
+router = APIRouter(tags=["jobs"])
+
+
+class JobView(Model):
+    id: str
+    product_id: str
+    product_name: str
+    sample: str
+    test: Test
+    conditions: tuple[Conditions, ...]
+    retest_reason: str | None
+    state: JobState
+    # Its booking, or when it is done, where and when it was measured.
+    chamber: str | None
+    starts_at: datetime | None
+    ends_at: datetime | None
+    minutes: int
+    due: datetime | None
+    priority: int
+    late: bool
+    pinned: bool
+    # It is in a chamber that is not heard. It may still be measuring, so it stays there until someone requeues it.
+    cut_off: bool
+    # Why it has no booking.
+    reason: Text | None
+
+
+class OrderView(Order):
+    jobs: list[JobView]
+
+
+class JobRequest(Body):
+    sample: Name
+    test: Test
+    conditions: Conditions = Field({}, description="Only the runs under these. Left out: all of the test.")
+    retest_reason: Reason | None = Field(None, description="Given this, the new runs replace the earlier ones.")
+
+
+class Pin(Body):
+    chamber: ChamberId
+    starts_at: Instant
+
+
+class Duration(Body):
+    minutes: int | None = Field(ge=1, le=10_000, description="Null goes back to the estimate.")
+
+
+_STARTS = func.coalesce(bookings.c.starts_at, jobs.c.started_at)
+
+
+async def find_jobs(
+    reader: Reader, *where: ColumnElement[bool], limit: int | None = None, offset: int = 0
+) -> list[JobView]:
+    rows = await reader.all(
+        select(jobs, orders.c.entry, bookings.c.chamber.label("booked"), bookings.c.starts_at, bookings.c.ends_at)
+        .select_from(jobs)
+        .outerjoin(bookings, bookings.c.job == jobs.c.id)
+        .outerjoin(orders, orders.c.product_id == jobs.c.product_id)
+        .where(*where)
+        .order_by(jobs.c.state.in_(("done", "cancelled")), _STARTS.nulls_last(), jobs.c.created_at, jobs.c.id)
+        .limit(limit)
+        .offset(offset)
+    )
+    described = select(products.c.revision).where(products.c.id.in_({row.product_id for row in rows}))
+    names = {revision.product_id: revision.product.name for revision in await reader.scalars(described)}
+    beats = await presence.last_beats(reader)
+    return [_view(row, names[row.product_id], presence.is_online(beats.get(row.chamber), now())) for row in rows]
+
+
+def in_chamber(chamber_id: str) -> ColumnElement[bool]:
+    there = func.coalesce(bookings.c.chamber, jobs.c.chamber) == chamber_id
+    return there & (bookings.c.job.is_not(None) | jobs.c.state.in_(("done", *IN_CHAMBER)))
+
+
+def _view(job: AnyRow, product_name: str, online: bool) -> JobView:
+    order, done = job.entry or Order(), job.state == "done"
+    starts_at, ends_at = (job.started_at, job.ended_at) if done else (job.starts_at, job.ends_at)
+    return JobView(
+        **{name: getattr(job, name) for name in ("id", "product_id", "sample", "test", "conditions", "retest_reason")},
+        product_name=product_name,
+        state=job.state,
+        chamber=job.chamber if done or job.state in IN_CHAMBER else job.booked,
+        starts_at=starts_at,
+        ends_at=ends_at,
+        minutes=minutes_of(job),
+        due=order.due,
+        priority=order.priority,
+        late=bool(order.due and job.state != "cancelled" and (ends_at or now()) > order.due),
+        pinned=job.pinned_chamber is not None,
+        cut_off=job.state in IN_CHAMBER and not online,
+        reason=job.reason,
+    )
+
+
+async def _as_planned(store: Store, *where: ColumnElement[bool]) -> list[JobView]:
+    """Plan before answering, so that the answer shows what the change has brought about."""
+    for _ in range(3):
+        if await schedule.replan(store):
+            break
+    async with store.reading() as reader:
+        return await find_jobs(reader, *where)
+
+
+async def _changed(store: Store, job_id: str) -> JobView:
+    for view in await _as_planned(store, jobs.c.id == job_id):
+        return view
+    raise HTTPException(410, f"Job {job_id} is no longer needed, and has been dropped.")
+
+
+async def _job(transaction: Transaction, job_id: str, states: Sequence[str], action: str) -> AnyRow:
+    job = await transaction.first(select(jobs).filter_by(id=job_id))
+    if job is None:
+        raise no_such("job", job_id)
+    if job.state not in states:
+        raise HTTPException(409, f"Job {job_id} is {job.state}: only one that is {' or '.join(states)} can {action}.")
+    return job
+
+
+@router.put("/v1/products/{product_id}/order")
+async def put_order(
+    product_id: ProductId,
+    order: Annotated[Order, fastapi.Body(examples=[{"due": "2027-02-01T17:00:00+09:00", "priority": 1}])],
+    service: This,
+) -> OrderView:
+    """Have the product's samples tested. Jobs then follow its samples, its test plan and the files submitted."""
+    async with changing(service.store) as transaction:
+        product = await catalogue.get(transaction, product_id)
+        if product.archived:
+            raise HTTPException(409, f"Product {product_id!r} is archived: bring it back first.")
+        await transaction.put(orders, product_id=product_id, entry=order)
+        await work.reconcile(transaction, product)
+        await outdate_plan(transaction)
+    return OrderView(**dict(order), jobs=await _as_planned(service.store, jobs.c.product_id == product_id))
+
+
+@router.get("/v1/products/{product_id}/order")
+async def get_order(product_id: ProductId, service: This) -> OrderView:
+    """The product's due date, its priority and its jobs."""
+    async with service.store.reading() as reader:
+        if order := await work.order_of(reader, product_id):
+            return OrderView(**dict(order), jobs=await find_jobs(reader, jobs.c.product_id == product_id))
+        await catalogue.get(reader, product_id)
+    raise HTTPException(404, f"Product {product_id!r} has no order: place one to have it booked.")
+
+
+@router.delete("/v1/products/{product_id}/order", status_code=204)
+async def delete_order(product_id: ProductId, service: This) -> None:
+    """Withdraw the order. Its jobs are dropped, except any that is running."""
+    async with changing(service.store) as transaction:
+        await transaction.execute(orders.delete().filter_by(product_id=product_id))
+        await work.reconcile(transaction, await catalogue.get(transaction, product_id))
+        await outdate_plan(transaction)
+
+
+@router.post("/v1/products/{product_id}/jobs", status_code=201)
+async def add_jobs(
+    product_id: ProductId,
+    asked: Annotated[
+        JobRequest, fastapi.Body(examples=[{"sample": "0001", "test": "mains", "retest_reason": "Loose earth"}])
+    ],
+    service: This,
+) -> list[JobView]:
+    """Have one test of one sample done again: as a retest, or to add to its evidence."""
+    async with changing(service.store) as transaction:
+        product = await catalogue.get(transaction, product_id)
+        if product.archived:
+            raise HTTPException(409, f"Product {product_id!r} is archived: bring it back first.")
+        sample = next((sample for sample in product.samples if sample.serial == asked.sample), None)
+        if sample is None:
+            raise BadInput(f"Product {product_id!r} has no sample {asked.sample!r}: register it first.")
+        needs = [
+            need
+            for need in product.revision.plan.requirements
+            if need.test == asked.test and asked.conditions.items() <= need.conditions.items()
+        ]
+        if not needs:
+            run = f"{asked.test} {format_conditions(asked.conditions)}".strip()
+            raise BadInput(f"The product's test plan has no run {run!r:.200}: choose one that it lists.")
+        added = await work.add(
+            transaction, product.revision, sample, needs, extra=True, retest_reason=asked.retest_reason
+        )
+    return await _as_planned(service.store, jobs.c.id.in_(added))
+
+
+@router.get("/v1/jobs")
+async def list_jobs(
+    service: This,
+    product: ProductId | None = None,
+    chamber: ChamberId | None = None,
+    state: JobState | None = None,
+    only_open: Annotated[bool, Query(alias="open", description="Leave out those done or cancelled.")] = False,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 2000,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> list[JobView]:
+    """Jobs by their start: the open ones, and then those done or cancelled."""
+    where = [jobs.c[name] == value for name, value in (("product_id", product), ("state", state)) if value]
+    where += [in_chamber(chamber)] if chamber else []
+    where += [jobs.c.state.in_((*QUEUED, *IN_CHAMBER))] if only_open else []
+    async with service.store.reading() as reader:
+        return await find_jobs(reader, *where, limit=limit, offset=offset)
+
+
+@router.get("/v1/jobs/{job_id}")
+async def get_job(job_id: Label, service: This) -> JobView:
+    """One job, with its booking."""
+    async with service.store.reading() as reader:
+        for view in await find_jobs(reader, jobs.c.id == job_id):
+            return view
+    raise no_such("job", job_id)
+
+
+@router.put("/v1/jobs/{job_id}/pin")
+async def pin_job(job_id: Label, pin: Pin, service: This) -> JobView:
+    """Fix a job's chamber and start. It may lie outside opening hours, but the chamber must be fit and free."""
+    starts_at = pin.starts_at.replace(second=0, microsecond=0)
+    async with changing(service.store) as transaction:
+        job = await _job(transaction, job_id, ["planned"], "be pinned")
+        await registered(transaction, pin.chamber)
+        before = Timetable((await look(transaction)).problem())
+        await work.change(transaction, job.id, pinned_chamber=pin.chamber, pinned_at=starts_at, failed_at=None)
+        situation = await look(transaction)
+        after = Timetable(situation.problem())
+        if job.id not in after.slots:
+            raise HTTPException(409, f"{after.why_not(after.problem.job[job.id])} Choose another time or chamber.")
+        if before.slots.keys() - after.slots.keys() or situation.instant(after.slots[job.id].start_minute) != starts_at:
+            raise HTTPException(409, "That time is past, or taken by a running or pinned job: choose another.")
+    return await _changed(service.store, job_id)
+
+
+@router.delete("/v1/jobs/{job_id}/pin")
+async def unpin_job(job_id: Label, service: This) -> JobView:
+    """Leave the job to the planner again."""
+    async with changing(service.store) as transaction:
+        await _job(transaction, job_id, QUEUED, "be unpinned")
+        await work.change(transaction, job_id, pinned_chamber=None, pinned_at=None)
+    return await _changed(service.store, job_id)
+
+
+@router.put("/v1/jobs/{job_id}/minutes")
+async def set_job_minutes(job_id: Label, duration: Duration, service: This) -> JobView:
+    """Say how long this job takes, in place of the estimate."""
+    async with changing(service.store) as transaction:
+        await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER), "be given a duration")
+        await work.change(transaction, job_id, own_minutes=duration.minutes)
+    return await _changed(service.store, job_id)
+
+
+@router.post("/v1/jobs/{job_id}/cancel")
+async def cancel_job(job_id: Label, service: This) -> JobView:
+    """Give a job up. If a chamber has it, it is aborted there. Its runs stay missing from the verdict."""
+    async with changing(service.store) as transaction:
+        await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be cancelled")
+        await work.change(transaction, job_id, state="cancelled", reason=None, pinned_chamber=None)
+    return await _changed(service.store, job_id)
+
+
+@router.post("/v1/jobs/{job_id}/requeue")
+async def requeue_job(job_id: Label, service: This) -> JobView:
+    """Plan a job again that is held, cancelled, kept from a chamber by a failed set-up, or in one that is cut off."""
+    async with changing(service.store) as transaction:
+        job = await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be requeued")
+        beat = (await presence.last_beats(transaction)).get(job.chamber)
+        if presence.is_online(beat, now()) and job.state in IN_CHAMBER:
+            raise HTTPException(409, f"Job {job_id} is in {job.chamber}, which is online: abort it there first.")
+        await work.change(transaction, job_id, state="planned", reason=None, failures=0, failed_at=None)
+        await work.reconcile(transaction, await catalogue.get(transaction, job.product_id))
+    return await _changed(service.store, job_id)

@@ -1,0 +1,97 @@
+"""Keeps the stored plan up to date: a quick plan on every change, then a better one once the lab has settled."""
+
+import asyncio
+import pickle
+import sys
+
+from sqlalchemy import select
+
+from emclab_common.logs import log
+from emclab_common.store import Store
+from emclab_scheduler.changes import changing
+from emclab_scheduler.planning.planner import plan
+from emclab_scheduler.planning.problem import Plan, Problem
+from emclab_scheduler.situation import Situation, look
+from emclab_scheduler.tables import bookings, jobs, planning
+
+
+async def replan(store: Store) -> bool:
+    """False if the lab changed meanwhile, and the plan was thrown away."""
+    async with store.reading() as reader:
+        situation = await look(reader)
+    problem = await asyncio.to_thread(situation.problem)
+    result = await asyncio.to_thread(plan, problem)
+    return await save(store, situation, problem, result)
+
+
+async def save(store: Store, situation: Situation, problem: Problem, result: Plan, *, solved: bool = False) -> bool:
+    rows = []
+    for booking in result.bookings:
+        job, row = problem.job[booking.job], situation.jobs[booking.job]
+        starts_at = situation.instant(booking.start_minute)
+        rows.append(
+            {
+                "job": job.id,
+                "chamber": booking.chamber,
+                "sample": job.sample,
+                "starts_at": min(starts_at, row.started_at) if row.state == "running" else starts_at,
+                "ends_at": situation.instant(booking.start_minute + job.minutes),
+            }
+        )
+    reasons = {each.job: situation.explain(situation.jobs[each.job], each.reason) for each in result.unplaced}
+    async with changing(store) as transaction:
+        state = await transaction.first(select(planning))
+        assert state
+        # A quick plan does not replace one that another replica has stored since.
+        overtaken = (
+            not solved and state.planned == state.version and state.planned_at and state.planned_at > situation.at
+        )
+        if state.version != situation.version or overtaken:
+            return False
+        await transaction.execute(bookings.delete())
+        if rows:
+            await transaction.execute(bookings.insert(), rows)
+        for row in situation.jobs.values():
+            if row.reason != reasons.get(row.id):
+                await transaction.execute(jobs.update().where(jobs.c.id == row.id).values(reason=reasons.get(row.id)))
+        settled = {"solved": situation.version} if result.optimal else {}
+        await transaction.execute(
+            planning.update().values(planned=situation.version, planned_at=situation.at, **settled)
+        )
+    return True
+
+
+async def improve(store: Store, seconds: float) -> None:
+    """Let CP-SAT work on the present plan, unless another replica has taken that on."""
+    async with changing(store) as transaction:
+        unsolved = (planning.c.planned == planning.c.version) & (planning.c.solved != planning.c.version)
+        if not (
+            await transaction.execute(planning.update().where(unsolved).values(solved=planning.c.version))
+        ).rowcount:
+            return
+    async with store.reading() as reader:
+        situation = await look(reader)
+    problem = await asyncio.to_thread(situation.problem)
+    if result := await _solve_apart(problem, seconds):
+        await save(store, situation, problem, result, solved=True)
+
+
+async def _solve_apart(problem: Problem, seconds: float) -> Plan | None:
+    """In a process of its own, which takes OR-Tools' memory with it when it ends, and can be stopped at once."""
+    pipe = asyncio.subprocess.PIPE
+    child = await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", "emclab_scheduler.planning", stdin=pipe, stdout=pipe, stderr=pipe
+    )
+    try:
+        answer, errors = await asyncio.wait_for(child.communicate(pickle.dumps((problem, seconds))), seconds + 30)
+    except TimeoutError:
+        answer, errors = b"", b"It ran out of time."
+    finally:
+        if child.returncode is None:
+            child.kill()
+            await child.wait()
+    if child.returncode:
+        log.warning("the solver failed, so the quick plan stands", cause=errors.decode(errors="replace")[-300:])
+        return None
+    result: Plan = pickle.loads(answer)
+    return result

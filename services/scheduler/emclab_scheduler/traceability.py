@@ -1,0 +1,75 @@
+"""From an instrument found out of tolerance to every run, product and report that relied on it."""
+
+from datetime import date, datetime
+
+from sqlalchemy import select
+
+from emclab_common.messages.base import Model
+from emclab_common.messages.products import Doubt, RunChanged
+from emclab_common.store import Reader, Transaction
+from emclab_scheduler import register
+from emclab_scheduler.records import Finding
+from emclab_scheduler.register import Register
+from emclab_scheduler.tables import findings, reports, runs, uses
+
+
+class AffectedRun(Model):
+    run: str
+    product_id: str
+    sample: str
+    test: str
+    accepted_at: datetime
+
+
+class Reliance(Finding):
+    runs: list[AffectedRun]
+    products: list[str]
+    reports: list[str]
+
+
+async def note_uses(transaction: Transaction, run: RunChanged) -> None:
+    used: dict[str, date | None] = {file.sha256: None for file in run.facts.files}
+    used |= {instrument.id: instrument.calibrated for instrument in run.facts.instruments}
+    for name, calibrated in used.items():
+        await transaction.put(uses, used=name, run=run.run, calibrated=calibrated)
+
+
+async def _affected(reader: Reader, lab: Register, finding: Finding, product_id: str | None) -> list[AffectedRun]:
+    # A submitted run names no instrument, but it holds the very calibration file that the register has.
+    curves: dict[str, date] = {}
+    for calibration in lab.calibrations[finding.instrument]:
+        if calibration.curve:
+            curves.setdefault(calibration.curve.sha256, calibration.calibrated)
+    query = select(runs, uses.c.used, uses.c.calibrated).join(uses, uses.c.run == runs.c.id)
+    query = query.where(uses.c.used.in_([finding.instrument, *curves])).order_by(runs.c.accepted_at)
+    home = lab.home_of(finding.instrument)
+    return list(
+        {
+            row.id: AffectedRun(
+                run=row.id, product_id=row.product_id, sample=row.sample, test=row.test, accepted_at=row.accepted_at
+            )
+            for row in await reader.all(query.where(runs.c.product_id == product_id) if product_id else query)
+            if finding.spoils(curves.get(row.used, row.calibrated))
+            and lab.day(row.chamber if row.chamber in lab.chambers else home, row.ended_at or row.accepted_at)
+            >= finding.since
+        }.values()
+    )
+
+
+async def doubts(reader: Reader, product_id: str) -> tuple[Doubt, ...]:
+    if not await reader.first(select(findings.c.id).limit(1)):
+        return ()
+    lab = await register.load(reader)
+    found = []
+    for finding in [each for of_instrument in lab.findings.values() for each in of_instrument]:
+        for affected in await _affected(reader, lab, finding, product_id):
+            found.append(Doubt(run=affected.run, instrument=finding.instrument, reason=finding.reason))
+    return tuple(found)
+
+
+async def reliance(reader: Reader, lab: Register, finding: Finding) -> Reliance:
+    affected = await _affected(reader, lab, finding, None)
+    products, run_ids = sorted({run.product_id for run in affected}), {run.run for run in affected}
+    issued = await reader.all(select(reports).where(reports.c.product_id.in_(products)).order_by(reports.c.id))
+    marked = [report.id for report in issued if run_ids.intersection(report.runs)]
+    return Reliance(**dict(finding), runs=affected, products=products, reports=marked)
