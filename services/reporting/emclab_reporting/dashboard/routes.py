@@ -1,0 +1,94 @@
+"""The pages and their static files."""
+
+import mimetypes
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+
+from emclab.names import Language
+from emclab_reporting.dashboard.words import names, translate, translations
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+# Each page is templates/NAME.html with static/pages/NAME.js.
+PAGES = {
+    "/": "overview",
+    "/sign-in": "sign-in",
+    "/chambers/{chamber_id}": "chamber",
+    "/products": "products",
+    "/new-product": "description",
+    "/products/{product_id}": "product",
+    "/products/{product_id}/description": "description",
+    "/products/{product_id}/results/{result_id}": "result",
+    "/schedule": "schedule",
+    "/equipment": "equipment",
+    "/parked": "parked",
+}
+
+# Nothing but the lab's own files may load or run, and no script may turn a string into markup.
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'self'; require-trusted-types-for 'script'"
+)
+_HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
+_LANGUAGE_COOKIE = "emclab-language"
+_LANGUAGES: tuple[Language, ...] = get_args(Language)
+_HERE = Path(__file__).parent
+
+mimetypes.add_type("text/javascript", ".js")  # Windows' registry may say text/plain, which no browser runs.
+_static = StaticFiles(directory=_HERE / "static")
+router = APIRouter(include_in_schema=False)
+
+
+@cache
+def _templates() -> "Environment":
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    loader = FileSystemLoader(_HERE / "templates")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+
+
+def _language(request: Request) -> Language:
+    """The one asked for now, else the one asked for last time, else the browser's."""
+    accepted = [each.strip()[:2].lower() for each in request.headers.get("accept-language", "").split(",")]
+    wishes = [request.query_params.get("lang"), request.cookies.get(_LANGUAGE_COOKIE), *accepted]
+    return next((language for wish in wishes for language in _LANGUAGES if language == wish), "en")
+
+
+def _page(name: str) -> Callable[[Request], Response]:
+    def render(request: Request) -> Response:
+        language = _language(request)
+        page = _templates().get_template(f"{name}.html")
+        html = page.render(
+            request.path_params,
+            page=name,
+            parameters=request.path_params,
+            actor=request.state.actor,
+            language=language,
+            t=partial(translate, language),
+            translations=translations(language),
+            names=names(language),
+        )
+        response = HTMLResponse(html, headers=_HEADERS)
+        if "lang" in request.query_params:
+            response.set_cookie(_LANGUAGE_COOKIE, language, max_age=365 * 24 * 3600, httponly=True)
+        return response
+
+    return render
+
+
+for _path, _name in PAGES.items():
+    router.add_api_route(_path, _page(_name))
+
+
+@router.get("/static/{path:path}")
+async def static_file(request: Request, path: str) -> Response:
+    response = await _static.get_response(path, request.scope)
+    response.headers.update(_HEADERS)
+    return response

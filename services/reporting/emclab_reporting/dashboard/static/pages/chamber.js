@@ -1,0 +1,163 @@
+import { call, find, get, here, may, path } from "../lib/api.js";
+import { $, h, show } from "../lib/dom.js";
+import { ask, onSubmit } from "../lib/forms.js";
+import { follow, refresher } from "../lib/live.js";
+import { nameOf, testName } from "../lib/names.js";
+import { moment, said, t, unitName } from "../lib/words.js";
+import { LiveRun, progressOf, stateBadge, withHeartbeat } from "../parts/chambers.js";
+import { marginsTable } from "../parts/margins.js";
+import { attempt, button, card, confirmed, empty, facts, productLink, setTitle, simulatedTag, table, verdictBadge } from "../parts/widgets.js";
+
+const ROWS = 8;
+const address = path`/v1/chambers/${here.chamber_id}`;
+let chamber, result, plotted;
+let queue = [];
+let asked = {}; // The job and prompt that the open dialog is about, so that it cannot answer a later one.
+
+const send = (command) => call("POST", `${address}/commands`, command);
+const command = (action, more) => attempt(() => send({ action, job: chamber.status.job.id, ...more }));
+
+const refreshResult = refresher(async () => {
+  const found = live.run && (await find(path`/v1/results/${live.run.result_id}`));
+  if (found?.judged.result.emissions.length) result = found; // Until a run has margins, the last run's stay, named.
+  replot();
+});
+
+const live = new LiveRun(1500, () => {
+  if (live.run.run !== plotted?.run) refreshResult();
+  replot();
+});
+
+function replot() {
+  const own = result && result.result_id === live.run?.result_id;
+  plotted = live.spectrum && { ...live.spectrum, run: live.run.run, emissions: own ? result.judged.result.emissions : [] };
+  draw();
+}
+
+function spectrumCard() {
+  const { run } = live;
+  if (!run) {
+    const help = chamber.state === "offline" ? t("Its gateway is not connected.") : t("The spectrum is drawn here as it is measured.");
+    return h("section.card.scope.blank", empty(t("No trace yet"), help));
+  }
+  const caption = h("span.quiet", `${run.product_id} · ${run.facts.sample} `, simulatedTag(run.facts.simulated));
+  const running = run.state === "arriving" && chamber.state !== "offline";
+  return h(
+    "section.card.scope",
+    h("header", h("h2", running ? "" : `${t("Last run")}: `, testName(run.facts)), caption),
+    h("spectrum-plot", { data: plotted }),
+  );
+}
+
+function marginsCard() {
+  if (!result) return card(t("Worst margins"), null, empty(t("No margins yet"), t("They appear as the readings are judged.")));
+  const { judged, product_id, result_id } = result;
+  const link = h("a", { href: path`/products/${product_id}/results/${result_id}` }, `${judged.sample} · ${testName(judged)}`);
+  const extra = h("div.inline", link, verdictBadge(judged.result.verdict));
+  return card(t("Worst margins"), extra, marginsTable(judged.result.emissions.slice(0, ROWS)));
+}
+
+function promptOf({ id: job, prompt }) {
+  const enter = () => {
+    asked = { job, prompt: prompt.id };
+    show($("#question"), said(prompt.text));
+    show($("#answer .name"), t("Value, {unit}", { unit: unitName(prompt.unit) }));
+    ask($("#answer"));
+  };
+  const done = () => command("answer", { prompt: prompt.id });
+  return h(
+    "div.notice.incomplete.prompt",
+    { role: "alert", "data-key": prompt.id },
+    h("p", said(prompt.text)),
+    may("operator") && (prompt.unit ? button(t("Enter the value"), enter, "primary") : button(t("Done, continue"), done, "primary")),
+  );
+}
+
+function controlsOf(job) {
+  if (!may("operator") || chamber.state === "offline") return null;
+  const abort = async () => {
+    const consequence = t("The readings so far are kept, but an aborted run cannot pass.");
+    if (await confirmed(t("Abort this job?"), consequence, t("Abort"))) await command("abort", { job: job.id });
+  };
+  const withFrequency = (form) => () => {
+    asked = { job: job.id };
+    ask(form);
+  };
+  if (!job.started) return h("div.inline", { "data-key": "start" }, button(t("Start"), () => command("start"), "primary"));
+  return h(
+    "div.inline",
+    chamber.state === "paused" ? button(t("Resume"), () => command("resume"), "primary") : button(t("Pause"), () => command("pause")),
+    button(t("Re-measure"), withFrequency($("#remeasure"))),
+    button(t("Add a frequency"), withFrequency($("#add-frequency"))),
+    button(t("Abort"), abort, "danger"),
+  );
+}
+
+function jobCards() {
+  const job = chamber.status?.job;
+  const ended = chamber.status?.ended.at(-1);
+  const broken = ended?.ending === "error" && h("p.notice.fail", t("The last job ended with a set-up error: {cause}", ended));
+  const offline = chamber.state === "offline" && chamber.seen_at;
+  const silence = offline && h("p.notice.fail", t("Nothing heard since {time}. It may still be measuring.", { time: moment(chamber.seen_at) }));
+  if (!job) return card(t("Job"), null, h("div.body", silence, broken, h("p.quiet", t("No job is in this chamber."))));
+  const name = queue.find(({ id }) => id === job.id)?.product_name;
+  const about = facts([
+    [t("Product"), productLink(job.product_id, name)],
+    [t("Sample"), job.sample],
+    [t("Test"), testName(job)],
+  ]);
+  const item = (text) => h("li", { "data-key": `${job.id} ${text.en}` }, h("label", h("input", { type: "checkbox" }), said(text)));
+  return [
+    card(t("Job"), null, h("div.body", silence, about, progressOf(job), job.prompt && !offline && promptOf(job), controlsOf(job))),
+    job.checklist.length > 0 && card(t("Set-up checklist"), null, h("ul.body.checklist", job.checklist.map(item))),
+  ];
+}
+
+function queueCard() {
+  const next = queue.filter(({ id, starts_at }) => starts_at && id !== chamber.status?.job?.id);
+  next.sort((a, b) => Date.parse(a.starts_at) - Date.parse(b.starts_at));
+  const rows = table(next.slice(0, 5), [
+    [t("Starts"), (job) => moment(job.starts_at), "whole"],
+    [t("Product"), (job) => productLink(job.product_id, job.product_name), "text"],
+    [t("Sample"), (job) => job.sample, "text"],
+    [t("Test"), (job) => nameOf("test", job.test)],
+  ]);
+  return next.length > 0 && card(t("Next in this chamber"), h("a", { href: "/schedule" }, t("Schedule")), rows);
+}
+
+function draw() {
+  if (chamber === undefined) return;
+  if (!chamber) return show($("#content"), empty(t("There is no such chamber"), null, h("a", { href: "/" }, t("Lab"))));
+  setTitle(chamber.name);
+  show($("#subtitle"), [chamber.id, chamber.site].filter(Boolean).join(" · "));
+  show($("#actions"), simulatedTag(chamber.status?.simulated), h("span.large", stateBadge(chamber.state)));
+  show($("#content"), h("div.split", h("div.stack", spectrumCard(), marginsCard(), queueCard()), h("div.stack", jobCards())));
+}
+
+const refresh = refresher(async () => {
+  [chamber, queue] = await Promise.all([find(address), get(path`/v1/jobs?open=true&chamber=${here.chamber_id}`)]);
+  live.watch(chamber?.status);
+  live.reload();
+  refreshResult();
+  draw();
+});
+
+onSubmit($("#answer"), (values) => send({ action: "answer", ...asked, ...values }));
+onSubmit($("#remeasure"), (values) => send({ action: "remeasure", ...asked, ...values }));
+onSubmit($("#add-frequency"), (values) => send({ action: "add-frequency", ...asked, ...values }));
+
+follow(refresh, {
+  only: { chamber: here.chamber_id },
+  everySeconds: 5,
+  on: {
+    trace: (frame) => live.add(frame),
+    run: () => live.reload(),
+    result: refreshResult,
+    chamber: (heartbeat) => {
+      if (!chamber || heartbeat.status.job?.id !== chamber.status?.job?.id) refresh();
+      chamber &&= withHeartbeat(chamber, heartbeat);
+      live.watch(heartbeat.status);
+      draw();
+    },
+  },
+});

@@ -1,0 +1,49 @@
+import { call, find, get, here, path } from "../lib/api.js";
+import { $, $$, h, show } from "../lib/dom.js";
+import { addRow, fill, offer, onSubmit, refusal } from "../lib/forms.js";
+import { refresher } from "../lib/live.js";
+import { parseNumber, t } from "../lib/words.js";
+
+const form = $("#description");
+const { product_id, equipment, standard, units, coaxial_input } = Object.fromEntries(
+  $$("[name]", form).map((input) => [input.name, input]),
+);
+const channels = $("[data-list=channels]");
+
+const tunesAbove30MHz = (kind) => !["", "am-receiver", "associated"].includes(kind);
+const askWhyFew = () => offer($("#few-units"), [3, 4].includes(parseNumber(units.value)));
+
+units.oninput = askWhyFew;
+
+// Most such receivers have a coaxial input. Left unticked by oversight, it would drop tests from the plan.
+equipment.onchange = () => {
+  if (here.product_id) return;
+  const tuned = tunesAbove30MHz(equipment.value);
+  const rows = $$(".row", channels);
+  if (!("chosen" in coaxial_input.dataset)) coaxial_input.checked = tuned;
+  if (tuned && !rows.length) addRow(channels);
+  if (!tuned) for (const row of rows) if ($$("input", row).every((input) => !input.value)) row.remove();
+};
+coaxial_input.onchange = () => (coaxial_input.dataset.chosen = "");
+
+onSubmit(form, async ({ product_id: id, ...product }) => {
+  if (id.includes("/") || /^\.\.?$/.test(id)) throw refusal("product_id", t("An ID cannot hold a slash, or be only dots."));
+  if (!here.product_id && (await find(path`/v1/products/${id}`))) {
+    throw refusal("product_id", t("There is already a product with this ID."));
+  }
+  await call("PUT", path`/v1/products/${here.product_id ?? id}`, product);
+  location.assign(path`/products/${here.product_id ?? id}`);
+});
+
+refresher(async () => {
+  const [limitSets, known] = await Promise.all([
+    get("/v1/limit-sets"),
+    here.product_id && get(path`/v1/products/${here.product_id}`),
+  ]);
+  show(standard, limitSets.map(({ name, title }) => h("option", { value: name, title }, name)));
+  if (known) fill(form, { product_id: known.id, ...known.product });
+  product_id.readOnly = Boolean(known);
+  askWhyFew();
+  form.hidden = false;
+  if (!known) product_id.focus();
+})();

@@ -1,0 +1,160 @@
+import { call, find, get, here, may, path } from "../lib/api.js";
+import { $, h, show } from "../lib/dom.js";
+import { ask, offer, onSubmit } from "../lib/forms.js";
+import { follow, refresher } from "../lib/live.js";
+import { nameOf, testName } from "../lib/names.js";
+import { band, day, frequency, moment, said, signed, size, t } from "../lib/words.js";
+import { marginsTable } from "../parts/margins.js";
+import { badge, button, card, empty, facts, firstOf, icon, productLink, sentences, setTitle, simulatedTag, table, toast, verdictBadge } from "../parts/widgets.js";
+import "../plots/spectrum.js";
+
+const POINTS = 6000; // More than any screen is wide, so that zooming in shows more.
+const STANDING_TONES = { counts: "active", arriving: "active", error: "fail" };
+const form = $("#decision");
+
+let record, result, runs, plotted;
+let chosen = "together"; // Or "compared", or a run's id.
+
+const runsThat = (standing) => runs.filter(({ run }) => result.runs[run] === standing);
+const runName = (id) => t("Run {n}", { n: runs.findIndex(({ run }) => run === id) + 1 });
+
+async function spectrumOf(view) {
+  const ofRun = (run) => get(path`/v1/runs/${run}/spectrum?points=${POINTS}`);
+  if (view in result.runs) return ofRun(view);
+  const together = await get(path`/v1/results/${here.result_id}/spectrum?points=${POINTS}`);
+  const before = view === "compared" ? await Promise.all(runsThat("replaced").map(({ run }) => ofRun(run))) : [];
+  const earlier = before.flatMap(({ curves }) => curves).filter(({ ambient }) => !ambient);
+  return { ...together, earlier, emissions: result.judged.result.emissions };
+}
+
+function plotCard() {
+  const views = [
+    ["together", t("Runs that count")],
+    runsThat("replaced").length > 0 && ["compared", t("Before and after the retest")],
+    ...runs.map(({ run }) => [run, runName(run)]),
+  ];
+  const choose = (view) => () => {
+    chosen = view;
+    refresh();
+  };
+  const choice = ([view, name]) => h("button", { type: "button", "aria-pressed": String(view === chosen), onclick: choose(view) }, name);
+  const several = runs.length > 1 || !runsThat("counts").length;
+  return card(t("Spectrum"), several && h("div.choices", views.filter(Boolean).map(choice)), h("spectrum-plot", { data: plotted }));
+}
+
+function verdictCard({ verdict, worst, reasons, warnings, finals_needed, range_hz, limit_set, decision_rule }) {
+  const { sample, modification } = result.judged;
+  const aside = modification !== record.product.modification && t("This result is of another modification state than the product's, and does not count towards its verdict.");
+  const doubts = record.doubts.filter(({ run }) => result.runs[run] === "counts");
+  const needed = finals_needed.map((each) => `${frequency(each.frequency_hz)} ${each.detector.toUpperCase()}`).join(", ");
+  return h(
+    "section.card.body.verdict",
+    { class: verdict },
+    h(
+      "div.headline",
+      h("span.large", verdictBadge(verdict)),
+      simulatedTag(result.simulated),
+      facts([
+        [t("Sample"), sample],
+        [t("Modification state"), modification],
+        [t("Worst margin"), worst && `${signed(worst.margin_db)} dB (${frequency(worst.frequency_hz)})`],
+        [t("Range"), range_hz && band(range_hz)],
+        [t("Standard"), h("span", { title: limit_set.edition }, limit_set.name)],
+      ]),
+    ),
+    aside && h("p.notice.incomplete", aside),
+    doubts.map((doubt) => h("p.notice.fail", t("{instrument} was later found out of tolerance: {reason}", doubt))),
+    reasons.length > 0 && h("div", firstOf(reasons, 4, sentences)),
+    needed && facts([[t("Finals to measure"), needed]]),
+    warnings.length > 0 && h("div.notice.incomplete", h("h3", t("Warnings")), sentences(warnings)),
+    decision_rule && h("small", said(decision_rule)),
+  );
+}
+
+function decide(values) {
+  show(form.elements.run, runs.map(({ run }) => h("option", { value: run }, `${runName(run)} · ${nameOf("standing", result.runs[run])}`)));
+  ask(form, { run: (runsThat("counts").at(-1) ?? runs.at(-1)).run, ...values });
+}
+
+function marginsCard({ emissions }) {
+  if (!emissions.length) return null;
+  const undecided = ({ state }) => state === "open" || state === "fail";
+  const rule = ({ run, frequency_hz, state }) => decide({ run, frequency_hz, kind: state === "open" ? "sign-off" : "assign-source" });
+  const action = may("operator") && emissions.some(undecided) && ((each) => undecided(each) && button(t("Decide"), () => rule(each), "small"));
+  return card(t("Worst margins"), null, h("div.long", marginsTable(emissions, { chain: true, action })));
+}
+
+function runsCard() {
+  const file = (run, { name, sha256, size_bytes, role, stated }) =>
+    h(
+      "li",
+      h("a", { href: path`/v1/runs/${run}/files/${sha256}`, download: true, title: `SHA-256 ${sha256}` }, icon("download"), name),
+      h("small", " ", [nameOf("kind", role), size(size_bytes), stated.instrument].filter(Boolean).join(" · ")),
+    );
+  const instrument = ({ id, model, due }) => h("li", model || id, due && h("small", " ", t("calibrated until {date}", { date: day(due) })));
+  const evidence = ({ run, facts: { files, instruments } }) =>
+    h(
+      "ul.plain",
+      files.map((each) => file(run, each)),
+      instruments.map(instrument),
+      h("li", h("a", { href: path`/v1/runs/${run}/readings`, download: `${run}.json` }, icon("download"), t("Raw readings"))),
+    );
+  const standing = ({ run, state, cause, facts: { retest_reason, simulated } }) => [
+    h("div.inline", badge(STANDING_TONES[result.runs[run]] ?? "not-applicable", nameOf("standing", result.runs[run]), "idle"), simulatedTag(simulated)),
+    state === "aborted" && h("small.under", t("Aborted")),
+    cause && h("small.under", cause),
+    retest_reason && h("small.under", t("Retest: {reason}", { reason: retest_reason })),
+  ];
+  const rows = table(runs, [
+    [t("Run"), ({ run }) => h("b", { title: run }, runName(run)), "whole"],
+    [t("When"), ({ facts: { accepted_at, operator } }) => [moment(accepted_at), h("small.under", operator)], "whole"],
+    [t("Chamber"), ({ chamber }) => (chamber === "files" ? t("Submitted file") : chamber)],
+    [t("Status"), standing, "text"],
+    [t("Original files and instruments"), evidence, "text"],
+  ]);
+  return card(t("Runs"), null, rows);
+}
+
+function decisionsCard() {
+  const what = ({ kind, run, frequency_hz, source }) => [
+    h("b", nameOf("decision", kind)),
+    h("small.under", [runName(run), frequency_hz && frequency(frequency_hz), source && nameOf("source", source)].filter(Boolean).join(" · ")),
+  ];
+  const rows = table(result.decisions, [
+    [t("Decision"), what],
+    [t("Reason"), ({ reason }) => reason, "text"],
+    [t("When"), ({ when, who }) => [moment(when), h("small.under", who)], "whole"],
+  ]);
+  const none = h("p.body.quiet", t("None. An engineer can sign off an emission, assign its source, record a departure or void a run."));
+  const record = may("operator") && button(t("Record a decision"), () => decide({}), "small");
+  return card(t("Engineer's decisions"), record, result.decisions.length ? rows : none);
+}
+
+const refresh = refresher(async () => {
+  const product = path`/v1/products/${here.product_id}`;
+  const found = await Promise.all([find(product), find(path`/v1/results/${here.result_id}`), find(`${product}/runs`)]);
+  if (!found[0] || found[1]?.product_id !== here.product_id) {
+    return show($("#content"), empty(t("There is no such result"), null, productLink(here.product_id)));
+  }
+  const unchanged = found[1].version === result?.version && plotted?.view === chosen;
+  [record, result] = found;
+  runs = found[2].filter(({ run }) => run in result.runs);
+  if (!unchanged) plotted = { view: chosen, ...(await spectrumOf(chosen)) };
+  setTitle(testName(result.judged));
+  show($("#crumbs"), h("a", { href: "/products" }, t("Products")), " / ", productLink(record.id, record.product.name));
+  show($("#content"), verdictCard(result.judged.result), plotCard(), marginsCard(result.judged.result), runsCard(), decisionsCard());
+});
+
+form.onchange = () => {
+  const kind = form.elements.kind.value;
+  offer($("#emission"), !["departure", "void"].includes(kind));
+  offer($("#source"), kind === "assign-source");
+};
+
+onSubmit(form, async ({ run, ...decision }) => {
+  await call("POST", path`/v1/runs/${run}/decisions`, decision);
+  toast(t("The decision is recorded."));
+  refresh();
+});
+
+follow(refresh, { only: { product: here.product_id }, on: { result: ({ result_id }) => result_id === here.result_id && refresh() } });

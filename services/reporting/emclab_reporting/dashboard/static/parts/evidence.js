@@ -1,0 +1,135 @@
+// What a product's verdict rests on: samples against tests, and the statistics.
+
+import { may, path } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { conditionsName, detectorName, nameOf, testName } from "../lib/names.js";
+import { decibels, said, signed, t } from "../lib/words.js";
+import "../plots/spread.js";
+import { heading } from "./margins.js";
+import { card, empty, icon, marginNote, simulatedTag, table, verdictBadge } from "./widgets.js";
+
+const meets = (judged, { test, conditions }) =>
+  judged.test === test && Object.entries(conditions).every(([key, value]) => judged.conditions[key] === value);
+
+const resultPath = ({ product_id, result_id }) => path`/products/${product_id}/results/${result_id}`;
+
+function resultLink(each, planned) {
+  const { verdict, worst } = each.judged.result;
+  const further = Object.entries(each.judged.conditions).filter(([key]) => !(key in planned.conditions));
+  const remarks = [
+    conditionsName(Object.fromEntries(further)),
+    Object.values(each.runs).includes("replaced") && t("retested"),
+    each.decisions.length > 0 && t("with a decision"),
+  ].filter(Boolean);
+  return h(
+    "a.cell",
+    { href: resultPath(each), class: verdict },
+    h("span", icon(verdict), nameOf("verdict", verdict)),
+    worst && h("b", signed(worst.margin_db)),
+    remarks.length > 0 && h("small", remarks.join(" · ")),
+  );
+}
+
+/** `submit` opens the dialog for a cell's files, and `editSample` that for a sample. */
+export function matrixCard({ record, plan, results, compliance }, { submit, editSample }) {
+  const open = may("operator") && !record.archived;
+  const add = open && h("button.button.small", { type: "button", onclick: () => editSample({}) }, t("Add a sample"));
+  if (!plan.requirements.length) {
+    return card(t("Samples and tests"), null, empty(t("No tests are planned"), t("They follow from the product's description and its standard.")));
+  }
+  const current = results.filter(({ judged }) => judged.modification === record.product.modification);
+  const serials = [...new Set([...record.samples.map(({ serial }) => serial), ...current.map(({ judged }) => judged.sample)])];
+  const columns = serials.length ? serials : [undefined];
+
+  const columnHead = (serial) => {
+    const sample = record.samples.find((each) => each.serial === serial);
+    if (!sample) return h("th", { scope: "col" }, serial ?? t("No sample yet"));
+    const state = sample.modification !== record.product.modification && (sample.modification || t("unmodified"));
+    const remarks = [sample.draw !== "first" && nameOf("draw", sample.draw), state].filter(Boolean);
+    const name = open ? h("button.link", { type: "button", title: t("Edit the sample"), onclick: () => editSample(sample) }, serial) : serial;
+    return h("th", { scope: "col" }, name, remarks.length > 0 && h("small.under", remarks.join(" · ")));
+  };
+  const cell = (planned, sample) => {
+    const found = current.filter(({ judged }) => judged.sample === sample && meets(judged, planned));
+    if (found.length) return found.map((each) => resultLink(each, planned));
+    if (!open) return h("span.cell.missing", t("Not measured"));
+    const title = `${t("Add files")}: ${[sample, testName(planned)].filter(Boolean).join(" · ")}`;
+    return h("button.cell.missing", { type: "button", title, onclick: () => submit({ ...planned, sample }) }, t("Not measured"));
+  };
+  const line = (planned, index, all) =>
+    h(
+      "tr",
+      { class: index > 0 && "further" },
+      index === 0 && h("th", { scope: "rowgroup", rowspan: all.length }, nameOf("test", planned.test), h("small.under", planned.clause)),
+      h("th.conditions", { scope: "row" }, conditionsName(planned.conditions)),
+      columns.map((serial) => h("td", cell(planned, serial))),
+    );
+  const standing = (serial) => {
+    const found = compliance.samples.find((each) => each.serial === serial);
+    return h("td", found && verdictBadge(found.verdict));
+  };
+  const matrix = h(
+    "table.matrix",
+    h("thead", h("tr", h("th", { scope: "col" }, t("Test")), h("th", { scope: "col" }, t("Conditions")), columns.map(columnHead))),
+    Object.values(Object.groupBy(plan.requirements, ({ test }) => test)).map((planned) => h("tbody", planned.map(line))),
+    serials.length > 0 && h("tfoot", h("tr", h("th", { scope: "row", colspan: 2 }, t("The sample as a whole")), serials.map(standing))),
+  );
+  return card(t("Samples and tests"), add, h("div.scroll", matrix), marginNote(t("Each figure is a worst margin in dB.")));
+}
+
+/** Results of another modification state, or of a test that has left the plan. */
+export function otherResultsCard({ record, plan, results }) {
+  const others = results.filter(
+    ({ judged }) => judged.modification !== record.product.modification || !plan.requirements.some((each) => meets(judged, each)),
+  );
+  const rows = table(others, [
+    [t("Test"), (each) => [h("a", { href: resultPath(each) }, testName(each.judged)), " ", simulatedTag(each.simulated)], "text"],
+    [t("Sample"), ({ judged }) => judged.sample, "text"],
+    [t("Modification state"), ({ judged }) => judged.modification || t("unmodified"), "text"],
+    [t("Verdict"), ({ judged }) => verdictBadge(judged.result.verdict)],
+    [heading(t("Worst margin"), "dB"), ({ judged }) => signed(judged.result.worst?.margin_db), "figure"],
+  ]);
+  return others.length > 0 && card(t("Other results on record"), null, rows, marginNote());
+}
+
+function remark({ screened, detector, cause, mend_db, statistic, reason }) {
+  if (screened) return t("Cleared by {detector} values", { detector: detectorName(detector) });
+  if (cause === "spread") return t("Fails on spread: lower by {n} dB", { n: decibels(mend_db) });
+  if (cause === "level") return t("Fails on level: lower by {n} dB", { n: decibels(mend_db) });
+  return said(reason) ?? (statistic?.k_computed && t("k is computed"));
+}
+
+function statisticsOf(bands, open) {
+  const upper = ({ statistic }) => statistic?.upper ?? -Infinity;
+  const worst = Math.max(...bands.map(upper));
+  const verdict = ["fail", "incomplete", "pass"].find((each) => bands.some((band) => band.verdict === each)) ?? "not-applicable";
+  const figure = (name, write = decibels) => ({ statistic }) => write(statistic?.[name]);
+  const rows = table(bands, [
+    ["#", (_, index) => index + 1, "quiet"],
+    [t("Sub-range"), ({ name, limit_detector }) => [said(name), " ", h("small", detectorName(limit_detector))], "whole"],
+    ["n", ({ units }) => units.length, "figure"],
+    [t("Mean"), figure("mean", signed), "figure"],
+    ["s", figure("s"), "figure"],
+    ["k", figure("k"), "figure"],
+    [t("Mean + k·s"), figure("upper", signed), "figure"],
+    [heading(t("Margin"), "dB"), figure("upper", (value) => h("b", signed(value == null ? null : -value))), "figure"],
+    [t("Verdict"), (band) => verdictBadge(band.verdict)],
+    [t("Remarks"), remark, "quiet"],
+  ]);
+  const margin = worst > -Infinity && h("span.quiet", t("margin {n} dB", { n: signed(-worst) }));
+  return h(
+    "details.statistics",
+    { open, "data-key": bands[0].test },
+    h("summary", h("span.inline", h("b", nameOf("test", bands[0].test)), verdictBadge(verdict), margin)),
+    h("spread-plot", { data: bands }),
+    rows,
+  );
+}
+
+export function statisticsCard({ compliance }) {
+  const tests = Object.values(Object.groupBy(compliance.bands.filter(({ units }) => units.length), ({ test }) => test));
+  const failing = tests.filter((bands) => bands.some(({ verdict }) => verdict === "fail"));
+  const key = t("Dots are units, as level minus limit. A bar runs from their mean up to mean + k·s, which must not pass the limit.");
+  const sections = tests.map((bands, index) => statisticsOf(bands, failing.length ? failing.includes(bands) : index === 0));
+  return tests.length > 0 && card(t("Spread of the units against the limit"), null, sections, marginNote(key));
+}

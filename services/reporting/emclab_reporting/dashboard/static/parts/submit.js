@@ -1,0 +1,107 @@
+// Handing in a receiver's files: dropped anywhere on a product's page, or chosen in the dialog.
+
+import { call, here, multipart, path } from "../lib/api.js";
+import { $, $$, h, show } from "../lib/dom.js";
+import { addRow, ask, fill, offer, onSubmit, refusal } from "../lib/forms.js";
+import { conditionsName, nameOf } from "../lib/names.js";
+import { t } from "../lib/words.js";
+import { toast } from "./widgets.js";
+
+const form = $("#submit");
+const chain = $("[data-list=chain]", form);
+const STATED_BY_FILES = ["line", "polarisation"];
+const TRANSDUCERS = { mains: "amn", radiated: "antenna", "disturbance-power": "clamp", "radiated-power": "substitution-gain" };
+
+let requirements = [];
+let chainsTest; // The chain is kept for the next files of the same test.
+
+function conditionField(key, planned) {
+  const values = [...new Set(planned.map(({ conditions }) => conditions[key]))];
+  const field = $("#condition").content.firstElementChild.cloneNode(true);
+  const select = $("select", field);
+  select.name = `condition:${key}`;
+  select.required = !STATED_BY_FILES.includes(key) && !values.includes(undefined);
+  show($(".name", field), nameOf("condition-key", key));
+  // Nothing is chosen for the user: readings filed under the wrong line could make up a pass.
+  const blank = STATED_BY_FILES.includes(key) ? t("As the file states") : select.required ? t("Choose…") : "–";
+  const options = values.filter(Boolean).map((value) => h("option", { value }, conditionsName({ [key]: value })));
+  show(select, values.length > 1 && h("option", { value: "" }, blank), options);
+  return field;
+}
+
+function layOutTest() {
+  const test = form.elements.test.value;
+  const planned = requirements.filter((each) => each.test === test);
+  const keys = new Set(planned.flatMap(({ conditions }) => Object.keys(conditions)));
+  $("#conditions").replaceChildren(...[...keys].map((key) => conditionField(key, planned)));
+  offer($("#distance"), test === "radiated");
+  if (test !== chainsTest) $(".rows", chain).replaceChildren();
+  chainsTest = test;
+}
+
+/** Open the dialog. It may be given `files`, and a `sample`, `test` and `conditions` to start from. */
+export function submitFiles({ record, plan }, { files, sample, test, conditions = {} } = {}) {
+  requirements = plan.requirements;
+  const tests = [...new Set(requirements.map((each) => each.test))];
+  const options = tests.map((value) => h("option", { value }, nameOf("test", value)));
+  show(form.elements.test, tests.length > 1 && h("option", { value: "" }, t("Choose…")), options);
+  show($("#serials"), record.samples.map(({ serial }) => h("option", { value: serial })));
+  const links = $$(".row", chain);
+  $(".rows", chain).replaceChildren(); // Out of the way while the form is cleared.
+  ask(form, { sample: sample ?? (record.samples.length === 1 ? record.samples[0].serial : ""), ...(test && { test }) });
+  $(".rows", chain).append(...links);
+  layOutTest();
+  fill(form, Object.fromEntries(Object.entries(conditions).map(([key, value]) => [`condition:${key}`, value])));
+  if (files) {
+    form.elements.scan.files = files;
+    form.elements.sample.focus();
+  }
+}
+
+/** A link as the API takes it: a constant, or the name of a file that is sent beside it, and then its options. */
+function linkFields({ kind, file, constant_db, options }, index) {
+  if (Boolean(file) === (constant_db !== undefined)) {
+    throw refusal(`chain.${index}.file`, t("Give either a calibration file or a constant."));
+  }
+  const name = kind.replace("-", "_");
+  if (!options) return [[name, file ?? `${constant_db}dB`]];
+  return [[name, `${file?.name ?? `${constant_db}dB`},${options}`], ["file", file]];
+}
+
+/** `open` is called with what was dropped, and `accepted` once files are on the lab's disk. */
+export function takeFiles(open, accepted) {
+  onSubmit(form, async ({ scan = [], finals = [], ambient = [], chain: links, ...rest }) => {
+    if (!scan.length && !finals.length) throw refusal("scan", t("Choose a file."));
+    const fields = Object.entries(rest).map(([name, value]) =>
+      name.startsWith("condition:") ? ["condition", `${name.slice("condition:".length)}=${value}`] : [name, value],
+    );
+    const files = Object.entries({ scan, finals, ambient }).flatMap(([role, some]) => some.map((file) => [role, file]));
+    await call("POST", path`/v1/products/${here.product_id}/runs`, multipart([...fields, ...files, ...links.flatMap(linkFields)]));
+    toast(t("The files are stored and are being judged."));
+    accepted();
+  });
+  form.elements.test.onchange = layOutTest;
+  $(".add", chain).onclick = () => {
+    const row = addRow(chain);
+    fill(row, { kind: ($$(".row", chain).length === 1 && TRANSDUCERS[chainsTest]) || "loss" });
+    $("select", row).focus();
+  };
+
+  // A file dropped on a file field is that field's. Anywhere else the browser would leave the page to show it.
+  const ours = (event) => event.dataTransfer.types.includes("Files") && event.target.type !== "file";
+  const highlight = (on) => document.body.classList.toggle("dropping", on);
+  addEventListener("dragleave", (event) => event.relatedTarget || highlight(false));
+  addEventListener("dragover", (event) => {
+    if (!ours(event)) return;
+    event.preventDefault();
+    highlight(true);
+  });
+  addEventListener("drop", (event) => {
+    highlight(false);
+    if (!ours(event)) return;
+    event.preventDefault();
+    const { files } = event.dataTransfer;
+    if (form.closest("dialog").open) form.elements.scan.files = files;
+    else if (!$("dialog[open]")) open({ files });
+  });
+}
