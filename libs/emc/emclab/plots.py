@@ -138,7 +138,7 @@ def _frequency_axis(axes: Axes, range_hz: Band, language: Language) -> None:
     low, high = range_hz[0] / 1e6, range_hz[1] / 1e6
     axes.set_xscale("log")
     if high < 10 * low:
-        ticks = [float(tick) for tick in MaxNLocator(8).tick_values(low * 0.9, high * 1.1)]
+        ticks = [float(tick) for tick in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low * 0.9, high * 1.1)]
         axes.minorticks_off()
     else:
         decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
