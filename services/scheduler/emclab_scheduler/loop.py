@@ -6,7 +6,7 @@ import time
 from sqlalchemy import select
 
 from emclab_common.columns import now
-from emclab_common.logs import cause_of, log
+from emclab_common.logs import log
 from emclab_common.messages.chambers import Heartbeat
 from emclab_common.service import Service
 from emclab_common.waiting import woken
@@ -23,40 +23,45 @@ class Loop:
     def __init__(self, service: Service, solver_seconds: float) -> None:
         self._service, self._solver_seconds = service, solver_seconds
         self._wake = asyncio.Event()
-        self._solver: asyncio.Task[None] | None = None
+        self._outdated = asyncio.Event()
+        self._settled = asyncio.Event()
         self._online: set[str] = set()
 
     async def on_heartbeat(self, beat: Heartbeat) -> None:
         if await presence.on_heartbeat(self._service, beat):
             self._wake.set()
 
-    async def run(self) -> None:
+    async def plan_and_dispatch(self) -> None:
         store = self._service.store
         version, changed_at, dispatched = -1, 0.0, None
-        try:
-            while True:
-                await self._notice_silence()
-                async with store.reading() as reader:
-                    state = await reader.first(select(planning))
-                assert state
-                if state.version != version:
-                    version, changed_at = state.version, time.monotonic()
-                    self._stop_solver()
-                # Time passing makes a plan old too: each minute, slots come up and jobs overrun.
-                minute = now().replace(second=0, microsecond=0)
-                if state.planned != version or not state.planned_at or state.planned_at < minute:
-                    await schedule.replan(store)
+        while True:
+            await self._notice_silence()
+            async with store.reading() as reader:
+                state = await reader.first(select(planning))
+            assert state
+            if state.version != version:
+                version, changed_at = state.version, time.monotonic()
+                self._settled.clear()
+                self._outdated.set()
+            # Time passing makes a plan old too: each minute, slots come up and jobs overrun.
+            minute = now().replace(second=0, microsecond=0)
+            if state.planned != version or not state.planned_at or state.planned_at < minute:
+                await schedule.replan(store)
+                continue
+            if dispatched != (version, state.planned_at) and self._service.bus.connected:
+                dispatched = (version, state.planned_at)
+                if await dispatch(self._service):
                     continue
-                if dispatched != (version, state.planned_at) and self._service.bus.connected:
-                    dispatched = (version, state.planned_at)
-                    if await dispatch(self._service):
-                        continue
-                quiet = time.monotonic() - changed_at > SETTLE_SECONDS
-                if quiet and state.solved != version and self._solver_seconds and not self._solver:
-                    self._solver = asyncio.create_task(self._improve())
-                await woken(self._wake, 1)
-        finally:
-            self._stop_solver()
+            if state.solved != version and time.monotonic() - changed_at > SETTLE_SECONDS:
+                self._settled.set()
+            await woken(self._wake, 1)
+
+    async def improve(self) -> None:
+        while self._solver_seconds:
+            await self._settled.wait()
+            self._settled.clear()
+            self._outdated.clear()
+            await schedule.improve(self._service.store, self._solver_seconds, self._outdated)
 
     async def _notice_silence(self) -> None:
         """A chamber that goes down sends nothing, so it has to be looked for."""
@@ -68,14 +73,3 @@ class Loop:
             async with changing(self._service.store) as transaction:
                 await outdate_plan(transaction)
         self._online = online
-
-    async def _improve(self) -> None:
-        try:
-            await schedule.improve(self._service.store, self._solver_seconds)
-        except Exception as error:
-            log.warning("the quick plan stands", cause=cause_of(error))
-
-    def _stop_solver(self) -> None:
-        if self._solver:
-            self._solver.cancel()
-            self._solver = None

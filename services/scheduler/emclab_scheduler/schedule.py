@@ -61,8 +61,8 @@ async def save(store: Store, situation: Situation, problem: Problem, result: Pla
     return True
 
 
-async def improve(store: Store, seconds: float) -> None:
-    """Let CP-SAT work on the present plan, unless another replica has taken that on."""
+async def improve(store: Store, seconds: float, outdated: asyncio.Event) -> None:
+    """Let CP-SAT work on the present plan until it is outdated, unless another replica has taken that on."""
     async with changing(store) as transaction:
         unsolved = (planning.c.planned == planning.c.version) & (planning.c.solved != planning.c.version)
         if not (
@@ -72,7 +72,14 @@ async def improve(store: Store, seconds: float) -> None:
     async with store.reading() as reader:
         situation = await look(reader)
     problem = await asyncio.to_thread(situation.problem)
-    if result := await _solve_apart(problem, seconds):
+    solving, stop = asyncio.create_task(_solve_apart(problem, seconds)), asyncio.create_task(outdated.wait())
+    try:
+        await asyncio.wait([solving, stop], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        solving.cancel()
+        stop.cancel()
+        await asyncio.wait([solving])
+    if not solving.cancelled() and (result := solving.result()):
         await save(store, situation, problem, result, solved=True)
 
 

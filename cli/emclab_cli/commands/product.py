@@ -1,0 +1,192 @@
+"""`emclab product`: register products and samples, order their tests, and ask for the verdict."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from emclab.errors import BadInput
+from emclab.names import Equipment, Language, Verdict
+from emclab_cli.client import DEFAULT_URL, Url, path_of, request
+from emclab_cli.commands.job import print_jobs
+from emclab_cli.dates import parse_day, parse_time
+from emclab_cli.output import AsJson, exit_with, print_json, print_table, print_verdict
+
+command = typer.Typer(
+    help="Register products and samples, order their tests, and ask for the verdict.\n\n"
+    "Example: emclab product register RX-100 --equipment am-receiver --units 5",
+    no_args_is_help=True,
+)
+
+Id = Annotated[str, typer.Argument(metavar="PRODUCT", help="The product's id.")]
+
+
+def _margin(answer: dict[str, Any]) -> str:
+    return "" if answer["worst_margin_db"] is None else f"{answer['worst_margin_db']:+.2f}"
+
+
+@command.command("register")
+def register(
+    product_id: Id,
+    file: Annotated[Path | None, typer.Argument(help="Its description, in TOML or JSON.")] = None,
+    name: Annotated[str | None, typer.Option(help="Left out: the file's, or else the id.")] = None,
+    equipment: Annotated[Equipment | None, typer.Option(metavar="KIND", help="Such as tv or am-receiver.")] = None,
+    standard: Annotated[str | None, typer.Option(metavar="SET", help="A shipped or uploaded limit set.")] = None,
+    units: Annotated[int | None, typer.Option(help="The planned sample size.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Register a product, or describe it anew. Options count before the file, or before what the lab has.
+
+    Example: emclab product register TV-21 examples/products/tv.toml --units 3
+    """
+    from emclab_cli.product_file import load_product
+
+    path = path_of("products", product_id)
+    if file:
+        description = asdict(load_product(file))
+    elif request(url, "GET", "/v1/compliance", params={"product": product_id}).json()["items"]:
+        # Starting from nothing would drop its channels and leads, and their tests with them.
+        description = request(url, "GET", path).json()["product"]
+    elif equipment:
+        description = {"name": product_id}
+    else:
+        raise BadInput("A new product needs a description: give its file, or at least --equipment.")
+    given = {"name": name, "equipment": equipment, "standard": standard, "units": units}
+    description |= {key: value for key, value in given.items() if value is not None}
+    record = request(url, "PUT", path, json=description).json()
+    plan = request(url, "GET", f"{path}/plan").json()
+    if as_json:
+        print_json(record | {"gaps": [gap["en"] for gap in plan["gaps"]]})
+        return
+    print(f"{product_id} is at revision {record['revision']}: each sample needs {len(plan['requirements'])} runs.")
+    for gap in plan["gaps"]:
+        print(f"Gap: {gap['en']}")
+
+
+@command.command("verdict")
+def verdict(
+    product_id: Id,
+    lang: Annotated[Language, typer.Option(help="The language of the reasons.")] = "en",
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Say whether a product complies. Exits with 0 for a pass, 1 for a fail and 3 while it is incomplete.
+
+    Example: emclab product verdict RX-100
+    """
+    answer = request(url, "GET", path_of("products", product_id, "compliance"), params={"lang": lang}).json()
+    if as_json:
+        print_json(answer)
+    else:
+        print_verdict(answer["verdict"], f"{answer['name']}, revision {answer['revision']}, {answer['standard']}")
+        print(f"Basis: {answer['basis']}. Units measured: {answer['units_measured']} of {answer['units_planned']}.")
+        if _margin(answer):
+            print(f"Worst margin (limit minus level): {_margin(answer)} dB")
+        if answer["simulated"]:
+            print("It rests on simulated or generated readings.")
+        for heading, key in (("Why", "reasons"), ("Missing", "missing"), ("Notes", "notes")):
+            if answer[key]:
+                print(f"\n{heading}", *answer[key], sep="\n  - ")
+    exit_with(answer["verdict"])
+
+
+@command.command("list")
+def list_all(
+    only: Annotated[Verdict | None, typer.Option("--verdict", help="Only those with this verdict.")] = None,
+    archived: Annotated[bool, typer.Option("--archived", help="The archived ones instead.")] = False,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """List the products with their verdicts.
+
+    Example: emclab product list --verdict fail
+    """
+    answers, after = [], ""
+    while after is not None:
+        filters = {"archived": archived, "after": after} | ({"verdict": only} if only else {})
+        page = request(url, "GET", "/v1/compliance", params=filters).json()
+        answers += page["items"]
+        after = page["next"]
+    if as_json:
+        print_json({"products": answers})
+        return
+    rows = [
+        [a["product_id"], a["name"], a["verdict"], f"{a['units_measured']} of {a['units_planned']}", _margin(a)]
+        for a in answers
+    ]
+    print_table(["Product", "Name", "Verdict", "Units", "Limit − level, dB"], rows, right=(3, 4))
+
+
+@command.command("sample")
+def sample(
+    product_id: Id,
+    serials: Annotated[list[str], typer.Argument(metavar="SERIAL...")],
+    draw: Annotated[
+        Literal["first", "second", "spot-check"] | None, typer.Option(help="Which draw it belongs to.")
+    ] = None,
+    modification: Annotated[str | None, typer.Option(help="Its modification state, if not the product's.")] = None,
+    received: Annotated[str | None, typer.Option(metavar="DATE", help="When it came, or will come.")] = None,
+    condition: Annotated[str | None, typer.Option(help="The state that it came in, for the report.")] = None,
+    site: Annotated[str | None, typer.Option(help="Where it is now.")] = None,
+    remove: Annotated[bool, typer.Option("--remove", help="Remove one that was never measured.")] = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Register samples, or change what is known of them.
+
+    Example: emclab product sample RX-100 0001 0002 --received 2027-01-12 --condition Undamaged
+    """
+    given = {"draw": draw, "modification": modification, "condition": condition, "site": site}
+    given["received"] = parse_day(received) if received else None
+    known = {
+        each.pop("serial"): each for each in request(url, "GET", path_of("products", product_id)).json()["samples"]
+    }
+    for serial in serials:
+        path = path_of("products", product_id, "samples", serial)
+        if remove:
+            request(url, "DELETE", path)
+        else:
+            request(url, "PUT", path, json=known.get(serial, {}) | {k: v for k, v in given.items() if v is not None})
+        print(f"Sample {serial} is {'removed' if remove else 'updated' if serial in known else 'registered'}.")
+
+
+@command.command("order")
+def order(
+    product_id: Id,
+    due: Annotated[str | None, typer.Option(metavar="TIME", help="When its tests should be done.")] = None,
+    priority: Annotated[int, typer.Option(help="From 1 to 100: a minute late counts this many times.")] = 1,
+    minutes: Annotated[
+        list[str] | None, typer.Option(metavar="TEST=N", help="How long a job of that test takes.")
+    ] = None,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Withdraw the order, and drop its jobs.")] = False,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Have a product's samples booked into chambers, and show the plan. It replaces any earlier order.
+
+    Example: emclab product order RX-100 --due 2027-02-01 --minutes mains=45
+    """
+    path = path_of("products", product_id, "order")
+    if withdraw:
+        request(url, "DELETE", path)
+        print_jobs([], as_json, "The order is withdrawn.")
+        return
+    durations = {test: figure for test, _, figure in (each.partition("=") for each in minutes or ())}
+    body = {"due": parse_time(due, end_of_day=True) if due else None, "priority": priority, "minutes": durations}
+    jobs = request(url, "PUT", path, json=body).json()["jobs"]
+    print_jobs(jobs, as_json, "The order is placed. There is nothing to book yet: register the product's samples.")
+
+
+@command.command("archive")
+def archive(
+    product_id: Id,
+    undo: Annotated[bool, typer.Option("--undo", help="Bring it back.")] = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Put a product away. It keeps its records, and takes no further runs or jobs.
+
+    Example: emclab product archive RX-100
+    """
+    request(url, "DELETE" if undo else "PUT", path_of("products", product_id, "archived"))
+    print(f"{product_id} is {'back' if undo else 'archived'}.")

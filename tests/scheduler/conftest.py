@@ -1,0 +1,41 @@
+import asyncio
+from functools import cache
+
+import pytest
+
+from emclab_common.service import Service
+from emclab_common.settings import Settings
+from emclab_scheduler.app import create_app
+from tests.scheduler.desk import Desk
+from tests.servers import SECRET
+
+
+@pytest.fixture
+def desk_on(tmp_path, monkeypatch):
+    """Makes a Desk on a database. The routes are built once, which takes longer than most of the tests."""
+    monkeypatch.setenv("EMCLAB_SECRET", SECRET)
+    monkeypatch.setenv("EMCLAB_DATA", str(tmp_path))
+    app = _app()
+    with asyncio.Runner() as runner:
+
+        def make(database_url):
+            app.state.service = Service("scheduler", Settings(database_url=database_url)).with_store()
+            runner.run(app.state.service.open_store())
+            return Desk(app, runner, monkeypatch)
+
+        yield make
+        runner.run(app.state.service.store.close())
+
+
+_app = cache(create_app)
+
+
+@pytest.fixture
+def desk(desk_on):
+    return desk_on(None)
+
+
+@pytest.fixture
+def each_desk(desk_on, database_url):
+    """On SQLite, and on PostgreSQL."""
+    return desk_on(database_url)

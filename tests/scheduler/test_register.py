@@ -1,0 +1,167 @@
+import pytest
+from icalendar import Calendar
+
+from emclab_common.messages.products import ReportIssued, SourceFile
+from tests.scheduler.desk import CURVE, MONDAY, ended, holding, lab_file, lab_upload
+
+DAY = 24 * 60
+
+
+def calibrate(desk, name, calibrated, due="2027-01-01", **files):
+    desk.call("POST", f"instruments/{name}/calibrations", data={"calibrated": calibrated, "due": due}, files=files)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp932"])
+def test_a_lab_file_is_read_however_it_was_saved(desk, encoding):
+    desk.call("POST", "lab", files=lab_upload(lab_file("A").replace("\n", "\r\n").encode(encoding)))
+    amn, receiver = desk.call("GET", "instruments")
+    assert receiver["calibrations"][0]["certificate"] == "証明書 1"
+    assert (amn["state"], amn["chamber"], amn["calibrations"][0]["range_hz"]) == ("valid", "A", [150e3, 30e6])
+    assert desk.send("GET", f"/v1/instruments/amn-A/files/{amn['calibrations'][0]['curve']['sha256']}").content == CURVE
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("time_zone", "timezone", "sites.osaka.timezone: There is no such key"),
+        ("Asia/Tokyo", "Asia", "not a time zone"),
+        ('site = "osaka"', 'site = "kobe"', "'kobe': that site must be in the register"),
+        ('"amn-B"]', '"amn-A"]', "cannot be in both A and B"),
+        ('"receiver-B", ', "", "no instrument of the kind receiver"),
+        ('"amn-B"]', '"amn-B", "amn-B"]', "listed twice"),
+        ("curves/amn.csv", "other.csv", "was not sent"),
+        (', curve = "curves/amn.csv"', "", "either a curve file or constant_db"),
+        ("calibrated = 2025", "calibrated = 2030", "still to come"),
+        ("chambers.B", "chambers.files", "stands for submitted files"),
+    ],
+)
+def test_a_faulty_lab_file_changes_nothing(desk, old, new, cause):
+    assert cause in desk.refusal("POST", "lab", files=lab_upload(lab_file("A", "B").replace(old, new)))
+    assert desk.call("GET", "sites") == desk.call("GET", "instruments") == []
+
+
+def test_what_a_chamber_needs_cannot_be_removed(desk):
+    desk.open_lab("A")
+    assert "must be in the register" in desk.refusal("DELETE", "sites/osaka")
+    assert "must be in the register" in desk.refusal("DELETE", "instruments/amn-A")
+    for path in ("chambers/A", "instruments/amn-A", "sites/osaka"):
+        desk.call("DELETE", path)
+    assert [(each["id"], each["registered"]) for each in desk.call("GET", "chambers")] == [("A", False)]
+
+
+def test_bookings_keep_to_hours_holidays_and_maintenance(each_desk):
+    each_desk.open_lab("A")
+    site = {"time_zone": "Asia/Tokyo", "hours": ["Mon-Fri 08:00-17:00"], "holidays": ["2026-03-03"]}
+    each_desk.call("PUT", "sites/osaka", site)
+    closed = [{"starts_at": "2026-03-02T10:00:00+09:00", "ends_at": "2026-03-02T11:00:00+09:00"}]
+    chamber = {"site": "osaka", "tests": each_desk.call("GET", "chambers/A")["tests"], "maintenance": closed}
+    each_desk.call("PUT", "chambers/A", chamber)
+    each_desk.order("p", "1", "2", minutes={"mains": 240})
+    # Monday at 11:00, and Wednesday at 08:00.
+    assert each_desk.slots() == [("A", 120), ("A", 2 * DAY - 60)]
+
+
+def test_a_calibration_holds_to_the_end_of_its_last_day_at_the_site(each_desk):
+    each_desk.open_lab("A", hours="Mon-Sun 00:00-24:00", due="2026-03-02")
+    # From 09:00 to midnight there is room for two jobs of 450 minutes, and not a minute more.
+    jobs = each_desk.order("p", "1", "2", "3", minutes={"mains": 450})
+    assert each_desk.slots() == [("A", 0), ("A", 450), (None, None)]
+    assert "the calibration of receiver-A holds until 2026-03-02" in jobs[2]["reason"]["en"]
+    assert [(each["subject"], each["due"]) for each in each_desk.call("GET", "warnings")] == [
+        ("receiver-A", "2026-03-02")
+    ]
+    calibrate(each_desk, "receiver-A", "2026-03-02")
+    assert each_desk.slots()[2] == ("A", 900)
+    assert each_desk.call("GET", "warnings") == []
+
+
+def test_a_failed_site_check_closes_the_chamber_until_the_next_pass(desk):
+    desk.open_lab("A")
+    check = {"kind": "amn", "checked": "2026-03-01", "due": "2027-01-01", "verdict": "fail"}
+    desk.call("POST", "chambers/A/site-checks", check)
+    assert "the amn check is not in force" in desk.order("p", "1")[0]["reason"]["en"]
+    assert desk.dispatch() == {}
+    desk.call("POST", "chambers/A/site-checks", check | {"checked": "2026-03-02", "verdict": "pass"})
+    assert list(desk.dispatch()) == ["A"]
+
+
+def test_a_chamber_must_reach_the_whole_range_at_a_listed_distance(desk):
+    desk.open_lab("A")
+    calibrate(desk, "amn-A", "2026-01-05", curve=("short.csv", CURVE.replace(b"30,", b"20,")))
+    desk.call("PUT", "instruments/antenna", {"kind": "antenna"})
+    tests = desk.call("GET", "chambers/A")["tests"]
+    tests["radiated"] = {"instruments": ["receiver-A", "antenna"], "distance_m": 5}
+    desk.call("PUT", "chambers/A", {"site": "osaka", "tests": tests})
+    jobs = desk.order("p", "1", product={"standard": "cispr32-b", "equipment": "associated", "network_port": True})
+    reasons = {job["test"]: job["reason"]["en"] for job in jobs}
+    assert "amn-A in A does not cover 20 MHz – 30 MHz" in reasons["mains"]
+    assert "measures at 5 m" in reasons["radiated"]
+    assert "No chamber in the register does the network test" in reasons["network"]
+
+
+def test_a_sample_is_given_time_to_travel_and_to_arrive(desk):
+    desk.open_lab("A")
+    desk.call("PUT", "sites/kobe", {"time_zone": "Asia/Tokyo", "travel_minutes": {"osaka": 90}})
+    desk.order("p")
+    desk.call("PUT", "products/p/samples/1", {"site": "kobe"})
+    desk.call("PUT", "products/p/samples/2", {"received": "2026-03-03"})
+    desk.wait(minutes=45)
+    desk.beat("A")
+    assert desk.slots() == [("A", 90), ("A", DAY - 60)]
+
+
+def test_a_finding_marks_just_what_relied_on_the_instrument(each_desk):
+    desk = each_desk
+    desk.open_lab("A", hours="Mon-Sun 00:00-24:00")
+
+    def measure(product_id):
+        desk.beat("A")
+        desk.order(product_id, "1")
+        job = desk.dispatch()["A"]
+        desk.beat("A", ended(job, "completed"))
+        return desk.run_event(product_id, "1", "L", job)
+
+    early = measure("early")
+    desk.wait(days=2)
+    suspect, delayed = measure("suspect"), measure("delayed")
+    curve = desk.call("GET", "instruments/amn-A")["calibrations"][0]["curve"]
+    desk.call("PUT", "products/filed", {"name": "Radio", "equipment": "am-receiver"})
+    filed = desk.run_event("filed", "1", "L", files=(SourceFile(**curve, size_bytes=1, role="amn"),))
+    desk.hear(early, suspect, filed)
+    for number, run in (("R-1", early), ("R-2", suspect)):
+        desk.hear(ReportIssued(product_id=run.product_id, version=1, report=number, runs=(run.run,)))
+    desk.wait(days=2)
+    finding = desk.call("POST", "instruments/amn-A/findings", {"reason": "Burnt", "since": "2026-03-03"})
+    assert (finding["products"], finding["reports"]) == (["filed", "suspect"], ["R-2"])
+    assert {each["run"] for each in finding["runs"]} == {suspect.run, filed.run}
+
+    desk.beat("A")
+    assert "amn-A is not in force" in desk.order("next", "1")[0]["reason"]["en"]
+    calibrate(desk, "amn-A", "2026-03-06", curve=("new.csv", CURVE.replace(b"10.5", b"10.6")))
+    desk.hear(delayed, measure("next"))
+
+    def doubted():
+        names = ("early", "suspect", "delayed", "filed", "next")
+        return [name for name in names if desk.call("GET", f"products/{name}")["doubts"]]
+
+    assert doubted() == ["suspect", "delayed", "filed"]
+    desk.call("POST", f"findings/{finding['id']}/withdrawal", {"reason": "It was another"})
+    assert doubted() == []
+
+
+def test_the_calendar_shows_bookings_until_its_address_is_revoked(each_desk):
+    each_desk.open_lab("A")
+    name = "Radio; 型番, END:VEVENT"
+    each_desk.order("p", "1", "2", product={"name": name})
+    each_desk.beat("A", holding(each_desk.dispatch()["A"], started=True))
+    each_desk.jobs()
+
+    def feed(address):
+        return each_desk.send("GET", "/internal" + address["path"].removesuffix(".ics"))
+
+    old, new = (each_desk.call("POST", "chambers/A/calendar") for _ in range(2))
+    events = Calendar.from_ical(feed(new).content).events
+    assert [event["status"] for event in events] == ["CONFIRMED", "TENTATIVE"]
+    assert events[0].start == MONDAY and events[0].end == events[1].start and name in events[0]["summary"]
+    each_desk.call("DELETE", "chambers/A/calendar")
+    assert feed(old).status_code == feed(new).status_code == 404
