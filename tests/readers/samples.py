@@ -88,7 +88,8 @@ FIELDFOX = (
 )
 RIGOL = "Trace1,\nFreq,,Amp,,\n" + rows("{f:16.0f},Hz,{v:16.2f}, dBuV,")
 TEK_SPECTRUM = (
-    "Spectrum,3/2/2026\n[Global Parameters]\nFrequency,15000000,Hz\n[Parameters]\nResolution Bandwidth,9000,Hz\n"
+    "Spectrum,3/2/2026\n[Global Parameters]\n[Marker M0]\nTrace 1,40.5,,dBuV\n[Parameters]\n"
+    "Resolution Bandwidth,9000,Hz\n"
     "RBW Window Type,CISPR,\n[Trace Parameters]\nTrace 1\nFunction,MaxHold,\nDetection,CISPRPk,\n[Traces]\n[Trace]\n"
     f"Trace 1,,dBuVPerMeter,-1,-1\nNumberPoints,3\nXStart,150000,Hz\n{rows('{v},{f:.0f}')}"
 )
@@ -105,7 +106,8 @@ REPORT = (
     "Frequency \t  Peak\t   Avg\n  [MHz] \t [dBµV]\t [dBµV]\n\n" + rows(" {mhz} \t {v}\t {low}")
 )
 TO1 = (
-    "[Prolog]\nName=Prüfling\nLine0=Antenne: vertikal\nParam0=bis 30MHz: Schritt: X=0,01 MHz lin, Max Peak, 9 kHz, ein\n"
+    "[Prolog]\nName=Prüfling\nLine0=Antenne: vertikal\n"
+    "Param0=bis 30MHz: Schritt: X=0,01 MHz lin, Max Peak, 9 kHz, ein\n"
     "XUnit=MHz\nYUnit=dBµV/m\n \n[Points]\n" + rows(" {mhz:.8E} {v: .8E} 02.03.2026 10:00:00 /*")
 )
 EMC32 = (

@@ -90,6 +90,12 @@ def test_auto_peak_gives_the_higher_of_its_two_levels():
     assert traces(text)[0].level.tolist() == LEVELS
 
 
+def test_traces_side_by_side_are_all_read():
+    text = samples.RS_ANALYSER.partition("Trace;1")[0] + "Trace;1;;Trace;2\nDetector;MAXPEAK;;Detector;RMS\n"
+    found = traces(text + "Values;3;;Values;3\n" + samples.rows("{f};{v};;{f};{low}"))
+    assert [(trace.info.detector, trace.level[1]) for trace in found] == [("pk", 57.25), ("rms", 47.25)]
+
+
 def test_interleaved_finals_go_to_their_own_detector_and_line():
     found = {(t.info.detector, t.info.conditions["line"]): points(t) for t in traces(samples.RS_FINALS)}
     assert found == {

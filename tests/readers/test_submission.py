@@ -136,7 +136,7 @@ def test_roles_and_what_the_files_state():
     files = {"a": samples.RS_ANALYSER, "b": samples.TABLE}
     found = loaded(files, "a", finals=["b,column=QP"], ambient=["a"])
     kinds = [(trace.info.kind, trace.info.ambient) for trace in found.measurement.traces]
-    assert kinds == [("scan", False), ("finals", False), ("scan", True)]
+    assert kinds == [("scan", False), ("finals", False), ("finals", True)]
     assert (found.stated["a"]["instrument"], found.stated["a"]["bandwidths"]) == ("FSV-7", "10 kHz")
 
 

@@ -61,6 +61,11 @@ SAME = {
     "side by side": "MHz,QP (dBuV),kHz,AV (dBuV)\n0.15,40.5,150,30.5\n1.235,57.25,1235,-7\n",
     "heading on each page": "MHz,QP (dBuV),AV (dBuV)\n0.15,40.5,30.5\nMHz,QP (dBuV),AV (dBuV)\n1.235,57.25,-7\n",
     "with a table of limits": ENGLISH + "\nFrequency (MHz),QP limit (dBuV)\n0.15,66\n30,60\n",
+    "blanks inside units": "Frequency (K Hz),Qp (D Bµv),Av (D Bµv)\n150,40.5,30.5\n1235,57.25,-7\n",
+    "blank after each comma": "503 EMC , 01\n" + ENGLISH.replace(",", ", "),
+    "a row of totals": ",MHz,QP (dBuV),AV (dBuV)\n1,0.15,40.5,30.5\n2,1.235,57.25,-7\nTotal,1.385,97.75,23.5\n",
+    "settings in a heading": "MHz,QP signal at 9 kHz BW (dBuV),AV over time (dBuV),QP (dB)\n"
+    + ROWS.replace("\n", ",3\n"),
     "frequency last": "QP (dBuV),AV (dBuV),Frequency (MHz)\n40.5,30.5,0.15\n57.25,-7,1.235\n",
 }
 
@@ -89,6 +94,7 @@ def test_saved_any_way_it_is_the_same_table(name):
         (ENGLISH + "2.O,60,40\n", "line 4"),
         (ENGLISH + ",60,40\n", "line 4"),
         (ENGLISH + "2,6O,40\n", "'6O' on line 4"),
+        (ENGLISH + "2,(3.0),40\n", "line 4"),
         (ENGLISH + "2,>90,40\n", "line 4"),
         (ENGLISH + "2,5725,40\n", "5725"),
         ("2,60,40\n" + ENGLISH, "above its heading"),

@@ -86,7 +86,7 @@ def accept(spool: Spool, chamber: str, product: ProductChanged, delivery: Delive
     )
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in delivery.files.items()}
     runs: list[tuple[RunStart, tuple[Trace, ...]]] = []
-    for stated, traces in _by_conditions(loaded.measurement.traces, delivery.conditions):
+    for stated, traces in _by_conditions(loaded.measurement.traces, delivery.conditions, planned):
         requirement, conditions = _requirement(planned, stated)
         setup = requirement.setup
         _require_as_expected(revision, requirement, delivery.expected)
@@ -152,8 +152,16 @@ def _planned(revision: Revision, test: Test) -> list[Requirement]:
     return planned
 
 
-def _by_conditions(traces: Sequence[Trace], given: Conditions) -> list[tuple[Conditions, tuple[Trace, ...]]]:
+def _by_conditions(
+    traces: Sequence[Trace], given: Conditions, planned: Sequence[Requirement]
+) -> list[tuple[Conditions, tuple[Trace, ...]]]:
     """Readings are filed under the line or polarisation that their file names, and never under another."""
+    # A title's word for a condition that the test does not have is about something else.
+    keys = {key for requirement in planned for key in requirement.conditions}
+    traces = [
+        replace(t, info=replace(t.info, conditions={k: v for k, v in t.info.conditions.items() if k in keys}))
+        for t in traces
+    ]
     stated: dict[str, set[str]] = {}
     for trace in traces:
         for key, value in trace.info.conditions.items():

@@ -84,11 +84,15 @@ def sample_lines(text: str, size: int = 6000) -> list[str]:
 
 
 def find_separator(text: str) -> str:
-    lines = [line for line in sample_lines(text) if re.search(r"\d", line)]
+    lines = [line[:MAX_LINE] for line in sample_lines(text) if re.search(r"\d", line)]
     lines = lines[:: len(lines) // 100 + 1]
     rows, fit = {}, {}
     for separator in "\t;|, ":
-        table = [split(line, separator) for line in lines if separator in line or separator == " "]
+        table = (
+            [split(line, separator) for line in lines if separator in line]
+            if separator != " "
+            else map(str.split, lines)
+        )
         counted = [(count_numbers(cells), cells) for cells in table]
         rows[separator] = sum(count >= 2 for count, _ in counted)
         # Numbers, less the cells that a wrong separator leaves: digits that are no number.

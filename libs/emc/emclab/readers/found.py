@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +36,8 @@ class Series:
 
     def at(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> "Series":
         """These of its points."""
-        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return Series(**vars(self) | {name: value[chosen] for name, value in arrays.items()})
+        fields: dict[str, Any] = {k: v[chosen] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        return Series(**fields)
 
 
 @dataclass

@@ -40,17 +40,18 @@ _FACTOR = (
     )
     + "|dämpfung|daempfung|係数|ファクタ|補正(?!後)|損失|ロス|減衰|利得|ゲイン|损耗|系数|因子|增益"
 )
-# The first that fits decides.
+_MARGIN = word(r"margins?|marg|mrg|delta|diff\w*|dev(?:iation)?|excess|headroom|abstand|reserve|marge") + (
+    "|^over$|over ?limit|uncert|δ|マージン|余裕|裕[度量]|余量|差|不確かさ"
+)
+_LIMIT = (
+    word(r"lim(?:its?|ite)?|lmt|spec|threshold|ll\d") + "|limit(?!er)|grenzwert|限度|許容|規格|規制|限[值界]|リミット"
+)
+_COUNTER = r"#|n[or]\.?|n°|num(?:ber)?|index|idx|id|row|item|points?|sig(?:nal)?|marker|番号|項番|序号|unnamed.*"
+# Of a column that is not in a unit of level. The first that fits decides.
 _ROLES: dict[Role, str] = {
-    "other": word(r"margins?|marg|mrg|delta|diff\w*|dev(?:iation)?|over|excess|headroom|abstand|reserve|marge")
-    + "|δ|マージン|余裕|裕[度量]|余量|差|"
-    + word(r"unc\w*(?<!corrected)|tolerance|v?swr|s11|s22|return|imag\w*|temp\w*|humidity|time|date|dwell|step|span")
-    + "|不確かさ|時[刻間]|日[付時]|温度|"
-    + r"^(?:#|n[or]\.?|n°|num(?:ber)?|index|idx|id|row|item|points?|sig(?:nal)?|marker|"
-    + r"番号|項番|序号|unnamed.*)(?: ?(?:no\.?|#))?$"
-    + r"|^(?:peak|pk) ?(?:no\.?|#|number)$|comment|remark|^notes?$|備考|判定|verdict",
-    "limit": word(r"lim(?:its?|ite)?|lmt|spec|threshold|ll\d")
-    + r"|limit(?!er)|grenzwert|限度|許容|規格|規制|限[值界]|リミット",
+    "other": word(r"unc|over|tolerance|v?swr|s11|s22|return|imag\w*|temp\w*|humidity|time|date|dwell|step|span")
+    + rf"|^(?:{_COUNTER})(?: ?(?:no\.?|#))?$|^(?:peak|pk) ?(?:no\.?|#|number)$"
+    + "|時[刻間]|日[付時]|温度|comment|remark|^notes?$|備考|判定|verdict",
     "bandwidth": word("rbw|bw|ifbw|bandwidth|bandbreite") + "|帯域幅",
     "overload": word("overload(?:ed)?|ovld?") + "|過負荷",
     "height": word("height|höhe|hgt|mast") + "|高さ|アンテナ高",
@@ -81,13 +82,17 @@ def describe(index: int, name: str) -> Column:
 
 def _role(name: str, unit: str | None, detector: str | None) -> Role:
     text = words.without_units(name)
+    if re.search(_MARGIN, text):
+        return "other"
+    if re.search(_LIMIT, text):
+        return "limit"
+    level_unit = bool(unit and LEVEL_UNITS.fullmatch(unit))
     for role, pattern in _ROLES.items():
-        if re.search(pattern, text):
+        if not level_unit and re.search(pattern, text):
             return role
     in_hertz = words.frequency_unit_in(name) and not re.search(r"\d ?[kmg]?hz", words.fold(name))
     if unit is None and (re.search(FREQUENCY, text) or in_hertz):
         return "other" if re.search(r"start|stop|cent(er|re)|range|offset|範囲", text) else "frequency"
-    level_unit = bool(unit and LEVEL_UNITS.fullmatch(unit))
     level_word = bool(detector or re.search(f"{_LEVEL}|{RAW}|{RESULT}|{words.AMBIENT}|測定値|messwert", text))
     if (re.search(_FACTOR, text) or unit in ("dB/m", "dBi", "dBd")) and not (level_word and level_unit):
         return "factor"

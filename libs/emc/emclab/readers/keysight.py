@@ -39,7 +39,7 @@ def _unit(settings: Settings) -> str:
 
 def _traces(settings: Settings, before: list[Section], sections: list[Section]) -> Found:
     found = Found("Keysight X-series trace")
-    declared, swept = settings.number("number of points"), True
+    declared, swept, stop_hz = settings.number("number of points"), True, 0.0
     bandwidths = analyser_bandwidth(settings.hertz("rbw"), settings.text("rbw filter bw"))
     for section in before:  # An EMI scan lists its ranges: start, stop, bandwidth, points.
         if section.above and section.above[-1][0].lower() == "start frequency" and section.block.width >= 4:
@@ -47,7 +47,8 @@ def _traces(settings: Settings, before: list[Section], sections: list[Section]) 
             if not np.isfinite(ranges.levels).all() or not (ranges.levels[0] > 0).all():
                 raise BadInput("its table of scan ranges is damaged: export it again.")
             limits = sorted(zip(ranges.frequency.tolist(), ranges.levels[0].tolist(), strict=True))
-            bandwidths = tuple(Bandwidth(width, stop if stop < limits[-1][0] else None) for stop, width in limits)
+            stop_hz = limits[-1][0]
+            bandwidths = tuple(Bandwidth(width, stop if stop < stop_hz else None) for stop, width in limits)
             declared, swept = float(ranges.levels[1].sum()), settings.text("scan type").lower() in ("smooth", "swept")
     for section in sections:
         if section is not sections[0] and "detector" not in section.settings:
@@ -56,8 +57,8 @@ def _traces(settings: Settings, before: list[Section], sections: list[Section]) 
             continue
         settings.update(section.settings)
         rows = section.block.read(0, range(1, max(section.block.width, 2)))
-        # Ranges that meet may share their border point.
-        if not (declared and 0 < declared - len(rows.frequency) < len(bandwidths)):
+        # Ranges may overlap or share a point, so of several only the end is certain.
+        if len(bandwidths) < 2 or not (rows.frequency >= 0.9999 * stop_hz).any():
             require_count(rows, declared)
         for i in range(len(rows.levels)):
             mode = settings.text("trace type", index=i)
@@ -85,12 +86,14 @@ def _signals(settings: Settings, heading: list[str], block: Block) -> Found:
     rows = block.read(names.index("FREQ"), [*columns, *map(names.index, extras)], width=len(names) + 20)
     extra = dict(zip(extras, rows.levels[len(columns) :], strict=True))
     widths = np.nan_to_num(extra.get("RBW", np.zeros(len(rows.frequency))))
+    if len(np.unique(widths)) > 50:
+        raise BadInput("its RBW column does not hold bandwidths: export it again.")
     for i, column in enumerate(columns):
         same_name = (j for j in range(i) if names[columns[j]] == names[column])
         if any(np.array_equal(rows.levels[i], rows.levels[j], equal_nan=True) for j in same_name):
             continue
         detector = words.instrument_detector(names[column].removesuffix(" AMPL"), analyser=True)
-        for width in np.unique(widths)[:20].tolist():
+        for width in np.unique(widths).tolist():
             bandwidths = (Bandwidth(width),) if width > 0 else ()
             info = TraceInfo(detector=detector, kind="finals", bandwidths=bandwidths, name=heading[column])
             own = replace(rows, levels=[np.where(widths == width, rows.levels[i], np.nan)])

@@ -9,10 +9,9 @@ from emclab.errors import BadInput
 from emclab.readers import headings, words
 from emclab.readers.cells import count_numbers, number, split
 from emclab.readers.found import NoTable
-from emclab.readers.sheet import Block, Sheet
+from emclab.readers.sheet import MAX_COLUMNS, Block, Sheet
 
 MAX_TABLES = 200
-MAX_COLUMNS = 200
 # How far into a file its first table is looked for, in lines.
 _REACH = 2000
 

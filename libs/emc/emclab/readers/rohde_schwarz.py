@@ -1,12 +1,14 @@
 """Rohde & Schwarz: the ASCII export of receivers and analysers, with finals, transducers and limit lines; the FSH."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, TraceInfo
 from emclab.readers import words
+from emclab.readers.cells import number
 from emclab.readers.found import Found, Series, analyser_bandwidth, only_section, require_count, stray_rows
 from emclab.readers.sheet import Block, Settings, Sheet
 
@@ -52,7 +54,9 @@ def _export(sheet: Sheet) -> Found:
         elif name.endswith("final"):
             _finals(found, section.block, declared, header, traces, scans)
         else:
-            _trace(found, section.block, declared, _merged(header, current), name, scans)
+            for column, own in _side_by_side(current):
+                own_name = f"Trace in column {column + 1}" if column else name
+                _trace(found, section.block, column, _merged(header, own), own_name, scans)
     found.state(instrument=header.text("type"), firmware=header.text("version"), date=header.text("date"))
     found.state(mode=header.text("mode"))
     found.claim_offset(header, "level offset")
@@ -74,6 +78,14 @@ def _merged(header: Settings, trace: Settings) -> Settings:
     return settings
 
 
+def _side_by_side(trace: Settings) -> Iterator[tuple[int, Settings]]:
+    """Each trace's first column and settings, where a row repeats its key for each."""
+    yield 0, trace
+    for column, cell in enumerate(trace["values"], 1):
+        if cell.lower() == "values":
+            yield column, Settings([row[column - 1 :] for row in trace.values()])
+
+
 def _bandwidths(settings: Settings, scans: list[Settings]) -> tuple[Bandwidth, ...]:
     ranges = sorted((scan.hertz("stop") or np.inf, width) for scan in scans if (width := scan.hertz("rbw")))
     if ranges:
@@ -83,11 +95,13 @@ def _bandwidths(settings: Settings, scans: list[Settings]) -> tuple[Bandwidth, .
     )
 
 
-def _trace(found: Found, block: Block, declared: float, settings: Settings, name: str, scans: list[Settings]) -> None:
+def _trace(found: Found, block: Block, column: int, settings: Settings, name: str, scans: list[Settings]) -> None:
     detector = settings.text("scan detector", "detector")
     # Auto Peak gives each point's highest and lowest level.
-    rows = block.read(0, [1, 2] if "auto" in detector.lower() and block.width > 2 else [1])
-    require_count(rows, declared)
+    both = "auto" in detector.lower() and any(map(number, block.column(column + 2)))
+    both &= [cell.lower() for cell in settings.get("values", ())[1:2]] != ["values"]
+    rows = block.read(column, range(column + 1, column + 2 + both))
+    require_count(rows, settings.number("values"))
     rows.levels[0] = np.fmax.reduce(rows.levels)
     if settings.text("trace mode").lower() == "blank":
         return
@@ -108,8 +122,10 @@ def _finals(
     rows = block.read(1, [2], [0, 4], width=6)
     require_count(rows, declared)
     keys = list(zip(*rows.labels, strict=True))
-    for number, line in sorted(set(keys)):
-        name = f"Trace {number} final"
+    if len(set(keys)) > 50:
+        raise BadInput("its finals do not begin with the number of a trace: export it again.")
+    for trace, line in sorted(set(keys)):
+        name = f"Trace {trace} final"
         own = traces.get(name, Settings())
         last = _merged(header, list(traces.values())[-1])
         info = TraceInfo(
@@ -119,7 +135,7 @@ def _finals(
             name=name,
             conditions={"line": named} if (named := words.line_named(line)) else {},
         )
-        chosen = np.array([key == (number, line) for key in keys])
+        chosen = np.array([key == (trace, line) for key in keys])
         unit = own.text("y-unit") or last.text("y-unit")
         found.series.append(
             Series(rows.frequency[chosen], rows.levels[0][chosen], last.text("x-unit") or "Hz", unit, info)

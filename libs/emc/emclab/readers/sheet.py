@@ -14,6 +14,8 @@ from emclab.readers import cells, words
 from emclab.readers.cells import count_numbers, quantity, split
 from emclab.units import HERTZ
 
+MAX_COLUMNS = 200
+MAX_VALUES = 100_000_000
 _CHUNK = 1 << 18
 _NO_VALUE = re.compile(r"[-_*/. ー]*|[-+]?(nan|inf(inity)?)|#?n[/.]?a\.?|null|none|#[a-z/0]+[!?]|なし|未測定", re.I)
 # Not a row's number (#1), nor what a spreadsheet leaves of a value (#N/A, #REF!, ####).
@@ -57,6 +59,8 @@ class Block:
         width = 0
         for row in self.sample:
             width = max((i + 1 for i in range(width, len(row)) if quantity(row[i])), default=width)
+        if width > MAX_COLUMNS:
+            raise BadInput(f"it has more than {MAX_COLUMNS} columns: put each frequency on a row of its own.")
         return width
 
     def read(
@@ -70,6 +74,8 @@ class Block:
     ) -> Rows:
         """The columns of these numbers. A row with a number beyond `width` cells has slipped, and is refused."""
         wanted = [frequency, *levels]
+        if self.text.count("\n") * len(wanted) > MAX_VALUES:
+            raise BadInput(f"it is over the limit of {MAX_VALUES:,} values: export fewer traces at a time.")
         mark = self.decimal_mark or cells.find_decimal_mark([self.column(i) for i in wanted], self.separator)
         reader = _RowReader(self.separator, mark, wanted, labels, width or max(self.width, max(wanted) + 1))
         parts, start, line = [np.empty((0, len(wanted)))], 0, self.first_line
@@ -110,7 +116,11 @@ class _RowReader:
         """NumPy's reading of regular rows, or None if any needs a closer look."""
         if self.decimal_mark is None or '"' in chunk or not chunk.strip():
             return None
-        if any(mark in chunk for mark in "過#!%") or (("o" in chunk or "O" in chunk) and words.OVERLOAD.search(chunk)):
+        if any(mark in chunk for mark in "#!%"):
+            return None
+        if any(letter in chunk for letter in "oOuU過合") and (
+            words.OVERLOAD.search(chunk) or words.TOTAL.search(chunk)
+        ):
             return None
         if self.decimal_mark == ",":
             if "." in chunk or self.separator == ",":
@@ -134,7 +144,7 @@ class _RowReader:
         needed = max([*self.wanted, *self.labels]) + 1
         for line_number, line in enumerate(chunk.split("\n"), first_line):
             row = split(line, self.separator)
-            if not any(row):
+            if not any(row) or words.TOTAL.match(line):
                 continue
             index, found = self.count + len(table), len(row)
             row += [""] * (needed - found)
@@ -165,7 +175,7 @@ class _RowReader:
         cell = row[column]
         found = quantity(cell)
         if found is None:
-            cell = words.OVERLOAD.sub("", cell).strip(" ()")
+            cell = words.OVERLOAD.sub("", cell).replace("()", "").strip()
             if _NO_VALUE.fullmatch(cell):
                 return math.nan
             found = quantity(cell)

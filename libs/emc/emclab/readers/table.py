@@ -106,8 +106,6 @@ def read_table(table: Table) -> Found:
 
 def _columns(table: Table) -> list[Column]:
     block = table.block
-    if block.width > layout.MAX_COLUMNS:
-        raise BadInput(f"it has more than {layout.MAX_COLUMNS} columns: put each frequency on a row of its own.")
     columns = [headings.describe(i, name) for i, name in enumerate(table.names or [""] * block.width)]
     for i, column in enumerate(columns):
         cells = block.column(i)
@@ -154,7 +152,15 @@ def _choose(found: Found, columns: list[Column], block: Block) -> tuple[Content,
     unknown = [c for c in by_role["unknown"] if count_numbers(block.column(c.index)) and (c.name or c.index > first)]
     levels = by_role["level"]
     if any(column.unit and column.unit != "dB" for column in levels):
-        levels = [column for column in levels if column.unit != "dB" and (column.unit or column.detector)]
+        # Beside a detector's level, a column of its name in plain dB is its margin.
+        measured = {None, *(column.detector for column in levels if column.unit not in (None, "dB"))}
+        levels = [
+            column
+            for column in levels
+            if column.unit not in (None, "dB")
+            or column.detector not in measured
+            or (column.detector and not column.unit)
+        ]
     if by_role["factor"] and not any(c.detector or c.unit not in (None, "dB") or c.says(headings.RAW) for c in levels):
         return "calibration", sorted(by_role["factor"] + levels, key=lambda column: column.index)
     if not levels:

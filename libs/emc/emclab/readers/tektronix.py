@@ -63,16 +63,15 @@ def _trace(found: Found, section: Section, header: list[list[str]], bandwidths: 
     # A spectrum has the level first; an EMC-EMI scan, which names its x unit, the frequency.
     rows = section.block.read(0, [1]) if "xunits" in settings else section.block.read(1, [0])
     require_count(rows, settings.number("numberpoints"))
-    parameters = _following(header, name)
+    # A marker's row names its trace too, but with a level.
+    parameters = _following([row for row in header if row[0] != name or not any(row[1:])], name)
     ambient = "ambient" in name.lower()
-    detector = parameters.text("detection")
+    named = parameters.text("detection")
     if scan := re.fullmatch(r"scan ?(\d)", name.lower()):
-        detector = _following(header, f"scandetector{scan[1]} enabled").text("detector type")
+        named = _following(header, f"scandetector{scan[1]} enabled").text("detector type")
     elif ambient:
-        detector = Settings(header).text("ambient detector type")
-    detector = words.instrument_detector(
-        detector, parameters.text("function", "trace processing function"), analyser=True
-    )
+        named = Settings(header).text("ambient detector type")
+    detector = words.instrument_detector(named, parameters.text("function", "trace processing function"), analyser=True)
     if name.lower().startswith("math"):
         detector = "trace-math"
     info = TraceInfo(detector=detector, swept=True, bandwidths=bandwidths, name=name, ambient=ambient)

@@ -6,14 +6,14 @@ import unicodedata
 from emclab.names import Conditions
 
 OVERLOAD = re.compile(r"(?<!no )\b(?:overload(?:ed)?|ovld?|over ?range)\b|過負荷|過入力", re.IGNORECASE)
-SUMMARY = re.compile(
-    r"(?:(?:max|min)(?:imum)?|mean|average|totals?|sum(?:me)?|worst|最大値?|最小値?|平均値?|合計)[.:]?", re.I
-)
+TOTAL = re.compile(r"^[ \t,;|\"]*+(?:totals?|sum(?:me)?|合計)(?![a-z])", re.IGNORECASE | re.MULTILINE)
+SUMMARY = re.compile(r"(?:(?:max|min)(?:imum)?|mean|average|worst|最大値?|最小値?|平均値?)[.:]?", re.I)
 
 
 def fold(text: str) -> str:
-    """Lower case, with u for micro."""
-    return unicodedata.normalize("NFKC", text[:300]).casefold().replace("μ", "u").strip()
+    """Lower case, with u for micro and no blank inside k Hz or d B."""
+    folded = unicodedata.normalize("NFKC", text[:300]).casefold().replace("μ", "u").strip()
+    return re.sub(r"(?<![a-z])([kmg](?=[ _]hz)|d(?=[ _]b))[ _]", r"\1", folded)
 
 
 _FREQUENCY_UNIT = re.compile(r"([kmg]?)hz(?![a-z])|(kilo|mega|giga)?hertz|([кмг]?)гц")

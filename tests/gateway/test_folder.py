@@ -1,0 +1,151 @@
+"""The watched folder, on a clock that the tests turn."""
+
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+
+from emclab.product import Product
+from emclab.standards import load_limit_set
+from emclab.testplan import plan_tests
+from emclab_common.errors import Unavailable
+from emclab_common.messages.products import ProductChanged, Revision
+from emclab_common.messages.runs import RunStart
+from emclab_gateway.folder import FINISHED_SECONDS, STILL_SECONDS, Watcher
+from emclab_gateway.spool import Spool
+from tests.readers.samples import RS
+from tests.running import mains_scan
+from tests.servers import Served
+
+PLACE = "RX/001/mains/line=L/scan.csv"
+
+
+class Folder:
+    def __init__(self, tmp_path):
+        self.root, self.spool = tmp_path / "watched", Spool(tmp_path / "spool.sqlite")
+        self.seconds, self.lab_is_away = 0, False
+        self.watcher = Watcher(self.root, "B", self.spool, self.find_product)
+
+    async def find_product(self, product_id):
+        if self.lab_is_away:
+            raise Unavailable("away")
+        product, limit_set = Product(name="Radio", equipment="am-receiver"), load_limit_set("cispr13-jp")
+        plan = plan_tests(product, limit_set)
+        revision = Revision(product_id="RX", number=1, product=product, limit_set=limit_set, plan=plan)
+        return ProductChanged(product_id="RX", version=1, revision=revision) if product_id == "RX" else None
+
+    def save(self, name, content):
+        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.root / name).write_bytes(content)
+
+    def wait(self, seconds):
+        asyncio.run(self.watcher.look(self.seconds))
+        self.seconds += seconds
+        asyncio.run(self.watcher.look(self.seconds))
+
+    def runs(self):
+        return [RunStart.decode(self.spool.parts(run.run, 0, 1)[0][1]) for run in self.spool.runs()]
+
+    def files(self):
+        return sorted(path.relative_to(self.root).as_posix() for path in self.root.rglob("*") if path.is_file())
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path)
+
+
+def test_a_saved_file_becomes_a_run_and_is_kept(folder):
+    folder.save(PLACE, mains_scan())
+    folder.wait(STILL_SECONDS - 1)
+    assert folder.runs() == []
+    folder.wait(1)
+    (run,) = folder.runs()
+    assert (run.run[:2], run.facts.sample, run.facts.test, run.facts.conditions) == (
+        "B.",
+        "001",
+        "mains",
+        {"line": "L"},
+    )
+    folder.wait(FINISHED_SECONDS)
+    assert folder.files() == [f"_done/{PLACE}"]
+    assert len(folder.runs()) == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "cut"), [(mains_scan(), 30_003), (RS.encode(), RS.index("1000000.000000;57"))], ids=["table", "export"]
+)
+def test_a_half_written_file_is_waited_for(folder, content, cut):
+    folder.save(PLACE, content[:cut])
+    folder.wait(FINISHED_SECONDS - 1)
+    assert (folder.runs(), folder.files()) == ([], [PLACE])
+    folder.save(PLACE, content)
+    folder.wait(STILL_SECONDS)
+    assert [run.facts.files[0].size_bytes for run in folder.runs()] == [len(content)]
+
+
+@pytest.mark.parametrize(
+    ("place", "content", "words"),
+    [
+        (PLACE, b"MHz,QP (dBuV)\n1,high\n", "line 2"),
+        ("scan.csv", None, "PRODUCT/SAMPLE/TEST"),
+        (PLACE.replace("RX", "XR"), None, "no product 'XR'"),
+        (PLACE.replace("mains", "main"), None, "use one of mains"),
+        (PLACE.replace("line=L/", ""), None, "line=L; line=N"),
+    ],
+)
+def test_a_bad_file_is_set_aside_with_its_reason(folder, place, content, words):
+    folder.save(place, content or mains_scan())
+    folder.wait(FINISHED_SECONDS)
+    assert (folder.runs(), folder.files()) == ([], [f"_set-aside/{place}", f"_set-aside/{place}.reason.txt"])
+    assert (folder.root / "_set-aside" / place).read_bytes() == (content or mains_scan())
+    assert words in (folder.root / f"_set-aside/{place}.reason.txt").read_text("utf-8")
+
+
+def test_a_name_used_again_overwrites_nothing(folder):
+    for level in (40, 41):
+        folder.save(PLACE, mains_scan({1: (level, 30)}))
+        folder.wait(FINISHED_SECONDS)
+    assert folder.files() == [f"_done/{PLACE.replace('scan', name)}" for name in ("scan (2)", "scan")]
+    assert len(folder.runs()) == 2
+
+
+def test_files_wait_while_the_lab_is_away(folder):
+    folder.save(PLACE, mains_scan())
+    folder.lab_is_away = True
+    with pytest.raises(Unavailable):
+        folder.wait(10 * FINISHED_SECONDS)
+    assert folder.files() == [PLACE]
+    folder.lab_is_away = False
+    folder.wait(1)
+    assert len(folder.runs()) == 1
+
+
+def test_settings_hold_for_the_folders_below(folder):
+    folder.save("emclab.toml", b'product = "RX"\ntest = "mains"\namn = "10dB"\nconditions = {supply = "100 V"}\n')
+    folder.save("007/emclab.toml", 'loss = ["ケーブル.csv"]\nconditions = {line = "N"}\n'.encode("cp932"))
+    folder.save("_calibration/ケーブル.csv", b"MHz,Loss (dB)\n0.1,1\n30,2\n")
+    folder.save("007/finals/list.csv", b"MHz,QP (dBuV)\n1,40\n")
+    folder.save("007/scan.csv.tmp", b"MHz,QP")
+    folder.wait(FINISHED_SECONDS)
+    (run,) = folder.runs()
+    assert (run.facts.sample, run.facts.conditions) == ("007", {"line": "N", "supply": "100 V"})
+    assert [link.value_db for link in run.method.corrections] == [(10,), (1, 2)]
+    assert {file.role for file in run.facts.files} == {"finals", "loss"}
+    assert "007/scan.csv.tmp" in folder.files()
+
+
+def test_settings_can_name_no_file_outside_the_calibration_folder(folder, tmp_path):
+    (tmp_path / "other.csv").write_bytes(b"MHz,Loss (dB)\n0.1,1\n30,2\n")
+    folder.save("_calibration/.keep", b"")
+    folder.save("emclab.toml", b'loss = "../../other.csv"\n')
+    folder.save(PLACE, mains_scan())
+    folder.wait(FINISHED_SECONDS)
+    assert "not in the folder _calibration" in (folder.root / f"_set-aside/{PLACE}.reason.txt").read_text("utf-8")
+
+
+def test_a_chamber_joins_a_running_lab_by_its_folder(lab, folder, tmp_path):
+    lab.register("FOLDER")
+    folder.save(PLACE.replace("RX", "FOLDER"), mains_scan({1: (58, 30)}))
+    with Served("gateway", tmp_path, SimpleNamespace(url=lab.nats_url), chamber="watching", watch=folder.root):
+        assert lab.expect("FOLDER", verdict="fail")["worst_margin_db"] == pytest.approx(56 - 58)
