@@ -21,7 +21,7 @@ class GatewaySettings(Settings):
     language: Language = "en"
     # On a simulated bench only: jobs start, and prompts are answered, with nobody there.
     simulated_operator: bool = False
-    # The true worst margin of simulated units, by "PRODUCT/SERIAL". Any other unit draws its own.
+    # The true worst margin of simulated units, by "PRODUCT/SERIAL" with * for any text. Any other unit draws its own.
     simulated_margins_db: dict[str, FiniteFloat] = {}
     # A folder that other test software saves files into.
     watch: Path | None = None

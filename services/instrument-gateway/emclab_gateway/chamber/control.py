@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
 
 from emclab.errors import BadInput
 from emclab_common.errors import DiskFull
@@ -146,7 +147,8 @@ class Chamber:
             yield bench
 
     def _unit(self, job: Job) -> SimulatedUnit:
-        margin_db = self._settings.simulated_margins_db.get(f"{job.revision.product_id}/{job.sample}")
+        name, margins_db = f"{job.revision.product_id}/{job.sample}", self._settings.simulated_margins_db
+        margin_db = next((margins_db[pattern] for pattern in margins_db if fnmatchcase(name, pattern)), None)
         if margin_db is None:
             return SimulatedUnit(product=job.revision.product, serial=job.sample)
         return SimulatedUnit(product=job.revision.product, serial=job.sample, margin_db=margin_db, spread_db=0.0)

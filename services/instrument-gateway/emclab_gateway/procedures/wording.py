@@ -14,7 +14,7 @@ SWITCH_OFF = Text(
     "周囲ノイズを測定します。配置は変えずに、供試機器の電源を切ってください。",
 )
 ONLY_NOISE = Text(
-    "The prescan shows nothing but noise. Check that the unit is on and the receiver connected; it is then scanned again.",
+    "The prescan shows nothing but noise. Check that the unit is on and the receiver connected; it is then redone.",
     "プリスキャンでノイズしか検出されません。供試機器の電源と測定用受信機の接続を確認してください。確認後に再度スキャンします。",
 )
 UNIT_ON = Text("put the unit in its place and switch it on", "供試機器を所定の位置に置いて電源を入れる")
@@ -23,7 +23,7 @@ GENERATOR_UNHEARD = Text(
     "信号発生器の信号が周囲ノイズより 10 dB 以上高くありません。周波数、出力、ケーブルを確認してください。",
 )
 SWAP_FOR_GENERATOR = Text(
-    "Put the sending antenna where the unit's centre was, facing the receiving antenna in the same polarisation (5.7.3).",
+    "Put the sending antenna where the unit's centre was, facing the other in the same polarisation (5.7.3).",
     "供試機器の中心があった位置に送信アンテナを置き、同じ偏波で受信アンテナに向けてください（5.7.3）。",
 )
 
