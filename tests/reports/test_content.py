@@ -13,7 +13,7 @@ from emclab.names import Text
 from emclab.product import Channel
 from emclab.setup import Decision
 from emclab_common.messages.products import Doubt
-from emclab_reporting.reports.blocks import Document, Fields, Paragraph
+from emclab_reporting.reports.blocks import Column, Document, Fields, Paragraph, Table
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.render import render
@@ -133,6 +133,8 @@ def test_retests_decisions_and_doubts_are_on_record():
         "S0, Mains disturbance voltage, line L",
         datetime.fromisoformat("2026-03-03 08:30"),
     )
+    records = "departures from the method (1), engineers' decisions on readings (1), runs that do not count (1)"
+    assert [f"This report records {records}."] in rows_of(book["Report"])
     rows = rows_of(book["Decisions and retests"])
     assert ["R2", what, "Signed off, 1.2 MHz", "A broadcast station", "senior", when] in rows
     assert ["R1", what, "Peak accepted as final, 2 MHz, lapsed with its run", "No quasi-peak", "senior", when] in rows
@@ -156,7 +158,7 @@ def test_a_lapsed_or_missing_calibration_is_pointed_out():
         for run, used in zip(report.runs, (lapsed, ()), strict=True)
     ]
     said = str(rows_of(workbook(changed(report, runs=runs))["Instruments and calibration"]))
-    assert "2026-03-02 LAPSED" in said and "No instrument or calibration is on record for these runs: R2." in said
+    assert "2026-03-02 LAPSED" in said and "No instrument or calibration is on record for R2." in said
 
 
 @pytest.mark.parametrize("name", ["=HYPERLINK(A1)", "{=1+1}", "+1", "@SUM(A1)", "http://127.0.0.1/", "007"])
@@ -182,6 +184,14 @@ def test_any_text_is_printed_as_it_is():
     document = Document(title=Text("T", ""), identity=odd, subject=odd, lab=odd, marks=[], front=blocks, sections=[])
     (page,) = pages_of(write_pdf(document, "en", {}))
     assert all(name in page for name in names)
+
+
+def test_a_long_reason_runs_on_to_the_next_page():
+    reason = "\n".join(f"line-{number}" for number in range(200))
+    blocks = [Table([Column("Reason")], [[reason]]), Fields([(Text("Customer", ""), reason)])]
+    document = Document(title=Text("T", ""), identity="1", subject="S", marks=[], front=blocks, sections=[])
+    pages = pages_of(write_pdf(document, "en", {}))
+    assert " ".join(pages).count("line-") == 400 and all(page.count("line-") < 100 for page in pages)
 
 
 def test_the_draft_id_follows_the_content():

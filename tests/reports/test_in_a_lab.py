@@ -129,6 +129,15 @@ def test_verifying_finds_a_changed_reading_file_and_copy(lab, tmp_path):
     assert lab.http.get(f"/v1/reports/{number}/report.pdf?lang=ja").status_code == 409
 
 
+def test_a_replaced_run_is_reported_with_what_it_had_shown(lab):
+    lab.register("report-retest")
+    failed = submit(lab, "report-retest", "L", 58)
+    submit(lab, "report-retest", "L", 50, retest="Loose earth strap")
+    lab.expect("report-retest")
+    runs = lab.get("/v1/products/report-retest/report.json")["runs"]
+    assert [(run["run"], run["had_shown"]["margin_db"]) for run in runs if run["had_shown"]] == [(failed, -2)]
+
+
 def test_bad_requests_are_refused_and_change_nothing(lab):
     lab.register("report-bad")
     photos = "/v1/products/report-bad/photos"

@@ -132,7 +132,6 @@ Block = Heading | Paragraph | Bullets | Fields | Table | Banner | Picture | Gall
 class Section:
     title: Text
     blocks: list[Block]
-    new_page: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

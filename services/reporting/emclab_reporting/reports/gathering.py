@@ -10,11 +10,13 @@ from sqlalchemy import select
 
 from emclab.compliance import Compliance
 from emclab.names import Text
+from emclab.result import Result
+from emclab.setup import Decision
 from emclab.spectrum import Spectrum
 from emclab_common.messages.base import Model, digest
-from emclab_common.messages.products import ResultChanged, RunChanged
+from emclab_common.messages.products import ResultChanged, Revision, RunChanged, Standing
 from emclab_common.peers import segment
-from emclab_common.records import RunDetail
+from emclab_common.records import Rejudge, RunDetail
 from emclab_common.service import Service
 from emclab_common.store import Reader
 from emclab_reporting import products, tables
@@ -110,7 +112,7 @@ async def _once(service: Service, product_id: str, illustrated: bool) -> Gathere
         revision=view.product.revision,
         samples=view.product.samples,
         results=tuple(results),
-        runs=await _runs(service, results, letterhead),
+        runs=await _runs(service, view.product.revision, results, letterhead),
         photographs=tuple(each for each in photographs if each.id in contents or not illustrated),
         software=f"emclab {version('emclab')}",
     )
@@ -152,11 +154,23 @@ async def few_at_once(requests: Iterable[Awaitable[Fetched]]) -> list[Fetched]:
     return await asyncio.gather(*map(in_turn, requests))
 
 
-async def _runs(service: Service, results: list[ResultChanged], head: Letterhead | None) -> tuple[ReportedRun, ...]:
+async def rejudge(
+    service: Service, revision: Revision, runs: dict[str, Standing], decisions: tuple[Decision, ...] = ()
+) -> Result:
+    wanted = Rejudge(revision=revision, runs=runs, decisions=decisions).model_dump(mode="json")
+    return await service.peers.call("evaluator", "POST", "/internal/rejudge", Result, json=wanted)
+
+
+async def _runs(
+    service: Service, revision: Revision, results: list[ResultChanged], head: Letterhead | None
+) -> tuple[ReportedRun, ...]:
     paths = [f"/v1/runs/{segment(run)}" for result in results for run in result.runs]
     details = await few_at_once(service.peers.get("evaluator", path, RunDetail) for path in paths)
     chambers = await service.peers.get("scheduler", "/v1/chambers", list[_Chamber])
     places = {each.id: ", ".join(filter(None, (each.name or each.id, each.address))) for each in chambers}
+    set_aside = [run for each in results for run, standing in each.runs.items() if standing in ("replaced", "voided")]
+    alone = await few_at_once(rejudge(service, revision, {run: "counts"}) for run in set_aside)
+    shown = {run: result.worst for run, result in zip(set_aside, alone, strict=True)}
     of_files = head.place_of_test if head else None
     return tuple(
         ReportedRun(
@@ -168,6 +182,7 @@ async def _runs(service: Service, results: list[ResultChanged], head: Letterhead
             u_lab_db=run.method.u_lab_db,
             u_cispr_db=run.method.u_cispr_db,
             warnings=run.warnings,
+            had_shown=shown.get(run.run),
         )
         for run in sorted(details, key=lambda run: (run.facts.accepted_at, run.run))
     )

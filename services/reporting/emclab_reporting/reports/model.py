@@ -12,6 +12,7 @@ from emclab.compliance import Compliance
 from emclab.measurement import CorrectionKind, Method
 from emclab.names import Band, Text, Verdict
 from emclab.product import Sample
+from emclab.result import Emission
 from emclab_common.messages.base import Model, Name, Reason
 from emclab_common.messages.products import Doubt, ResultChanged, Revision, RunChanged, Standing
 
@@ -80,6 +81,8 @@ class ReportedRun(RunChanged):
     u_cispr_db: float | None = None
     # What had to be assumed when its files were read.
     warnings: tuple[Text, ...] = ()
+    # Of a run that was replaced or voided, its worst reading: nothing is hidden by measuring again.
+    had_shown: Emission | None = None
 
 
 class Authorisation(Model):

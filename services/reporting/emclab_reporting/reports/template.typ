@@ -88,32 +88,40 @@
     sharing -= 1
   }
   let spare = if sharing == 0 { room / natural.len() } else { 0pt }
-  natural.map(width => if width > calc.max(widest, narrow) { widest } else { width + spare })
+  (natural.map(width => if width > calc.max(widest, narrow) { widest } else { width + spare }), calc.min(spare, 8mm))
 }
+
+// A short table or cell stays on one page. A long one must be free to break, or its end would be lost.
+#let together(body) = block(breakable: measure(body, width: text-width).height > 60mm, below: 1.5em, body)
+#let is-long(it) = type(it) == str and (it.len() > 300 or it.split("\n").len() > 8)
 
 #let draw = (
   Heading: it => heading(level: it.level, it.text),
   Paragraph: it => par(if it.small { small(it.text) } else { it.text }),
   Bullets: it => list(..it.items),
-  Picture: it => picture(it, width: 100%),
+  Picture: it => picture(it, width: 92%),
   Gallery: it => grid(columns: (1fr, 1fr), gutter: 5mm, ..it.pictures.map(each => picture(each, width: 100%, height: 62mm))),
-  Fields: it => table(
+  Fields: it => context together(table(
     columns: (42mm, 1fr), inset: (x: 0pt, y: 4.5pt), stroke: rule-below,
     ..it.rows.map(((label, value)) => (pad(right: 2mm, text(fill: muted, label)), cell(value))).flatten(),
-  ),
+  )),
   Table: it => {
     set text(size: 7.5pt)
     set par(leading: 0.5em)
-    block(breakable: it.rows.len() > 8, sticky: it.note != none, context table(
-      columns: widths(it),
-      align: (x, y) => (if it.columns.at(x).align == "right" { right } else { left }) + top,
-      inset: (x: cell-inset, y: 4pt),
-      stroke: rule-below,
-      fill: (x, y) => if y == 0 { rgb("#eaeff5") },
-      table.header(..it.columns.map(column => text(fill: accent, column.heading))),
-      ..it.rows.flatten().map(each => table.cell(breakable: false, cell(each))),
-    ))
-    if it.note != none { block(above: 0.8em, below: 1.4em, small(it.note)) }
+    context together({
+      let (columns, spare) = widths(it)
+      let note = table.cell(colspan: columns.len(), stroke: none, inset: (x: 0pt, top: 5pt), small(it.note))
+      table(
+        columns: columns,
+        align: (x, y) => (if it.columns.at(x).align == "right" { right } else { left }) + top,
+        inset: (x, y) => (left: cell-inset + if x == 0 { 0pt } else { spare / 2 }, right: cell-inset + spare / 2, y: 4pt),
+        stroke: rule-below,
+        fill: (x, y) => if y == 0 { rgb("#eaeff5") },
+        table.header(..it.columns.map(column => text(fill: accent, column.heading))),
+        ..it.rows.flatten().map(each => table.cell(breakable: is-long(each), cell(each))),
+        ..if it.note != none { (table.footer(repeat: false, note),) },
+      )
+    })
   },
   Banner: it => {
     let tone = tones.at(it.badge.verdict)
@@ -124,7 +132,11 @@
     })
   },
 )
-#let blocks(all) = for each in all { draw.at(each.kind)(each) }
+#let blocks(all) = for (index, each) in all.enumerate() {
+  let drawn = draw.at(each.kind)(each)
+  let introduces = each.kind == "Paragraph" and index + 1 < all.len()
+  if introduces { block(sticky: true, drawn) } else { drawn }
+}
 
 #if doc.lab != none {
   grid(
@@ -143,12 +155,13 @@
 #blocks(doc.front)
 
 #if doc.contents {
+  block(breakable: false, above: 2.4em, {
+    block(below: 1em, text(size: 10.5pt, heavy(fill: accent, doc.words.contents)))
+    outline(title: none, depth: 1)
+  })
   pagebreak()
-  block(below: 1.2em, text(size: 13pt, heavy(fill: accent, doc.words.contents)))
-  outline(title: none, depth: 1)
 }
 #for section in doc.sections {
-  if section.new_page { pagebreak(weak: true) }
   heading(level: 1, section.title)
   blocks(section.blocks)
 }

@@ -10,10 +10,9 @@ from emclab.names import format_conditions
 from emclab.result import Result
 from emclab_common.messages.base import Model
 from emclab_common.messages.products import ResultChanged
-from emclab_common.records import Rejudge
 from emclab_common.service import Service
 from emclab_common.withholding import withhold_pass
-from emclab_reporting.reports.gathering import few_at_once
+from emclab_reporting.reports.gathering import few_at_once, rejudge
 from emclab_reporting.reports.issuing import IssuedReport, record_of, standing_of, stored_file
 from emclab_reporting.reports.model import Report, sha256
 from emclab_reporting.reports.worker import in_worker
@@ -57,11 +56,8 @@ async def _rejudged(service: Service, report: Report, result: ResultChanged) -> 
     judged = result.judged
     names = (f"Sample {judged.sample}", judged.modification, judged.test, format_conditions(judged.conditions))
     subject = ", ".join(filter(None, names))
-    wanted = Rejudge(revision=report.revision, runs=result.runs, decisions=result.decisions)
     try:
-        again = await service.peers.call(
-            "evaluator", "POST", "/internal/rejudge", Result, json=wanted.model_dump(mode="json")
-        )
+        again = await rejudge(service, report.revision, result.runs, result.decisions)
     except HTTPException as refusal:
         if refusal.status_code != 404:
             raise

@@ -1,11 +1,12 @@
 """The first page: what was tested for whom, the statement of conformity, and who stands for it."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import date
 
 from emclab.names import Text
 from emclab_reporting.reports.blocks import Banner, Block, Code, Fields, Paragraph, Words, joined
-from emclab_reporting.reports.model import Report, sha256
+from emclab_reporting.reports.model import Report, ReportedRun, sha256
 from emclab_reporting.reports.sections import words
 from emclab_reporting.reports.sections.method import decision_rules
 
@@ -60,7 +61,7 @@ def front_page(report: Report) -> list[Block]:
             (Text("Samples tested", "試験した試料"), ", ".join(tested) or Text("None yet", "なし")),
             (words.STANDARD, words.of_standard(limit_set.title, limit_set.edition)),
             (Text("Date of receipt", "受領日"), _period(filter(None, received))),
-            (Text("Date of test", "試験日"), _period(days)),
+            (Text("Date of test", "試験日"), joined(_period(days), _of_files(runs))),
             (Text("Place of test", "試験場所"), joined(*places, by="\n") if places else words.NOT_RECORDED),
         ]
     )
@@ -83,6 +84,41 @@ def _period(days: Iterable[date]) -> Words:
     return " – ".join(dict.fromkeys([ordered[0].isoformat(), ordered[-1].isoformat()]))
 
 
+def _of_files(runs: list[ReportedRun]) -> Text | None:
+    """A file may have been measured long before it was submitted."""
+    files = [file for run in runs for file in run.facts.files]
+    if not files:
+        return None
+    stated = list(
+        dict.fromkeys(
+            file.stated["date"] for file in files if "date" in file.stated and file.role in ("scan", "finals")
+        )
+    )
+    dates = words.shortened(", ".join(stated), 80)
+    return Text(
+        f"(for files, when they were submitted{f'; they state {dates}' if dates else ''})",
+        f"（ファイルは提出日{f'。ファイル記載の日付：{dates}' if dates else ''}）",
+    )
+
+
+def _provisos(report: Report) -> list[Text]:
+    """What a reader of the first page alone should not miss."""
+    counting = {run.run for run in report.counting_runs}
+    results = report.counting_results
+    kinds = Counter(each.kind for result in results for each in result.decisions if each.run in counting)
+    counts = {
+        Text("departures from the method", "試験方法からの逸脱"): kinds.pop("departure", 0),
+        Text("engineers' decisions on readings", "読み値に対する技術者の判断"): kinds.total(),
+        Text("runs that do not count", "判定に用いない測定"): len(report.runs) - len(counting),
+        Text("results that rest on a reconstructed limit", "復元した許容値に基づく結果"): sum(
+            result.judged.result.reconstructed for result in results
+        ),
+    }
+    found = [Text(f"{what.en} ({count})", f"{what.ja}（{count} 件）") for what, count in counts.items() if count]
+    listed = joined(*found, by=words.COMMA)
+    return [Text(f"This report records {listed.en}.", f"本報告書には、{listed.ja}の記録があります。")] if found else []
+
+
 def _banner(report: Report) -> Banner:
     compliance = report.compliance
     details: list[Words] = [*(compliance.reasons if compliance.verdict == "fail" else compliance.missing)]
@@ -96,6 +132,7 @@ def _banner(report: Report) -> Banner:
                 f"判定に用いた読み値の最小マージン（許容値−レベル）は {figure} です。",
             )
         )
+    details += _provisos(report)
     if report.simulated:
         details.append(_SIMULATED_NOTE)
     return Banner(words.badge(compliance.verdict), _statement(report), details)
@@ -109,7 +146,8 @@ def _statement(report: Report) -> Text:
             return Text(
                 "The unit tested meets the limits of the standard named above. "
                 "This is the result of one unit, and no statistical assessment of production.",
-                "試験した 1 台は、上記規格の許容値に適合しています。これは 1 台の結果であり、量産品の統計的評価ではありません。",
+                "試験した 1 台は、上記規格の許容値に適合しています。"
+                "これは 1 台の結果であり、量産品の統計的評価ではありません。",
             )
         case "pass", "statistical":
             return Text(

@@ -31,7 +31,14 @@ _RANGE = Text("Range", "周波数範囲")
 def decision_rules(report: Report) -> list[Words]:
     """As the results name them."""
     rules = (result.judged.result.decision_rule for result in report.counting_results)
-    return [*dict.fromkeys(filter(None, rules))] or [Text("Nothing has been judged.", "判定した測定はありません。")]
+    of_lot = Text(
+        "The product passes when mean + k·s of its units is at or under the limit in every sub-range.",
+        "すべての副帯域で、試料の平均値＋k·s が許容値以下である場合に、製品を適合とします。",
+    )
+    named: list[Words] = [*dict.fromkeys(filter(None, rules))]
+    if named and report.compliance.basis == "statistical":
+        named.append(of_lot)
+    return named or [Text("Nothing has been judged.", "判定した測定はありません。")]
 
 
 def limit_set_fields(limit_set: LimitSet) -> list[tuple[Text, Cell]]:
@@ -122,8 +129,8 @@ def limits_table(rows: Iterable[LimitRow], guard_band_db: float) -> Table:
         Text(
             "Where two ranges meet, the lower limit applies. → is a straight slope in log frequency, or with (lin) in "
             "linear frequency.",
-            "周波数範囲の境界では低い方の許容値を適用します。→ は周波数の対数に対して直線的に変化することを示す"
-            "（(lin) は周波数に対して直線）。",
+            "周波数範囲の境界では低い方の許容値を適用します。→ は周波数の対数に対して直線的に変化することを示します"
+            "（lin と付記したものは周波数に対して直線的）。",
         ),
         Text(
             f"Readings were judged against these limits lowered by a guard band of {guard_band_db:g} dB.",

@@ -29,7 +29,7 @@ from emclab_reporting.reports.sections import words
 MOST_PLOTS = 80
 # For each limit of a result, the PDF lists this many of the worst readings, and all that are over the limit.
 ROWS_OF_ONE_UNIT = 6
-ROWS_OF_EACH_UNIT = 3
+ROWS_OF_EACH_UNIT = 2
 
 _STATES: dict[str, Badge] = {
     "pass": Badge(Text("Pass", "適合"), "pass"),
@@ -111,7 +111,7 @@ def results_in_detail(report: Report) -> Section:
         rows = [(each.judged.sample, emission) for each in group for emission in chosen(each.judged.result, most)]
         blocks += emission_tables(rows)
         blocks.append(Bullets(list(_remarks(group))))
-    return Section(Text("Results in detail", "試験結果の詳細"), blocks if test else [], new_page=True)
+    return Section(Text("Results in detail", "試験結果の詳細"), blocks if test else [])
 
 
 def _caption(result: ResultChanged) -> Text:

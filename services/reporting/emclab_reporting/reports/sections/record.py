@@ -43,6 +43,17 @@ _KINDS: dict[str, Text] = {
     "other": Text("Other", "その他"),
     **{str(kind): name for kind, name in words.LINKS.items()},
 }
+_STATED = {
+    "format": "形式",
+    "instrument": "測定器",
+    "firmware": "ファームウェア",
+    "date": "日付",
+    "mode": "モード",
+    "detectors": "検波",
+    "bandwidths": "帯域幅",
+    "conditions": "条件",
+    "transducers": "変換係数",
+}
 _WHAT = Text("Sample, test, conditions", "試料、試験項目、条件")
 _REASON = Text("Reason", "理由")
 
@@ -109,9 +120,17 @@ def _not_counted(report: Report) -> Table:
             if other_state
             else Text("Not in the test plan", "試験計画外")
         )
-        rows.append([numbers[run.run], _what(run), why, reason, report.local(run.facts.accepted_at)])
+        rows.append([numbers[run.run], _what(run), why, reason, _shown(run), report.local(run.facts.accepted_at)])
     columns = [Column(words.RUN), Column(_WHAT), Column(Text("Standing", "扱い")), Column(_REASON)]
+    columns.append(Column(Text("Its least margin\n(limit − level)", "その最小マージン\n（許容値−レベル）")))
     return Table([*columns, Column(Text("When", "日時"))], rows)
+
+
+def _shown(run: ReportedRun) -> Cell:
+    if (worst := run.had_shown) is None:
+        return None
+    margin = f"{worst.margin_db:.2f} dB".replace("-", "−")
+    return f"{margin}\n{worst.detector.upper()}, {format_frequency(worst.frequency_hz)}"
 
 
 def instruments(report: Report) -> Section:
@@ -135,11 +154,11 @@ def instruments(report: Report) -> Section:
     ]
     blocks: list[Block] = [Table(columns, rows)]
     if bare := [numbers[run.run] for run in runs if not run.facts.instruments]:
-        listed = ", ".join(bare)
+        listed = Text("any run", "すべての測定") if len(bare) == len(runs) else joined(*bare, by=", ")
         missing = Text(
-            f"No instrument or calibration is on record for these runs: {listed}. What their files state of the "
+            f"No instrument or calibration is on record for {listed.en}. What the files state of the "
             "instrument is given in the last section.",
-            f"次の測定には、測定機器及び校正の記録がありません：{listed}。ファイルに記載された機器の情報は最終章に示します。",
+            f"{listed.ja}について、測定機器及び校正の記録がありません。ファイルに記載された機器の情報は最終章に示します。",
         )
         blocks.append(Paragraph(missing))
     blocks += under(
@@ -162,11 +181,15 @@ def chain_table(links: Iterable[ChainLink]) -> Table:
     return Table([Column(heading) for heading in headings], rows)
 
 
+def _stated(stated: dict[str, str]) -> Words | None:
+    pairs = [Text(f"{key}: {value}", f"{_STATED.get(key, key)}：{value}") for key, value in stated.items()]
+    return joined(*pairs, by=Text("; ", "、")) if pairs else None
+
+
 def files_table(files: Iterable[tuple[str | None, str, str, dict[str, str]]]) -> Table:
     """Each file is given as the runs that hold it, its name, its hash and what it states."""
     rows: list[list[Cell]] = [
-        [runs, name, "; ".join(f"{key}: {value}" for key, value in stated.items()), Code(f"{sha[:32]}\n{sha[32:]}")]
-        for runs, name, sha, stated in files
+        [runs, name, _stated(stated), Code(f"{sha[:32]}\n{sha[32:]}")] for runs, name, sha, stated in files
     ]
     stated_heading = Text("What it states", "ファイルの記載内容")
     columns = [Column(words.RUN), Column(Text("File", "ファイル")), Column(stated_heading)]

@@ -33,9 +33,10 @@ _RULE = Text(
 )
 _KEY = Text(
     "Figures are level minus limit: negative is under the limit. In the drawing, circles are units, the black bar runs "
-    f"from their mean to mean + k·s, and the tall line is the limit; it spans {SCALE_DB[0]:g} to +{SCALE_DB[1]:g} dB.",
+    f"from their mean to mean + k·s, and the tall line is the limit. "
+    f"It spans −{-SCALE_DB[0]:g} to +{SCALE_DB[1]:g} dB.",
     "数値はレベル−許容値であり、負の値は許容値未満を示します。図の丸は各試料、黒線は平均値から平均値＋k·s まで、"
-    f"長い縦線は許容値を示します（表示範囲 {SCALE_DB[0]:g}～+{SCALE_DB[1]:g} dB）。",
+    f"長い縦線は許容値を示します（表示範囲 −{-SCALE_DB[0]:g}～+{SCALE_DB[1]:g} dB）。",
 )
 _SCREENED = Text(
     "* Cleared by screening: the values of a higher detector lie well under the limit.",
@@ -45,6 +46,7 @@ _COMPUTED_K = Text(
     "Beyond 12 units, k is computed from the non-central t distribution.",
     "12 台を超える場合の k は、非心 t 分布から算出しました。",
 )
+_FLOOR = Text("Noise floor", "ノイズフロア")
 _SUB_RANGE = Text("Sub-range", "副帯域")
 
 
@@ -127,7 +129,7 @@ def _scaled(excess_db: float) -> float:
 
 
 def _failure(band: BandStatistic) -> list[Block]:
-    over = sum(unit.excess_db > 0 for unit in band.units)
+    over = sum(round(unit.excess_db, 2) > 0 for unit in band.units)
     cause = Text("The mean of the units is itself over the limit.", "試料の平均値そのものが許容値を超えています。")
     if band.cause == "spread":
         cause = Text(
@@ -154,12 +156,19 @@ _UNIT_COLUMNS = [
     Column(words.DETECTOR),
     figures(words.FREQUENCY, "MHz"),
     figures(Text("Level − limit", "レベル−許容値"), "dB"),
+    Column(words.NOTES),
 ]
 
 
 def _units(band: BandStatistic) -> Table:
     rows: list[list[Cell]] = [
-        [unit.sample, band.detector.upper(), words.megahertz(unit.frequency_hz), Number(unit.excess_db)]
+        [
+            unit.sample,
+            band.detector.upper(),
+            words.megahertz(unit.frequency_hz),
+            Number(unit.excess_db),
+            _FLOOR if unit.noise_floor else None,
+        ]
         for unit in band.units
     ]
     return Table(_UNIT_COLUMNS, rows)

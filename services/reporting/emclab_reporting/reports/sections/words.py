@@ -83,7 +83,8 @@ _CONDITION_KEYS = {
 }
 # Limit files are in one language. These phrases put the shipped sets' titles and editions into Japanese.
 _PHRASES_OF_STANDARDS = {
-    ": sound and television broadcast receivers and associated equipment": "：音声及びテレビジョン放送受信機並びに関連機器",
+    ": sound and television broadcast receivers": "：音声及びテレビジョン放送受信機",
+    "受信機 and associated equipment": "受信機並びに関連機器",
     "Third edition (1996) with Amendment 1 (1998)": "第 3 版（1996 年）及び修正 1（1998 年）",
     "Second edition (2015), without Amendment 1 (2019)": "第 2 版（2015 年）、修正 1（2019 年）を含まない",
     ", Japanese national version": "、国内規格",
