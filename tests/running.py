@@ -59,7 +59,8 @@ class RunningLab(HttpServer, LabUser):
     def nats_url(self):
         """Of its own broker, for a test that adds a gateway or listens in."""
         config = json.loads((self.data / "nats.conf").read_text())
-        return "nats://{user}:{password}@{listen}".format(listen=config["listen"], **config["authorization"])
+        (user,) = config["accounts"]["services"]["users"]
+        return "nats://{user}:{password}@127.0.0.1:{port}".format(port=config["port"], **user)
 
     def output(self):
         logs = [f"{log.name}: {log.read_text()[-1500:]}" for log in sorted(self.data.glob("logs/*"))]

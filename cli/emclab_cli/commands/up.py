@@ -13,6 +13,15 @@ def command(
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other machines in.")] = "127.0.0.1",
     nats_url: NatsUrl = None,
     database_url: DatabaseUrl = None,
+    broker_port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, metavar="N", help="Let chambers' PCs join here: see `emclab credential`."),
+    ] = None,
+    tls_cert: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", envvar="EMCLAB_TLS_CERT", help="A PEM certificate, for HTTPS and the broker."),
+    ] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", envvar="EMCLAB_TLS_KEY", help="Its key.")] = None,
 ) -> None:
     """Run a whole lab on this machine, until Ctrl-C.
 
@@ -25,7 +34,16 @@ def command(
     print("Starting the lab…", flush=True)
     with (
         suppress(KeyboardInterrupt),
-        running_lab(data, port, host=host, nats_url=nats_url, database_url=database_url) as lab,
+        running_lab(
+            data,
+            port,
+            host=host,
+            nats_url=nats_url,
+            database_url=database_url,
+            broker_port=broker_port,
+            tls_cert=tls_cert,
+            tls_key=tls_key,
+        ) as lab,
     ):
         print(f"The lab is ready. Open {lab.link}")
         if lab.own_token:

@@ -2,13 +2,23 @@
 
 import json
 import os
-import secrets
 import shutil
+import socket
+import sys
 import sysconfig
+import threading
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from emclab.errors import BadInput
+from emclab_cli.launcher import accounts
+from emclab_cli.launcher.children import Children
 from emclab_cli.launcher.folder import write_private
+from emclab_common.ports import free_port, reachable
+
+_CONFIGURATION = "nats.conf"
+_WAY_IN = "broker-address"
 
 
 def nats_server() -> str:
@@ -20,14 +30,55 @@ def nats_server() -> str:
     return found
 
 
-def configure(data: Path, port: int) -> tuple[list[str], str]:
-    """Write the configuration. Returns the command, and the address with its credential."""
-    password = secrets.token_hex(24)
-    settings = {
-        "listen": f"127.0.0.1:{port}",
+def start(
+    data: Path,
+    children: Children,
+    environment: Mapping[str, str],
+    door: tuple[str, int] | None = None,
+    tls: tuple[Path, Path] | None = None,
+) -> str:
+    """Returns the services' address, with its credential. `door` is the host and port for chambers' gateways."""
+    host, port = door or ("127.0.0.1", free_port())
+    settings: dict[str, Any] = {
+        "host": host,
+        "port": port,
         # By default the broker acknowledges a message up to two minutes before it is on disk.
         "jetstream": {"store_dir": str(data / "broker"), "sync_interval": "always"},
-        "authorization": {"user": "services", "password": password},
     }
-    write_private(data / "nats.conf", json.dumps(settings, indent=2, ensure_ascii=False))
-    return [nats_server(), "--config", str(data / "nats.conf")], f"nats://services:{password}@127.0.0.1:{port}"
+    if tls:
+        # The services are on this machine, and reach it by an address that the certificate need not name.
+        settings |= {"tls": {"cert_file": str(tls[0]), "key_file": str(tls[1])}, "allow_non_tls": True}
+    name = socket.gethostname() if host in ("0.0.0.0", "::") else reachable(host)
+    write_private(data / _WAY_IN, f"{'tls' if tls else 'nats'}://{name}:{port}\n" if door else "")
+
+    def launch(known: accounts.Accounts) -> None:
+        write_private(data / _CONFIGURATION, json.dumps(settings | known.configuration(), indent=2, ensure_ascii=False))
+        children.start("broker", [nats_server(), "--config", str(data / _CONFIGURATION)], environment)
+
+    def follow(known: accounts.Accounts) -> None:
+        """Take up credentials as they are added and revoked. By a restart, since Windows has no signal to reload."""
+        complaint = ""
+        while not children.stopped.wait(0.5):
+            try:
+                if (found := accounts.load(data)) and found.chambers != known.chambers:
+                    launch(accounts.Accounts(known.services_password, found.chambers))
+                    known.chambers = found.chambers
+            except BadInput as error:
+                if complaint != (complaint := str(error)):
+                    print(complaint, file=sys.stderr)
+
+    known = accounts.load_or_make(data)
+    launch(known)
+    threading.Thread(target=follow, args=[known], daemon=True).start()
+    return f"nats://{accounts.SERVICES}:{known.services_password}@{reachable(host)}:{port}"
+
+
+def way_in(data: Path) -> tuple[str, str, str] | None:
+    """The scheme and address that a gateway should use, and any advice. None if this is no folder of `emclab up`."""
+    if not (data / _WAY_IN).exists():
+        return None
+    scheme, _, address = (data / _WAY_IN).read_text(encoding="utf-8").strip().partition("://")
+    if address:
+        return scheme, address, "" if scheme == "tls" else "The connection is not encrypted: see `emclab up --help`."
+    advice = "First open the broker to it: start the lab with `emclab up --host 0.0.0.0 --broker-port 4222`."
+    return "nats", f"{socket.gethostname()}:4222", advice

@@ -27,13 +27,24 @@ class Child:
         return lines[-1].removeprefix("emclab: ") if lines else "It left no message."
 
 
+def _end(children: Sequence[Child]) -> None:
+    for child in children:
+        child.process.terminate()
+    for child in children:
+        try:
+            child.process.wait(20)
+        except subprocess.TimeoutExpired:
+            child.process.kill()
+            child.process.wait()
+
+
 class Children:
     def __init__(self, logs: Path) -> None:
         logs.mkdir(exist_ok=True)
         self._logs = logs
         self._children: dict[str, Child] = {}
         self._lock = threading.RLock()
-        self._stopped = threading.Event()
+        self.stopped = threading.Event()
         self._keeper = subprocess.Popen([sys.executable, "-IS", keeper.__file__], stdin=subprocess.PIPE, bufsize=0)
         # Why the lab cannot go on, once it cannot.
         self.failure: str | None = None
@@ -42,27 +53,25 @@ class Children:
         threading.Thread(target=self._watch, daemon=True).start()
 
     def start(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
+        """One that runs under this name is stopped first."""
         log = self._logs / f"{name}.log"
         if log.exists() and log.stat().st_size > _LARGEST_LOG_BYTES:
             log.replace(log.with_suffix(".old.log"))
         with self._lock, log.open("ab") as output:
+            if self.stopped.is_set():
+                return
+            if name in self._children:
+                _end([self._children[name]])
             process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
             self._children[name] = Child(command, environment, log, process, time.monotonic())
             self._tell_keeper()
 
     def stop(self) -> None:
-        self._stopped.set()
+        self.stopped.set()
         with self._lock:
             # The broker was started first and goes last, so that the services can take their leave of it.
             for group in (list(self._children.values())[1:], list(self._children.values())[:1]):
-                for child in group:
-                    child.process.terminate()
-                for child in group:
-                    try:
-                        child.process.wait(20)
-                    except subprocess.TimeoutExpired:
-                        child.process.kill()
-                        child.process.wait()
+                _end(group)
             self._tell_keeper()
             self._keeper.communicate()
 
@@ -73,11 +82,11 @@ class Children:
             self._keeper.stdin.write(f"{' '.join(alive)}\n".encode())
 
     def _watch(self) -> None:
-        while not self._stopped.wait(0.2):
+        while not self.stopped.wait(0.2):
             with self._lock:
                 for name, child in list(self._children.items()):
                     status = child.process.poll()
-                    if status is None or self._stopped.is_set():
+                    if status is None or self.stopped.is_set():
                         continue
                     self._tell_keeper()
                     if not self.restarting:

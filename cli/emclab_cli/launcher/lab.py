@@ -3,6 +3,8 @@
 import os
 import secrets
 import signal
+import socket
+import ssl
 import sys
 import time
 import urllib.error
@@ -16,7 +18,9 @@ from urllib.parse import quote
 from emclab.errors import BadInput
 from emclab_cli.launcher import broker, folder
 from emclab_cli.launcher.children import Children
-from emclab_common.ports import free_port, listen
+from emclab_common.ports import free_port, listen, reachable
+from emclab_common.secret import read_secret
+from emclab_common.tls import check_identity
 
 SERVICES = ("scheduler", "gateway", "evaluator", "statistics", "reporting")
 START_SECONDS = 120
@@ -46,22 +50,35 @@ class Lab:
 
 @contextmanager
 def running_lab(
-    data: Path, port: int, *, host: str = "127.0.0.1", nats_url: str | None = None, database_url: str | None = None
+    data: Path,
+    port: int,
+    *,
+    host: str = "127.0.0.1",
+    nats_url: str | None = None,
+    database_url: str | None = None,
+    broker_port: int | None = None,
+    tls_cert: Path | None = None,
+    tls_key: Path | None = None,
 ) -> Iterator[Lab]:
     """SIGTERM ends it as Ctrl-C does: with a KeyboardInterrupt, and a clean stop."""
-    given = os.environ.get("EMCLAB_TOKEN", "").strip()
+    given = read_secret("EMCLAB_TOKEN")
     if given and not (len(given) >= 16 and given.isascii() and given.isprintable()):
         raise BadInput("EMCLAB_TOKEN must be 16 or more ASCII characters: set a longer one, or unset it to get one.")
-    listen(host, port).close()
-    data = data.expanduser().resolve()
+    nats_url = nats_url or read_secret("EMCLAB_NATS_URL")
+    if broker_port and nats_url:
+        raise BadInput("--broker-port is for the lab's own broker: leave it out, or leave out --nats-url.")
+    check_identity(tls_cert, tls_key)
+    tls = (tls_cert.resolve(), tls_key.resolve()) if tls_cert and tls_key else None
+    with listen(host, port), listen(host, broker_port or 0):
+        data = data.expanduser().resolve()
     with folder.held(data):
+        folder.check_format(data)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         children = Children(data / "logs")
         try:
             inherited = {key: value for key, value in os.environ.items() if key not in _PER_SERVICE}
             if not nats_url:
-                command, nats_url = broker.configure(data, free_port())
-                children.start("broker", command, inherited)
+                nats_url = broker.start(data, children, inherited, (host, broker_port) if broker_port else None, tls)
             ports = {service: free_port() for service in SERVICES[:-1]}
             environment = inherited | {
                 "EMCLAB_DATA": str(data),
@@ -71,28 +88,38 @@ def running_lab(
                 **{f"EMCLAB_{service.upper()}_URL": f"http://127.0.0.1:{ports[service]}" for service in ports},
                 "OPENBLAS_NUM_THREADS": "1",  # No service multiplies matrices, and each thread costs memory.
             }
-            reachable = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
-            token = given or folder.administrators_token(data)
-            lab = Lab(f"http://{reachable}:{port}", token, not given, data, children, environment)
+            local = f"{'https' if tls else 'http'}://{reachable(host)}:{port}"
+            # A certificate names the machine, and seldom its loopback address.
+            url = f"https://{socket.gethostname()}:{port}" if tls and host in ("0.0.0.0", "::") else local
+            token = given or folder.kept_secret(data / "admin-token")
+            lab = Lab(url, token, not given, data, children, environment)
             for service in ports:
                 lab.serve(service, port=ports[service])
-            lab.serve("reporting", host=host, port=port, token=token)
-            _wait_until_ready(lab)
+            lab.serve("reporting", host=host, port=port, token=token, tls_cert=tls_cert or "", tls_key=tls_key or "")
+            _wait_until_ready(lab, local)
             children.restarting = True
             yield lab
         finally:
             children.stop()
 
 
-_PER_SERVICE = {f"EMCLAB_{name}" for name in ("TOKEN", "HOST", "PORT", "CHAMBER", "CHAMBER_FILE", "WATCH")}
+_PER_SERVICE = {
+    f"EMCLAB_{name}"
+    for name in ("TOKEN", "TOKEN_FILE", "HOST", "PORT", "TLS_CERT", "TLS_KEY", "CHAMBER", "CHAMBER_FILE", "WATCH")
+}
 
 
-def _wait_until_ready(lab: Lab) -> None:
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+def _wait_until_ready(lab: Lab, url: str) -> None:
+    # It is our own child, and is told nothing, so its certificate need not be checked.
+    unchecked = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    unchecked.check_hostname, unchecked.verify_mode = False, ssl.CERT_NONE
+    opener = urllib.request.build_opener(
+        urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=unchecked)
+    )
     deadline = time.monotonic() + START_SECONDS
     while not lab.children.failure:
         try:
-            return opener.open(f"{lab.url}/healthz", timeout=5).close()  # type: ignore[no-any-return]
+            return opener.open(f"{url}/healthz", timeout=5).close()  # type: ignore[no-any-return]
         except OSError as error:
             if isinstance(error, urllib.error.HTTPError):
                 error.close()

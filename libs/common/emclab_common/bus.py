@@ -3,7 +3,8 @@
 import asyncio
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
 
 import nats.errors
 from nats.aio.client import Client
@@ -15,6 +16,7 @@ from emclab_common.errors import Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.base import PREFIX, Message, Model
 from emclab_common.settings import Settings
+from emclab_common.tls import trusting
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
 AnyReply = TypeVar("AnyReply", bound=Model)
@@ -33,6 +35,17 @@ def _stream_config(family: str, replicas: int) -> api.StreamConfig:
         return config.evolve(max_age=3600, max_bytes=1_000_000_000)
     # Each event holds the whole state of its subject, so the last few are enough.
     return config.evolve(max_msgs_per_subject=8)
+
+
+def connection_options(settings: Settings) -> dict[str, Any]:
+    """Where the broker is, and how each side proves itself to the other."""
+    servers = [url.strip() for url in settings.nats_url.get_secret_value().split(",")]
+    options: dict[str, Any] = {"servers": servers}
+    if any(url.startswith("tls://") for url in servers):
+        options["tls"] = trusting(settings.tls_ca)
+    if settings.nats_password and not (first := urlsplit(servers[0])).password:
+        options |= {"user": first.username, "password": settings.nats_password.get_secret_value()}
+    return options
 
 
 class Bus:
@@ -65,7 +78,7 @@ class Bus:
         self._jetstream = self._client.jetstream(timeout=5)
         try:
             await self._client.connect(
-                self._settings.nats_url.get_secret_value().split(","),
+                **connection_options(self._settings),
                 name=self._name,
                 inbox_prefix=self._inbox,
                 max_reconnect_attempts=-1,

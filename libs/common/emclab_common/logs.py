@@ -1,17 +1,23 @@
-"""Logs: one line per event on standard error, with credentials in addresses struck out."""
+"""Logs: one line per event on standard error, with credentials struck out."""
 
 import logging
 import re
 import sys
+from collections.abc import Iterable
 
 import structlog
 
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
-_CREDENTIAL = re.compile(r"(?<=://)[^/@\s]+(?=@)")
+_CREDENTIAL = re.compile(r'(?<=://)[^/"\s]+(?=@)')
+# A shorter secret may be an ordinary word, and striking that out would give it away.
+_SHORTEST_SECRET = 12
+_secrets: set[str] = set()
 
 
 def redact(text: str) -> str:
+    for secret in _secrets:
+        text = text.replace(secret, "***")
     return _CREDENTIAL.sub("***", text)
 
 
@@ -19,7 +25,15 @@ def cause_of(error: BaseException) -> str:
     return redact(f"{type(error).__name__}: {error}".removesuffix(": "))[:2000]
 
 
-def configure(service: str, level: str) -> None:
+class _Redacting(logging.Formatter):
+    """For what libraries log."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return redact(super().format(record))
+
+
+def configure(service: str, level: str, secrets: Iterable[str] = ()) -> None:
+    _secrets.update(secret for secret in secrets if len(secret) >= _SHORTEST_SECRET)
     render = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "service", "event"])
     structlog.configure(
         processors=[
@@ -31,4 +45,6 @@ def configure(service: str, level: str) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
         logger_factory=structlog.WriteLoggerFactory(sys.stderr),
     )
-    logging.basicConfig(level=logging.WARNING, format=f"level=%(levelname)s service={service} event=%(message)r")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Redacting(f"level=%(levelname)s service={service} event=%(message)r"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])

@@ -5,13 +5,12 @@ They run in order, in one transaction under a lock, so replicas can start togeth
 """
 
 import importlib
-import pkgutil
 from typing import TYPE_CHECKING
 
 from sqlalchemy import Column, Connection, Integer, MetaData, Table, func, select, text
 
-from emclab.errors import BadInput
-from emclab_common.store import Store
+from emclab_common.formats import migrations_of, refuse_newer
+from emclab_common.store import Store, Transaction
 
 if TYPE_CHECKING:
     from alembic.operations import Operations
@@ -19,29 +18,22 @@ if TYPE_CHECKING:
 applied = Table("migrations", MetaData(), Column("number", Integer, primary_key=True, autoincrement=False))
 
 
-def migrations_of(package: str) -> dict[int, str]:
-    """The modules' names, by number."""
-    folder = importlib.import_module(f"{package}.migrations")
-    names = sorted(module.name for module in pkgutil.iter_modules(folder.__path__))
-    return {int(name[:4]): f"{folder.__name__}.{name}" for name in names}
-
-
 async def migrate(store: Store) -> None:
-    known = migrations_of(f"emclab_{store.service}")
     async with store.transaction() as transaction:
-        await transaction.lock("migrations")
-        if transaction.connection.dialect.name == "postgresql":
-            await transaction.execute(text(f"CREATE SCHEMA IF NOT EXISTS emclab_{store.service}"))
-        await transaction.connection.run_sync(applied.create, checkfirst=True)
-        latest = await transaction.scalar(select(func.max(applied.c.number))) or 0
-        if latest > max(known, default=0):
-            raise BadInput(
-                f"The {store.service}'s data was written by a newer emclab: install that version to open it."
-            )
-        for number, module in known.items():
-            if number > latest:
-                await transaction.connection.run_sync(_upgrade, module)
-                await transaction.execute(applied.insert().values(number=number))
+        await migrate_within(transaction, store.service)
+
+
+async def migrate_within(transaction: Transaction, service: str, up_to: int | None = None) -> None:
+    await transaction.lock("migrations")
+    if transaction.connection.dialect.name == "postgresql":
+        await transaction.execute(text(f"CREATE SCHEMA IF NOT EXISTS emclab_{service}"))
+    await transaction.connection.run_sync(applied.create, checkfirst=True)
+    latest = await transaction.scalar(select(func.max(applied.c.number))) or 0
+    refuse_newer(service, latest)
+    for number, module in migrations_of(f"emclab_{service}").items():
+        if latest < number <= (number if up_to is None else up_to):
+            await transaction.connection.run_sync(_upgrade, module)
+            await transaction.execute(applied.insert().values(number=number))
 
 
 def _upgrade(connection: Connection, module: str) -> None:

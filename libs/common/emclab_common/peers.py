@@ -10,8 +10,10 @@ from fastapi import HTTPException, Response
 from emclab_common.access import Actor, internal_headers
 from emclab_common.columns import adapter
 from emclab_common.errors import Unavailable
+from emclab_common.logs import cause_of, log
 from emclab_common.messages.products import ProductChanged
 from emclab_common.settings import ServiceName, Settings
+from emclab_common.tls import trusting
 
 Shape = TypeVar("Shape")
 
@@ -40,7 +42,9 @@ class Peers:
     def __init__(self, settings: Settings, name: str) -> None:
         self._settings = settings
         self._self = Actor(name, "admin")
+        self._distrusted: set[str] = set()
         self._client = httpx.AsyncClient(
+            verify=trusting(settings.tls_ca),
             timeout=httpx.Timeout(300, connect=2),
             # Shorter than the server's own patience, so that a request never meets a connection as it closes.
             limits=httpx.Limits(keepalive_expiry=2),
@@ -65,7 +69,10 @@ class Peers:
             request = self._client.build_request(method, url.rstrip("/") + path, headers=headers, **options)
             try:
                 return await self._client.send(request, stream=stream)
-            except (httpx.ConnectError, httpx.ConnectTimeout):
+            except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+                if "SSL" in str(error) and url not in self._distrusted:  # Waiting will not mend this one.
+                    self._distrusted.add(url)
+                    log.error("no TLS connection to a service", url=url, cause=cause_of(error))
                 continue
             except httpx.TransportError as error:
                 if method != "GET":  # It may have been carried out.

@@ -16,6 +16,11 @@ def listen(host: str, port: int) -> socket.socket:
         raise BadInput(f"Port {port} on {host} cannot be used ({cause}): choose another port.") from error
 
 
+def reachable(host: str) -> str:
+    """For an address: how this machine reaches a server of its own that listens on `host`."""
+    return {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
+
+
 def free_port() -> int:
     """A loopback port for a child process to listen on."""
     probe = socket.socket()

@@ -9,7 +9,7 @@ from contextlib import suppress
 import uvicorn
 from fastapi import FastAPI
 
-from emclab_common import logs
+from emclab_common import logs, tls
 from emclab_common.ports import listen
 from emclab_common.service import Service
 from emclab_common.settings import DEFAULT_PORTS
@@ -29,10 +29,18 @@ def serve(create_app: Callable[[], FastAPI]) -> None:
     app = create_app()
     service: Service = app.state.service
     settings = service.settings
-    logs.configure(service.name, settings.log_level)
+    logs.configure(service.name, settings.log_level, settings.secrets())
+    tls.check_identity(settings.tls_cert, settings.tls_key)
     port = DEFAULT_PORTS[service.name] if settings.port is None else settings.port
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, server_header=False, ws="none", timeout_graceful_shutdown=5
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_graceful_shutdown=5,
+        ssl_certfile=settings.tls_cert,
+        ssl_keyfile=settings.tls_key,
     )
 
     async def run() -> None:

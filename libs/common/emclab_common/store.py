@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from typing import Any
+from urllib.parse import urlsplit
 
 from sqlalchemy import Connection, CursorResult, Executable, Row, Table, event, exc, func, select
 from sqlalchemy.dialects import postgresql, sqlite
@@ -16,6 +17,7 @@ from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.messages.base import Event
 from emclab_common.settings import Settings
 from emclab_common.tables import outbox
+from emclab_common.tls import trusting
 
 AnyRow = Row[*tuple[Any, ...]]
 
@@ -86,8 +88,8 @@ class Store:
         if settings.database_url:
             url = settings.database_url.get_secret_value()
             self._writer, self._reader = (
-                _postgres(url, service, "READ COMMITTED"),
-                _postgres(url, service, "AUTOCOMMIT"),
+                _postgres(url, settings, service, "READ COMMITTED"),
+                _postgres(url, settings, service, "AUTOCOMMIT"),
             )
         else:
             settings.data.mkdir(parents=True, exist_ok=True)
@@ -165,7 +167,7 @@ def _sqlite(path: str, *, writes: bool) -> AsyncEngine:
     return engine
 
 
-def _postgres(url: str, schema: str, isolation_level: str) -> AsyncEngine:
+def _postgres(url: str, settings: Settings, schema: str, isolation_level: str) -> AsyncEngine:
     import asyncpg
 
     scheme, _, rest = url.partition("://")
@@ -178,12 +180,15 @@ def _postgres(url: str, schema: str, isolation_level: str) -> AsyncEngine:
         # A replica that is frozen must not hold its locks for ever.
         "idle_in_transaction_session_timeout": "30s",
     }
+    options: dict[str, Any] = {"server_settings": server_settings}
+    if settings.database_password and not urlsplit(url).password:
+        options["password"] = settings.database_password.get_secret_value()
+    if "sslmode=verify-full" in rest and "sslrootcert=" not in rest:
+        options["ssl"] = trusting(settings.tls_ca)
 
     async def connect() -> Any:
         # asyncpg reads libpq's parameters, such as sslmode, only from an address that it is given whole.
-        return await asyncpg.connect(
-            f"postgresql://{rest}", timeout=10, command_timeout=60, server_settings=server_settings
-        )
+        return await asyncpg.connect(f"postgresql://{rest}", timeout=10, command_timeout=60, **options)
 
     return create_async_engine(
         "postgresql+asyncpg://",

@@ -13,11 +13,11 @@ from emclab.errors import BadInput
 from emclab.measurement import Trace
 from emclab_common.columns import now
 from emclab_common.errors import DiskFull
+from emclab_common.formats import SPOOL_FORMAT
 from emclab_common.messages.base import MAX_MESSAGE_BYTES
 from emclab_common.messages.products import Ending
 from emclab_common.messages.runs import PIECE_BYTES, FilePiece, RunPart, RunStart, RunStop, cut
 
-FORMAT = 1
 # No run is begun with less room than this, so that those under way can finish.
 RESERVE_BYTES = 50_000_000
 
@@ -31,7 +31,7 @@ CREATE TABLE IF NOT EXISTS parts (
     run TEXT NOT NULL, sequence INTEGER NOT NULL, subject TEXT NOT NULL, payload BLOB NOT NULL,
     PRIMARY KEY (run, sequence)
 );
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = {SPOOL_FORMAT};
 COMMIT;
 """
 
@@ -53,8 +53,8 @@ class Spool:
         self.on_change: Callable[[], object] = lambda: None
         self._folder = path.parent
         self._lock = threading.Lock()
-        self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        if self._database.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+        self._database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
+        if self._database.execute("PRAGMA user_version").fetchone()[0] > SPOOL_FORMAT:
             raise BadInput(f"{path} was written by a newer emclab: install that version to send its runs.")
         self._database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {_TABLES}")
 

@@ -26,7 +26,7 @@ def create_app() -> FastAPI:
     service.consume([ProductChanged, RunChanged, ComplianceChanged], products.learn)
     service.background(service.bus.listen, Heartbeat, Spools(service.store).hear)
     service.background(products.chase_overdue, service)
-    service.background(webhooks.deliver, service.store)
+    service.background(webhooks.deliver, service.store, settings.tls_ca)
     service.background(feed.watch_changes)
     for kind in events.LIVE:
         service.background(service.bus.listen, kind, feed.pass_on)

@@ -83,9 +83,15 @@ async def sign_in(service: This, request: Request, response: Response) -> Actor:
     async with service.store.transaction() as transaction:
         await transaction.execute(sessions.delete().where(sessions.c.expires_at < now()))
         await transaction.put(sessions, sha256=sha256(cookie), token_sha256=sha256(token), expires_at=now() + SESSION)
-    seconds, secure = int(SESSION.total_seconds()), request.url.scheme == "https"
+    seconds, secure = int(SESSION.total_seconds()), _came_by_https(request)
     response.set_cookie(cookie_name(request), cookie, max_age=seconds, httponly=True, samesite="lax", secure=secure)
     return actor
+
+
+def _came_by_https(request: Request) -> bool:
+    """Behind a proxy too. Anyone's word is taken for it, since it only makes their own cookie stricter."""
+    stated = (request.url.scheme, request.headers.get("origin", ""), request.headers.get("x-forwarded-proto", ""))
+    return any(each.startswith("https") for each in stated)
 
 
 @router.delete("/v1/session", status_code=204, openapi_extra={"security": [{"token": ["reader"]}]})

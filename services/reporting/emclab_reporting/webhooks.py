@@ -5,6 +5,7 @@ import base64
 import json
 import secrets
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Annotated
 
 import httpx
@@ -18,6 +19,7 @@ from emclab_common.columns import now
 from emclab_common.logs import cause_of, redact
 from emclab_common.service import This
 from emclab_common.store import AnyRow, Store
+from emclab_common.tls import trusting
 from emclab_reporting import changes, tables
 from emclab_reporting.tables import webhooks
 
@@ -76,9 +78,10 @@ async def delete_webhook(service: This, webhook_id: str) -> None:
             raise HTTPException(404, "There is no such webhook: take its id from the list.")
 
 
-async def deliver(store: Store) -> None:
+async def deliver(store: Store, authority: Path | None = None) -> None:
     behind = exists().where(tables.changes.c.id > webhooks.c.delivered, tables.changes.c.notify)
-    async with httpx.AsyncClient(timeout=ANSWER_SECONDS, trust_env=False) as client, asyncio.TaskGroup() as senders:
+    client = httpx.AsyncClient(timeout=ANSWER_SECONDS, verify=trusting(authority), trust_env=False)
+    async with client, asyncio.TaskGroup() as senders:
         while True:
             async with store.reading() as reader:
                 due = await reader.scalars(select(webhooks.c.id).where(behind, webhooks.c.next_attempt_at <= now()))

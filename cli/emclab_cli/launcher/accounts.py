@@ -1,0 +1,82 @@
+"""Who may connect to the broker: the services, and each chamber's gateway, kept to its own subjects.
+
+Each chamber has a NATS account of its own. Permissions alone would not do, since they do not cover reply subjects:
+within one account a gateway could have its acknowledgements sent to any subject, such as one that purges a stream.
+Between accounts the broker hands each reply back to the account that asked.
+"""
+
+import json
+import re
+import secrets
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emclab.errors import BadInput
+from emclab_cli.launcher.folder import write_private
+
+FILE = "accounts.conf"
+SERVICES = "services"
+_CHAMBER = "chamber-"
+
+
+def new_password() -> str:
+    return secrets.token_hex(24)
+
+
+def user_of(chamber: str) -> str:
+    return _CHAMBER + chamber
+
+
+@dataclass
+class Accounts:
+    services_password: str = field(default_factory=new_password)
+    # Passwords by chamber.
+    chambers: dict[str, str] = field(default_factory=dict)
+
+    def add(self, chamber: str) -> str:
+        """Its password. A chamber that has one keeps it."""
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", chamber) or chamber == "files":
+            raise BadInput(f"{chamber!r} cannot be a chamber's id: use up to 40 letters, digits, - and _, not 'files'.")
+        return self.chambers.setdefault(chamber, new_password())
+
+    def configuration(self) -> dict[str, Any]:
+        """As nats-server takes it."""
+        exports, imports, accounts = [], [], {}
+        for chamber, password in sorted(self.chambers.items()):
+            name, control = user_of(chamber), f"emclab.v1.control.*.{chamber}"
+            sent = [f"emclab.v1.{kinds}.{chamber}" for kinds in ("run.*", "ask.*", "status.heartbeat")]
+            permissions = {"publish": sent, "subscribe": [control, f"_INBOX_{chamber}.>"], "allow_responses": True}
+            accounts[name] = {
+                "users": [{"user": name, "password": password, "permissions": permissions}],
+                "exports": [{"service": control, "accounts": [SERVICES]}],
+                "imports": [{"service": {"account": SERVICES, "subject": subject}} for subject in sent],
+            }
+            exports += [{"service": subject, "accounts": [name]} for subject in sent]
+            imports.append({"service": {"account": name, "subject": control}})
+        users = [{"user": SERVICES, "password": self.services_password}]
+        lab = {"jetstream": "enabled", "users": users, "exports": exports, "imports": imports}
+        return {"accounts": {SERVICES: lab, **accounts}}
+
+    def save(self, folder: Path) -> None:
+        write_private(folder / FILE, json.dumps(self.configuration(), indent=2) + "\n")
+
+
+def load(folder: Path) -> Accounts | None:
+    try:
+        found = json.loads((folder / FILE).read_text(encoding="utf-8"))["accounts"]
+        passwords = {name: account["users"][0]["password"] for name, account in found.items()}
+        return Accounts(passwords.pop(SERVICES), {name.removeprefix(_CHAMBER): p for name, p in passwords.items()})
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise BadInput(f"{folder / FILE} cannot be read ({error.strerror}): run this as the lab's user.") from error
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise BadInput(f"{folder / FILE} is damaged: delete it, and add each chamber's credential again.") from None
+
+
+def load_or_make(folder: Path) -> Accounts:
+    if not (accounts := load(folder)):
+        accounts = Accounts()
+        accounts.save(folder)
+    return accounts
