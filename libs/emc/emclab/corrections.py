@@ -68,7 +68,8 @@ def _conversion(reading_unit: Unit | None, method: Method) -> tuple[Unit, float]
     kinds = {link.kind for link in method.corrections}
     if method.substitution or "substitution-gain" in kinds:
         return _substitution(reading_unit, kinds)
-    unit, offset_db = ("dBuV", DBM_TO_DBUV) if reading_unit == "dBm" else (reading_unit, 0.0)
+    unit: Unit = "dBuV" if reading_unit == "dBm" else reading_unit
+    offset_db = DBM_TO_DBUV if reading_unit == "dBm" else 0.0
     transducers = sorted(kinds & _TRANSDUCERS.keys())
     if len(transducers) > 1:
         raise BadInput(f"The chain has two transducers, {' and '.join(transducers)}: keep the one that was used.")
@@ -149,7 +150,7 @@ def _added_db(link: Correction, rising_hz: Floats, log_hz: Floats | None) -> Flo
     table_hz = np.array(link.frequency_hz)
     logarithmic = table_hz > 0
     if link.interpolation == "log" and log_hz is not None and logarithmic.any():
-        added = np.interp(log_hz, np.log(table_hz[logarithmic]), values[logarithmic])
+        added: Floats = np.interp(log_hz, np.log(table_hz[logarithmic]), values[logarithmic])
         # A first row at 0 Hz has no logarithm, so the stretch from it is linear.
         start = slice(0, int(rising_hz.searchsorted(table_hz[logarithmic][0])))
         added[start] = np.interp(rising_hz[start], table_hz, values)

@@ -67,8 +67,10 @@ def finals_in_each_band(analysis: Analysis) -> list[FinalNeeded]:
         comparison = findings.comparison
         for place, sighting in worst_by_place(findings, (comparison.slack > 0) & comparison.can_pass):
             # The worst of a sub-range may lie in a strip that is given to its neighbour, so its core has one too.
-            keys = [(place, False)] if isinstance(place, Line) else [(place // 3, False), (place // 3, place % 3 == 1)]
-            for key in [(comparison.limit_detector, *each) for each in keys]:
+            keys: list[tuple[Place, bool]] = (
+                [(place, False)] if isinstance(place, Line) else [(place // 3, False), (place // 3, place % 3 == 1)]
+            )
+            for key in [(comparison.limit_detector, group, core) for group, core in keys]:
                 if key not in found or sighting.severity > found[key][0].severity:
                     found[key] = sighting, findings
     return _worst_first(

@@ -87,7 +87,7 @@ class Readings:
     @cached_property
     def peak_is_final(self) -> Bools:
         """Peak stands for quasi-peak: on a video-modulated carrier (Table 4's note), or as an engineer accepted."""
-        stands = np.array([zone.source == "wanted" for zone in self.zones])[self.limits.zone]
+        stands: Bools = np.array([zone.source == "wanted" for zone in self.zones])[self.limits.zone]
         for decision in self.decisions:
             if decision.kind == "accept-peak":
                 band_hz = around(decision.frequency_hz, self.grid) if decision.frequency_hz else (0, math.inf)

@@ -157,7 +157,8 @@ def _answered(comparison: Comparison, on_top: Ints, finals: Comparison) -> Ints:
     # scan, and only by passing.
     tighter = finals.slack[final] < comparison.slack[point]
     takes_over = tighter & finals.over[final] & (judged_alike | assigned | (finals.slack[final] == 0))
-    return point[takes_over | (passes & (tighter | (readings.is_scan & comparison.over[point])))]
+    speaks: Bools = takes_over | (passes & (tighter | (readings.is_scan & comparison.over[point])))
+    return point[speaks]
 
 
 def _pairs(comparison: Comparison, points: Ints, hertz: Floats) -> tuple[Ints, Ints]:

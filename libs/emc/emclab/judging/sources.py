@@ -80,8 +80,8 @@ def zones_of(scope: Scope, grid: Grid, decisions: Sequence[Decision]) -> tuple[Z
         zones.append(Zone(band_hz=(hertz * (1 - DRIFT), hertz * (1 + DRIFT)), line=line, stray=True))
     for decision in decisions:
         if decision.kind == "assign-source" and decision.source and decision.frequency_hz:
-            band_hz, line = around(decision.frequency_hz, grid), _meant(scope, decision.source, decision.frequency_hz)
-            zones.append(Zone(band_hz=band_hz, source=decision.source, line=line, assigned_by=decision))
+            band_hz, meant = around(decision.frequency_hz, grid), _meant(scope, decision.source, decision.frequency_hz)
+            zones.append(Zone(band_hz=band_hz, source=decision.source, line=meant, assigned_by=decision))
     return tuple(zones)
 
 

@@ -85,7 +85,7 @@ def choose_finals(
 
 def _without_limits(limit_set: LimitSet, setup: Setup) -> Result:
     """Only a set that knows the test can say that it does not apply."""
-    known = any(each.test == setup.test for each in (*limit_set.rows, *limit_set.exemptions))
+    known = setup.test in {row.test for row in limit_set.rows} | {each.test for each in limit_set.exemptions}
     if limit_set.lacks(setup.test, setup.equipment) or not known:
         return Result(verdict="incomplete", limit_set=limit_set.id, reasons=(words.lacks_limits(limit_set, setup),))
     reasons = (words.not_applicable(limit_set, setup),)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from emclab.compliance import BandStatistic, Compliance, SampleResult
 from emclab.judging.words import and_more
@@ -52,10 +53,10 @@ def assess(
         if sample.serial not in by_serial and sample.modification == product.modification
     ]
     statistical = _is_statistical(product, units)
-    basis = "statistical" if statistical else "single-unit"
+    basis: Literal["single-unit", "statistical"] = "statistical" if statistical else "single-unit"
     if not plan.requirements and not plan.gaps:
-        notes = _bounded([words.NOTHING_TO_TEST, *left_out])
-        return Compliance(verdict="not-applicable", basis=basis, units_measured=0, notes=notes)
+        notes = [words.NOTHING_TO_TEST, *left_out]
+        return Compliance(verdict="not-applicable", basis=basis, units_measured=0, notes=_bounded(notes))
 
     first = [unit for unit in units if unit.draw != "second"]
     pooled = 0 < len(first) < len(units)
@@ -139,22 +140,21 @@ def _statistical(product: Product, plan: TestPlan, units: Sequence[Evidence]) ->
 def _bands(product: Product, test: Test, units: Sequence[Evidence]) -> list[BandStatistic]:
     serials = [unit.serial for unit in units]
 
-    def judged(results: Iterable[SampleResult]) -> dict[tuple[Text, str], BandStatistic]:
+    def judged(results: Iterable[SampleResult]) -> list[BandStatistic]:
         groups = groups_of([each for each in results if each.test == test])
-        found = (judge_group(product, test, group, serials) for group in groups)
-        return {(band.name, band.limit_detector): band for band in found if band}
+        return [band for group in groups if (band := judge_group(product, test, group, serials))]
 
     results = [each for unit in units for each in unit.results]
     bands = judged(results)
     # Results under conditions that the plan no longer has may withhold a pass. They must not help towards one.
     if strays := [each for unit in units for each in unit.strays if each.test == test]:
         failed = any(each.result.verdict == "fail" for each in strays)
-        for key, band in judged(results + strays).items():
+        for band in judged(results + strays):
             exceeded = failed and any(round(unit.excess_db, 2) > 0 for unit in band.units)
-            worse = band.verdict == "fail" or (band.verdict == "incomplete" and exceeded)
-            if worse and not (key in bands and bands[key].verdict == "fail"):
-                bands[key] = band
-    return list(bands.values())
+            if band not in bands and (band.verdict == "fail" or (band.verdict == "incomplete" and exceeded)):
+                same = (band.name, band.limit_detector, "pass")
+                bands = [each for each in bands if (each.name, each.limit_detector, each.verdict) != same] + [band]
+    return bands
 
 
 def _notes(units: Sequence[Evidence]) -> Iterator[Text]:

@@ -60,9 +60,13 @@ def _by_own_detector(product: Product, band: BandStatistic, group: Group, measur
         return replace(band, verdict="pass")
     if _rests_on_noise(product, list(measured.values())):
         return replace(band, reason=words.rests_on_noise(band))
-    cause = "level" if round(statistic.mean, 2) > 0 else "spread"
-    band = replace(band, verdict="fail", cause=cause, mend_db=round(statistic.upper or 0.0, 2))
-    return replace(band, reason=words.band_fails(band, statistic))
+    return replace(
+        band,
+        verdict="fail",
+        cause="level" if round(statistic.mean, 2) > 0 else "spread",
+        mend_db=round(statistic.upper or 0.0, 2),
+        reason=words.band_fails(band, statistic),
+    )
 
 
 def _most_spread(product: Product, low: Sequence[float], high: Sequence[float]) -> list[list[float]]:

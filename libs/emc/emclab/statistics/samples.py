@@ -35,7 +35,9 @@ class Evidence:
 
 def evidence_of(serial: str, draw: Draw, plan: TestPlan, results: Sequence[SampleResult]) -> Evidence:
     """A sample's level is the highest over all its conditions, and a missing condition leaves it incomplete."""
-    missing, meeting, measured = [], set(), True
+    missing: list[tuple[Test, Text]] = []
+    meeting: set[int] = set()
+    measured = True
     for requirement in plan.requirements:
         test = requirement.test
         met = {index: each for index, each in enumerate(results) if requirement.is_met_by(each.test, each.conditions)}

@@ -51,14 +51,16 @@ def over_limit(mean_db: float, upper_db: float) -> Text:
 def too_few_units(n: int) -> Text:
     return Text(
         f"The statistic needs five units, or three for a recorded reason, and has {n}: measure more (6.2.1).",
-        f"統計的判定には 5 台（理由を記録した場合は 3 台）が必要ですが、{n} 台しかありません。追加で測定してください（6.2.1 項）。",
+        f"統計的判定には 5 台（理由を記録した場合は 3 台）が必要ですが、{n} 台しかありません。"
+        "追加で測定してください（6.2.1 項）。",
     )
 
 
 def needs_few_units_reason(n: int) -> Text:
     return Text(
         f"{n} units are enough only for a recorded reason: record why five are not to be had, or measure more (6.2.1).",
-        f"{n} 台で判定するには、5 台を入手できない理由の記録が必要です。理由を記録するか、追加で測定してください（6.2.1 項）。",
+        f"{n} 台で判定するには、5 台を入手できない理由の記録が必要です。"
+        "理由を記録するか、追加で測定してください（6.2.1 項）。",
     )
 
 
@@ -164,7 +166,8 @@ def reconstructed(test: Test) -> Text:
 def screened(margin_db: float) -> Text:
     return Text(
         f"Bands marked as screened are cleared by a higher detector, with every unit at least {margin_db:g} dB under.",
-        f"スクリーニングと表示した帯域は、より高い値を示す検波で全数が許容値を {margin_db:g} dB 以上下回ることを確認しています。",
+        "スクリーニングと表示した帯域は、より高い値を示す検波で"
+        f"全数が許容値を {margin_db:g} dB 以上下回ることを確認しています。",
     )
 
 
