@@ -64,6 +64,11 @@ def test_an_empty_plan_is_not_applicable_and_a_gap_never_passes():
     assert assessed(lot([40] * 5), on=replace(plan(LINE_L), gaps=(gap,))).verdict == "incomplete"
 
 
+def test_results_with_nothing_to_judge_make_no_pass():
+    beyond = replace(TUNER, oscillators_hz=(3500e6,))
+    assert assessed([result(1, setup=beyond)], on=plan(LINE_L, setup=beyond)).verdict == "not-applicable"
+
+
 def test_one_unit_stands_for_the_type_once_it_has_every_condition():
     both = plan(LINE_L, {"line": "N"})
     half = assessed([unit(1, 50)], on=both)

@@ -56,7 +56,7 @@ def distinct(readings: Readings, worst_first: Sequence[int]) -> list[int]:
         return list(worst_first)
     hertz = readings.frequency_hz[worst_first]
     close = np.abs(hertz[:, None] - hertz) <= ONE_EMISSION * readings.bandwidth_hz[worst_first]
-    return [worst_first[index] for index in np.flatnonzero(~np.tril(close, -1).any(axis=1))]
+    return [worst_first[index] for index in np.flatnonzero(~np.tril(close, -1).any(axis=1)).tolist()]
 
 
 def emissions_of(

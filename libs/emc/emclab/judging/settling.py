@@ -49,7 +49,9 @@ class Findings:
 
     def in_state(self, *states: State) -> Bools:
         """For each part."""
-        return np.array([state in states for state in State])[self.state]
+        among = np.zeros(len(State), dtype=bool)
+        among[list(states)] = True
+        return among[self.state]
 
     def worst_first(self, parts: Bools, most: int) -> Ints:
         """The worst points of the worst of these parts."""
@@ -79,7 +81,7 @@ def settle(comparison: Comparison, others: Sequence[Comparison], ambients: Seque
     # Broadband noise can hide a steady line from any final.
     hides = over & comparison.broadband[comparison.emission[worst]] & (comparison.limit_detector == "av")
     answered = np.zeros(len(starts), dtype=bool)
-    if finals := [other for other in others if not other.readings.is_scan]:
+    if finals := _finals_in_reach(readings, others):
         on_top = np.flatnonzero((standing_db > top_db[part] - 0.005) & (comparison.slack > 0))
         for other in finals:
             answered[part[_answered(comparison, on_top, other)]] = True
@@ -137,6 +139,13 @@ def _rescanned(comparison: Comparison, scans: Sequence[Readings]) -> Bools:
             tighter |= (slack + 1 < comparison.slack) & scan.coverage.hold(low_hz, high_hz)
         rescanned |= tighter & (limited_hz[0] <= low_hz) & (high_hz <= limited_hz[1])
     return rescanned
+
+
+def _finals_in_reach(readings: Readings, others: Sequence[Comparison]) -> list[Comparison]:
+    reach_hz = readings.reach_hz.max() * (1 + 1e-9)
+    low_hz, high_hz = readings.frequency_hz[0] - reach_hz, readings.frequency_hz[-1] + reach_hz
+    lists = [(other, other.readings.frequency_hz) for other in others if not other.readings.is_scan]
+    return [other for other, hertz in lists if low_hz <= hertz[-1] and hertz[0] <= high_hz]
 
 
 def _answered(comparison: Comparison, on_top: Ints, finals: Comparison) -> Ints:

@@ -67,8 +67,10 @@ def assess(
     margins = [standing.worst_margin_db for standing in standings if standing.worst_margin_db is not None]
     notes = [*outcome.notes, *_notes(units), *left_out]
     notes += [words.not_yet_measured(unit.serial) for unit in waiting if units and unit not in drawn]
+    judged = any(each.result.verdict != "not-applicable" for unit in units for each in unit.results)
+    verdict: Verdict = "not-applicable" if outcome.verdict == "pass" and not judged else outcome.verdict
     return Compliance(
-        verdict=outcome.verdict,
+        verdict=verdict,
         basis=basis,
         units_measured=sum(unit.measured for unit in units) if plan.requirements else 0,
         worst_margin_db=min(margins, default=None),
@@ -78,7 +80,7 @@ def assess(
         samples=(*standings, *(unit.standing(plan) for unit in waiting)),
         bands=tuple(outcome.bands),
         first_sample_verdict=_outcome(product, plan, first).verdict if pooled else None,
-        spot_checks_due=outcome.verdict == "pass" and not statistical and len(units) == 1,
+        spot_checks_due=verdict == "pass" and not statistical and len(units) == 1,
     )
 
 

@@ -146,14 +146,12 @@ def other_modification(serial: str, modification: str) -> Text:
     )
     return Text(
         f"The runs of sample {serial} in {state} stay on record and do not count.",
-        f"サンプル {serial} の{state.ja}での測定は、記録に残しますが判定には含めません。",
+        f"試料 {serial} の{state.ja}での測定は、記録に残しますが判定には含めません。",
     )
 
 
 def not_yet_measured(serial: str) -> Text:
-    return Text(
-        f"Sample {serial} is registered, but has no run.", f"サンプル {serial} は登録されていますが、未測定です。"
-    )
+    return Text(f"Sample {serial} is registered, but has no run.", f"試料 {serial} は登録されていますが、未測定です。")
 
 
 def reconstructed(test: Test) -> Text:
@@ -192,7 +190,7 @@ def needs_own_detector(band: BandStatistic, frequencies_hz: Mapping[str, float])
         band,
         Text(
             f"The statistic needs every unit's {limit} level. Take a final of sample {where}.",
-            f"統計的判定には全数の{limit.ja}が必要です。サンプル {where} の最終測定を行ってください。",
+            f"統計的判定には全数の{limit.ja}が必要です。試料 {where} の最終測定を行ってください。",
         ),
     )
 
@@ -222,5 +220,5 @@ def _about(serial: str | None, test: Test, conditions: Conditions, text: Text) -
     stated = f" ({format_conditions(conditions)})" if conditions else ""
     return Text(
         f"{f'Sample {serial}' if serial else 'Every sample'}, {test}{stated}: {text}",
-        f"{f'サンプル {serial}' if serial else '全サンプル'}、{TEST_NAMES[test].ja}{stated}：{text.ja}",
+        f"{f'試料 {serial}' if serial else '全試料'}、{TEST_NAMES[test].ja}{stated}：{text.ja}",
     )
