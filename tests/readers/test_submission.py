@@ -71,6 +71,11 @@ def test_the_distance_or_the_user_picks_a_column(choice):
     assert link("antenna", TWO_DISTANCES, **choice)[0].value_db == (17, 9, 28)
 
 
+def test_distances_alone_are_headings():
+    text = "Frequency,3 m,10 m\nMHz,dB/m,dB/m\n30,18,17\n100,10,9\n"
+    assert link("antenna", text, distance_m=3)[0].value_db == (18, 10)
+
+
 def test_a_column_ends_where_its_values_do():
     assert link("antenna", TWO_DISTANCES, distance_m=3)[0].frequency_hz == (30e6, 100e6)
 

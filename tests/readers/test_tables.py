@@ -66,6 +66,8 @@ SAME = {
     "a row of totals": ",MHz,QP (dBuV),AV (dBuV)\n1,0.15,40.5,30.5\n2,1.235,57.25,-7\nTotal,1.385,97.75,23.5\n",
     "settings in a heading": "MHz,QP signal at 9 kHz BW (dBuV),AV over time (dBuV),QP (dB)\n"
     + ROWS.replace("\n", ",3\n"),
+    "lined up with tabs": "Frequency (MHz)\tQP (dBuV)\tAV (dBuV)\n0.15\t\t\t40.5\t\t30.5\n1.235\t\t57.25\t\t-7\n",
+    "Japanese commas": JAPANESE.replace(",", "、"),
     "frequency last": "QP (dBuV),AV (dBuV),Frequency (MHz)\n40.5,30.5,0.15\n57.25,-7,1.235\n",
 }
 
@@ -95,6 +97,8 @@ def test_saved_any_way_it_is_the_same_table(name):
         (ENGLISH + ",60,40\n", "line 4"),
         (ENGLISH + "2,6O,40\n", "'6O' on line 4"),
         (ENGLISH + "2,(3.0),40\n", "line 4"),
+        ("1,40,30\n2,41,31\n3,42,32\n", "row numbers"),
+        ("No. Mk. Freq. Level\n MHz dBuV\n1 0.15 40 QP\n", "line up"),
         (ENGLISH + "2,>90,40\n", "line 4"),
         (ENGLISH + "2,5725,40\n", "5725"),
         ("2,60,40\n" + ENGLISH, "above its heading"),

@@ -37,6 +37,7 @@ def _lines(text: str, start: int) -> Iterator[re.Match[str]]:
 
 
 def tables(sheet: Sheet) -> list[Table]:
+    sheet = _without_padding(sheet)
     text, found = sheet.text, _headings(sheet)
     if not found:
         return [_bare_table(sheet)]
@@ -56,13 +57,29 @@ def tables(sheet: Sheet) -> list[Table]:
     return result
 
 
+def _without_padding(sheet: Sheet) -> Sheet:
+    """Typists line columns up with several tabs. That is told from empty cells by every row being full."""
+    if sheet.separator != "\t" or "\t\t" not in sheet.text:
+        return sheet
+    rows = (row for line in _lines(sheet.text, 0) if len(row := re.findall(r"[^\t]+", line[0])) > 1)
+    heading = next(rows, [])
+    if not headings.names_frequency(heading) or any(len(row) != len(heading) for row in rows):
+        return sheet
+    return Sheet(re.sub(r"(?m)^\t+|(\t)\t+", r"\1", sheet.text), sheet.decimal_mark)
+
+
 def _rows(sheet: Sheet, text: str) -> list[list[str]]:
     separator = "\t" if sheet.separator == " " else sheet.separator
     return [split(line[0], separator) for line in _lines(text, 0)]
 
 
 def _is_data(cells: list[str]) -> bool:
-    return count_numbers(cells) >= 2
+    return _figures(cells) >= 2
+
+
+def _figures(cells: list[str]) -> int:
+    """3 m and 10 m are headings."""
+    return count_numbers([cell for cell in cells if not re.fullmatch(r"[\d.]+ ?m", cell)])
 
 
 def _require_no_rows(titles: list[list[str]], names: list[str]) -> None:
@@ -96,7 +113,7 @@ def _heading_at(sheet: Sheet, start: int, floor: int) -> _Heading | None:
     lines = list(islice(_lines(sheet.text, start), 5))
     for count, line in enumerate(lines[1:], 1):
         first = split(line[0], sheet.separator)
-        if not count_numbers([cell for cell in first if not re.fullmatch(r"\d+(\.\d)? ?m", cell)]):
+        if not _figures(first):
             continue
         rows = [headings.heading_cells(above[0], sheet.separator, len(first)) for above in lines[:count]]
         if not headings.names_frequency(rows[0]) or any(_renames_frequency(row) for row in rows[1:]):
@@ -113,6 +130,8 @@ def _heading_at(sheet: Sheet, start: int, floor: int) -> _Heading | None:
             if not headings.continues_heading(above, frequency):
                 break
             rows, start = [above, *rows], before
+        if sheet.separator == " " and len({len(row) for row in rows}) > 1:
+            raise BadInput("its headings do not line up with its columns: save it with tabs or commas between them.")
         names = headings.join_rows([row[:MAX_COLUMNS] for row in rows])
         if sum(map(bool, names)) < 2 and len(rows[0]) < 2:
             return None

@@ -47,7 +47,7 @@ def _export(sheet: Sheet) -> Found:
                 declared = current.number(key) if key == "values" else declared
                 if key.startswith("transducer"):
                     found.claim_transducers(*row[1:])
-        if declared is None and section.block.sample:
+        if section.block.sample and (declared is None or "values" not in current):
             raise stray_rows(section.block.first_line)
         if declared is None:
             _require_values(name, current, declared)
@@ -81,7 +81,7 @@ def _merged(header: Settings, trace: Settings) -> Settings:
 def _side_by_side(trace: Settings) -> Iterator[tuple[int, Settings]]:
     """Each trace's first column and settings, where a row repeats its key for each."""
     yield 0, trace
-    for column, cell in enumerate(trace["values"], 1):
+    for column, cell in enumerate(trace.get("values", ()), 1):
         if cell.lower() == "values":
             yield column, Settings([row[column - 1 :] for row in trace.values()])
 

@@ -16,6 +16,7 @@ from emclab.units import HERTZ
 
 MAX_COLUMNS = 200
 MAX_VALUES = 100_000_000
+_MAX_SECTIONS = 200
 _CHUNK = 1 << 18
 _NO_VALUE = re.compile(r"[-_*/. ー]*|[-+]?(nan|inf(inity)?)|#?n[/.]?a\.?|null|none|#[a-z/0]+[!?]|なし|未測定", re.I)
 # Not a row's number (#1), nor what a spreadsheet leaves of a value (#N/A, #REF!, ####).
@@ -173,7 +174,7 @@ class _RowReader:
 
     def _level(self, row: list[str], column: int, line_number: int) -> float:
         cell = row[column]
-        found = quantity(cell)
+        found = quantity(cell, self.decimal_mark)
         if found is None:
             cell = words.OVERLOAD.sub("", cell).replace("()", "").strip()
             if _NO_VALUE.fullmatch(cell):
@@ -273,13 +274,15 @@ class Sheet:
         numeric = rf"[ \t]*+\"?[-+]?[.,]?\d[\d.,]{{0,60}}(?:[eE][-+]?\d+)?\"? *{separator}"
         prose = re.compile(rf"\n(?!{numeric})[ \t,;\"]*+[^\n]++")
         above: list[list[str]] = []
-        position, line = 0, 1
+        position, line, count = 0, 1, 0
         for match in prose.finditer("\n" + self.text):
             start, end = match.start(), match.end()
             between = self.text[position:start]
             if re.search(r"\d", between):
                 yield Section(above, self.block(position, start, line))
-                above = []
+                above, count = [], count + 1
+                if count > _MAX_SECTIONS:
+                    raise BadInput(f"it holds more than {_MAX_SECTIONS} blocks of rows: export fewer traces at a time.")
             above.append(split(match[0][1:], self.separator))
             position, line = end, line + between.count("\n") + 1
         if above or re.search(r"\d", self.text[position:]):

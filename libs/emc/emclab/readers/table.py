@@ -121,7 +121,9 @@ def _columns(table: Table) -> list[Column]:
     if not any(column.role == "frequency" for column in columns):
         numeric = [c for c in columns if c.role == "unknown" and count_numbers(block.column(c.index))]
         if len(numeric) > 2 and _counts_rows(block.column(numeric[0].index)):
-            columns[numeric[0].index] = replace(numeric.pop(0), role="other")
+            raise BadInput(
+                "its first column may hold row numbers or frequencies: head the columns, like Frequency (MHz)."
+            )
         if numeric:
             columns[numeric[0].index] = replace(numeric[0], role="frequency")
     return columns

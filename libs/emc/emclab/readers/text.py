@@ -68,6 +68,7 @@ _PLAIN: dict[int, str | None] = {
     **dict.fromkeys(map(ord, "\x85\u2028\u2029"), "\n"),
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060¹²³")),  # A footnote's mark must not become a digit.
     ord("’"): "'",
+    ord("、"): ",",
 }
 _QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,300}"(?![^,;\t\n])')
 
