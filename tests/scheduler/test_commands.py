@@ -28,7 +28,7 @@ def run(lab):
 def test_a_manager_goes_from_the_example_lab_to_a_plan(run, lab, tmp_path):
     assert "anechoic-3m" in run("lab load examples/lab.toml")
     try:
-        assert "is due on 2028-03-31" in run("lab warnings --days 3650") or datetime.now(UTC).year >= 2028
+        assert "2028-03-31" in run("lab warnings --days 3650")
         day = (datetime.now(UTC) + timedelta(days=3)).date()
         for name, curve in (("receiver-2", ""), ("antenna-1", "examples/calibrations/antenna-1.csv")):
             run(f"instrument calibrate {name} {curve} --calibrated 2025-06-02 --due 2098-01-01")

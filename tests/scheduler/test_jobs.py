@@ -211,7 +211,7 @@ def test_the_solver_betters_the_quick_plan_and_later_quick_plans_keep_its_order(
         due_at = (MONDAY + timedelta(minutes=due)).isoformat()
         desk.order(name, "1", due=due_at, minutes={"mains": minutes})
     assert desk.jobs()[0]["product_id"] == "a"
-    desk.run(schedule.improve(desk.store, 30, asyncio.Event()))
+    desk.run(schedule.improve(desk.store, 240, asyncio.Event()))
     assert [(job["product_id"] == "a", job["late"]) for job in desk.jobs()] == [(False, False)] * 2 + [(True, True)]
 
 

@@ -149,6 +149,15 @@ def test_a_finding_marks_just_what_relied_on_the_instrument(each_desk):
     assert doubted() == []
 
 
+def test_a_finding_soon_after_a_recalibration_must_say_which_side_of_it_is_meant(desk):
+    desk.open_lab("A")
+    calibrate(desk, "receiver-A", "2026-02-20")
+    assert "calibrated on 2026-02-20" in desk.refusal("POST", "instruments/receiver-A/findings", {"reason": "Low"})
+    finding = desk.call("POST", "instruments/receiver-A/findings", {"reason": "Low", "found": "2026-02-20"})
+    assert finding["since"] == "2025-01-06"
+    assert desk.call("GET", "instruments/receiver-A")["state"] == "valid"
+
+
 def test_the_calendar_shows_bookings_until_its_address_is_revoked(each_desk):
     each_desk.open_lab("A")
     name = "Radio; 型番, END:VEVENT"

@@ -69,6 +69,7 @@ async def publish(transaction: Transaction, product_id: str) -> ProductChanged:
     await transaction.execute(bump)
     product = await get(transaction, product_id)
     await transaction.emit(product)
-    await work.reconcile(transaction, product)
-    await outdate_plan(transaction)
+    if await work.has_any(transaction, product_id):
+        await work.reconcile(transaction, product)
+        await outdate_plan(transaction)
     return product

@@ -16,7 +16,7 @@ from emclab_common.messages.products import ProductChanged, Revision
 from emclab_common.store import AnyRow, Reader, Transaction
 from emclab_scheduler.changes import outdate_plan
 from emclab_scheduler.records import Order, Span
-from emclab_scheduler.tables import QUEUED, bookings, jobs, orders, results, runs
+from emclab_scheduler.tables import IN_CHAMBER, QUEUED, bookings, jobs, orders, results, runs
 
 # Estimates in minutes: to set a sample up, and for each run with its finals. An order can override them.
 MINUTES: dict[Test, tuple[int, int]] = {
@@ -126,14 +126,12 @@ def _needs_of(job: AnyRow, revision: Revision) -> list[Requirement]:
 
 async def has_any(reader: Reader, product_id: str) -> bool:
     """A lab that only submits files has no orders, and is spared the rest."""
-    queued = select(jobs.c.id).where(jobs.c.product_id == product_id, jobs.c.state.in_(QUEUED))
-    return bool(await order_of(reader, product_id) or await reader.first(queued))
+    unfinished = select(jobs.c.id).where(jobs.c.product_id == product_id, jobs.c.state.in_(QUEUED + IN_CHAMBER))
+    return bool(await order_of(reader, product_id) or await reader.first(unfinished))
 
 
 async def reconcile(transaction: Transaction, product: ProductChanged) -> None:
     """Add, trim and drop queued jobs. One that is in a chamber is left to the dispatcher."""
-    if not await has_any(transaction, product.product_id):
-        return
     revision, mine = product.revision, {"product_id": product.product_id}
     order = await order_of(transaction, product.product_id)
     known = await transaction.all(select(jobs).filter_by(**mine))

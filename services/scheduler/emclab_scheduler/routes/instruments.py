@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated
 
 from fastapi import APIRouter, Form, HTTPException, Response, UploadFile
@@ -27,6 +27,8 @@ from emclab_scheduler.routes.sites import no_such, remove
 from emclab_scheduler.traceability import Reliance
 
 router = APIRouter(tags=["instruments"])
+
+RECENT = timedelta(days=90)
 
 
 class InstrumentView(Instrument):
@@ -167,6 +169,13 @@ async def add_finding(
         lab = await _register_with(transaction, instrument_id)
         found = entry.found or lab.day(lab.home_of(instrument_id), now())
         register.check_past("The finding", found)
+        # Findings mostly come back with a certificate. Taking today for its date would miss all the runs before it.
+        latest = [each.calibrated for each in lab.calibrations[instrument_id][1:]][-1:]
+        if latest and found - latest[0] < RECENT and not (entry.found or entry.since):
+            raise BadInput(
+                f"{instrument_id!r} was calibrated on {latest[0]}: give that day as `found` if the fault came to "
+                "light there, or as `since` if it arose afterwards."
+            )
         before = [each.calibrated for each in lab.calibrations[instrument_id] if each.calibrated < found]
         since = entry.since or max(before, default=found)
         if since > found:
