@@ -54,12 +54,12 @@ def script(hertz: Floats, reading: Floats) -> tuple[str, float]:
 
 
 def quickest(*works: Callable[[], object]) -> list[float]:
-    """Taken in turns, so that a busy spell of the machine falls on all alike."""
+    """Processor time, taken in turns, so that other work on the machine disturbs the ratio little."""
     seconds = np.empty((ROUNDS, len(works)))
     for lap, index in np.ndindex(seconds.shape):
-        started = time.perf_counter()
+        started = time.process_time()
         works[index]()
-        seconds[lap, index] = time.perf_counter() - started
+        seconds[lap, index] = time.process_time() - started
     return seconds.min(axis=0).tolist()
 
 
@@ -94,7 +94,7 @@ def measure() -> list[Figure]:
             ratio=seconds / baseline_seconds,
             target=f"time ≤ {most:.2g}",
             met=seconds <= most * baseline_seconds,
-            detail=f"{seconds * 1e3:.1f} ms against {baseline_seconds * 1e3:.1f} ms",
+            detail=f"{seconds * 1e3:.1f} ms against {baseline_seconds * 1e3:.1f} ms of processor time",
         )
         for work, baseline, seconds, baseline_seconds, most in [
             ("Judge a million-point scan", "a NumPy/SciPy script", new, plain, 1),
