@@ -211,7 +211,8 @@ def _mark(axes: Axes, frequency_hz: float, value: float, note: str, colour: str)
         fontsize=8.5,
         zorder=7,
         bbox={"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": _GRID, "alpha": 0.9},
-        arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.5, "shrinkB": 6, "relpos": (float(across >= 0.5), 0)},
+        # Dotted and grey, or it would read as an emission that crosses the limit.
+        arrowprops={"arrowstyle": "-", "color": _GREY, "ls": ":", "shrinkB": 6, "relpos": (float(across >= 0.5), 0)},
     )
 
 
