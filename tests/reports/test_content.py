@@ -17,7 +17,7 @@ from emclab_reporting.reports.blocks import Column, Document, Fields, Paragraph,
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.render import render
-from emclab_reporting.reports.sections.readings import plotted
+from emclab_reporting.reports.sections.readings import chosen, plotted
 from tests.command import emclab, refusal
 from tests.reports.made import ISSUE, RECEIVER, TESTED_AT, changed, made, pages_of, printed, rows_of, workbook
 from tests.running import mains_scan
@@ -94,6 +94,17 @@ def test_a_unit_over_the_limit_is_shown_though_the_product_passes():
     assert ["Mains disturbance voltage", "line L", "S4", 1, "QP", 56.05, 56, "dBµV", -0.05, "4 of 5"] in summary
 
 
+def test_a_table_lists_an_emission_once_and_never_drops_an_excess_or_an_oscillator():
+    result = made(50)[0].results[0].judged.result
+
+    def at(mhz, margin_db, state="pass", **more):
+        return replace(result.worst, frequency_hz=mhz * 1e6, margin_db=margin_db, state=state, **more)
+
+    wanted = [at(1, -3, "fail"), at(2, -2, "fail"), at(3, -1, "open"), at(9, 30, source="lo-fundamental")]
+    others = [at(1.002, -2.5, "fail"), at(4, 1), at(5, -9, "settled")]
+    assert chosen(replace(result, worst=wanted[0], emissions=(*others, *wanted)), 2) == wanted
+
+
 def test_a_plan_with_nothing_measured_states_its_limits_and_makes_no_statement():
     channel = Channel(name="A", frequency_hz=83e6, if_hz=-10.7e6)
     report, illustrations = made(
@@ -141,6 +152,8 @@ def test_retests_decisions_and_doubts_are_on_record():
     assert ["R1", what, "Replaced by a retest", "R2: Loose earth strap", when] in rows
     assert ["R2", what, "Departure", "Table 0.7 m high", "senior", when] in rows_of(book["Method and limits"])
     assert [f"{first.run}: RX-01: Reads 2 dB low"] in rows_of(book["Summary of results"])
+    assert [row[-1] for row in rows_of(book["Summary of results"]) if len(row) > 5] == ["Result", "IN DOUBT", "PASS"]
+    assert any(row[:1] == ["S0"] and row[-1] == "IN DOUBT" for row in rows_of(book["Product and samples"]))
 
 
 def test_runs_in_another_modification_state_are_listed_and_not_shown_as_results():

@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 
 from emclab.errors import BadInput
 from emclab_common.errors import Unavailable
-from emclab_common.messages.products import ComplianceChanged, ProductChanged
+from emclab_common.messages.products import ComplianceChanged, Doubt, ProductChanged
 from emclab_common.migrate import migrate
 from emclab_common.settings import Settings
 from emclab_common.store import Store
@@ -21,8 +21,8 @@ from emclab_reporting.products import ProductView
 from emclab_reporting.reports import worker
 from emclab_reporting.reports.gathering import as_of
 from emclab_reporting.reports.images import prepare_logo, prepare_photograph
-from emclab_reporting.reports.issuing import check_issuable
-from tests.reports.made import TESTED_AT, changed, made, picture, rows_of, workbook
+from emclab_reporting.reports.issuing import check_issuable, record_for, standing
+from tests.reports.made import ISSUE, TESTED_AT, changed, made, picture, rows_of, workbook
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +82,31 @@ def test_a_report_needs_a_letterhead_and_something_measured(report):
     empty, _ = made()
     with pytest.raises(HTTPException, match="Nothing has been measured"):
         check_issuable(empty, empty.draft, None)
+
+
+@pytest.mark.parametrize(
+    ("levels", "description", "because"),
+    [
+        ((50,), {"name": "Renamed"}, None),
+        ((51,), {}, "margin has changed"),
+        ((57,), {}, "now fail"),
+        ((50,) * 5, {}, "other units"),
+        ((50,), {"modification": "ferrite"}, "modification state"),
+        ((50,), {"standard": "cispr13-ed3"}, "other limits"),
+    ],
+)
+def test_a_report_is_superseded_only_when_the_answer_changes(report, levels, description, because):
+    record = record_for(changed(report, issue=ISSUE), {"json": b"{}"})
+    now = standing(record, view_of(made(*levels, **description)[0]), None)
+    assert now.status == ("superseded" if because else "current")
+    assert because is None or because in now.superseded_because.en
+
+
+def test_a_report_is_marked_by_doubts_on_its_own_runs(report):
+    record, view = record_for(changed(report, issue=ISSUE), {"json": b"{}"}), view_of(report)
+    own, later = (Doubt(run=run, instrument="RX-01", reason="Reads low") for run in (report.runs[0].run, "A.000000ff"))
+    view = ProductView(changed(view.product, doubts=(own, later)), view.assessed, pending=False)
+    assert standing(record, view, None).doubts == (own,)
 
 
 def test_the_database_refuses_to_change_an_issued_report(database_url, tmp_path):

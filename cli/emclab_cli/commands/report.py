@@ -71,6 +71,7 @@ def issue(
         return
     replacing = f", replacing {issued['replaces']}" if issued["replaces"] else ""
     print(f"Issued {issued['number']} ({issued['verdict']}){replacing}.\nSHA-256 {issued['sha256']}")
+    print(f"Status: {_standing(issued)}")
 
 
 @command.command()

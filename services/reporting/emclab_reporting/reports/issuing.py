@@ -50,6 +50,10 @@ async def stored_file(reader: Reader, number: str, key: str) -> bytes | None:
 async def standing_of(reader: Reader, record: IssueRecord) -> IssuedReport:
     view = await products.view(reader, record.product_id)
     replaced_by = await reader.scalar(select(reports.c.number).where(reports.c.replaces == record.number))
+    return standing(record, view, replaced_by)
+
+
+def standing(record: IssueRecord, view: ProductView, replaced_by: str | None) -> IssuedReport:
     because = _what_changed(record, view)
     if replaced_by:
         because = Text(f"Report {replaced_by} replaces it.", f"報告書 {replaced_by} に差し替えられました。")
@@ -97,18 +101,7 @@ async def issue(
         authorisation = Authorisation(number=number, issued_at=issued_at, issued_by=approver, reason=reason)
         report = gathered.report.model_copy(update={"issue": authorisation})
         files = await in_worker(render_all, report, gathered.illustrations)
-        record = IssueRecord(
-            **dict(authorisation),
-            **dict(Conclusion.of(report.revision, report.compliance)),
-            product_id=product_id,
-            product_name=report.revision.product.name,
-            draft=draft,
-            replaces=report.replaces,
-            simulated=report.simulated,
-            sha256=sha256(files["json"]),
-            files={key: sha256(content) for key, content in files.items()},
-            runs=tuple(run.run for run in report.counting_runs),
-        )
+        record = record_for(report, files)
         async with service.store.transaction() as transaction:
             await transaction.lock("reports", f"product {product_id}")
             if (
@@ -119,6 +112,22 @@ async def issue(
                 await _store(transaction, record, position, gathered.state, files)
                 return record, True
     raise HTTPException(409, "Other reports kept being issued at the same moment: send this again.")
+
+
+def record_for(report: Report, files: dict[str, bytes]) -> IssueRecord:
+    assert report.issue
+    return IssueRecord(
+        **dict(report.issue),
+        **dict(Conclusion.of(report.revision, report.compliance)),
+        product_id=report.product_id,
+        product_name=report.revision.product.name,
+        draft=report.draft,
+        replaces=report.replaces,
+        simulated=report.simulated,
+        sha256=sha256(files["json"]),
+        files={key: sha256(content) for key, content in files.items()},
+        runs=tuple(run.run for run in report.counting_runs),
+    )
 
 
 def check_issuable(report: Report, draft: str, reason: str | None) -> None:

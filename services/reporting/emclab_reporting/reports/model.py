@@ -148,6 +148,10 @@ class Report(Model):
         ids = {run for result in self.counting_results for run, standing in result.runs.items() if standing == "counts"}
         return [run for run in self.runs if run.run in ids]
 
+    def is_doubted(self, result: ResultChanged) -> bool:
+        """It rests on an instrument that was later found out of tolerance."""
+        return any(result.runs.get(doubt.run) == "counts" for doubt in self.doubts)
+
     @property
     def time_zone(self) -> str:
         return self.letterhead.time_zone if self.letterhead else "UTC"

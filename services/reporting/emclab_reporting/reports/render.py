@@ -1,7 +1,7 @@
 """From a report's data to its files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from emclab.names import Language, Text
@@ -37,7 +37,7 @@ def render(report: Report, illustrations: Illustrations, format: Format, languag
     plots = {
         readings.plot_file(result): plot_spectrum(
             illustrations.spectra[result.result_id],
-            result.judged.result,
+            replace(result.judged.result, verdict="incomplete") if report.is_doubted(result) else result.judged.result,
             title=readings.plot_title(result).in_language(language),
             language=language,
             format="svg",

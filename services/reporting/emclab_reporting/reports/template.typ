@@ -24,7 +24,7 @@
 
 #let breakable(string) = string.clusters().join(box())
 // A long name with no space in it may break anywhere, or it would run over the next cell.
-#show regex("[!-~\u{a1}-\u{52f}]{22,}"): it => breakable(it.text)
+#show regex("[!-~\u{a1}-\u{52f}]{36,}|[!-,.-~\u{a1}-\u{52f}]{20,}"): it => breakable(it.text)
 
 #set page(
   paper: "a4",
@@ -134,7 +134,9 @@
 )
 #let blocks(all) = for (index, each) in all.enumerate() {
   let drawn = draw.at(each.kind)(each)
-  let introduces = each.kind == "Paragraph" and index + 1 < all.len()
+  let introduces = index + 1 < all.len() and (
+    each.kind == "Paragraph" or (each.kind == "Picture" and all.at(index + 1).kind == "Table")
+  )
   if introduces { block(sticky: true, drawn) } else { drawn }
 }
 

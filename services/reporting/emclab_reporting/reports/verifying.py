@@ -72,7 +72,7 @@ def reassess(report: Report, results: list[SampleResult]) -> Compliance:
     product = report.revision.product
     compliance = assess(product, report.revision.plan, results, report.samples)
     in_state = [each for each in report.results if each.judged.modification == product.modification]
-    doubted = any(each.runs.get(doubt.run) == "counts" for each in in_state for doubt in report.doubts)
+    doubted = any(map(report.is_doubted, in_state))
     return withhold_pass(compliance, report.compliance.missing if doubted else ())
 
 

@@ -53,7 +53,7 @@ def front_page(report: Report) -> list[Block]:
                 Text("Replaces report", "差替え対象の報告書")
                 if issue
                 else Text("Will replace report", "差替え予定の報告書"),
-                report.replaces and joined(report.replaces, issue and issue.reason, by=Text(": ", "：")),
+                report.replaces and joined(report.replaces, issue.reason if issue else None, by=Text(": ", "：")),
             ),
             (Text("Customer", "依頼者"), product.customer or words.NOT_RECORDED),
             (Text("Product", "製品"), f"{product.name} ({report.product_id})"),
@@ -70,8 +70,11 @@ def front_page(report: Report) -> list[Block]:
         [
             (words.DECISION_RULE, joined(*decision_rules(report), by="\n")),
             (Text("Authorised by", "承認者"), issue.issued_by if issue else nobody),
-            (Text("Date of issue", "発行日"), issue and report.day(issue.issued_at)),
-            (Text("SHA-256 of report.json", "report.json の SHA-256"), issue and Code(sha256(report.as_json()))),
+            (Text("Date of issue", "発行日"), report.day(issue.issued_at) if issue else None),
+            (
+                Text("SHA-256 of report.json", "report.json の SHA-256"),
+                Code(sha256(report.as_json())) if issue else None,
+            ),
         ]
     )
     return [facts, _banner(report), authorisation, Paragraph(_SCOPE, small=True)]

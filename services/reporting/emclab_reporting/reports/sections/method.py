@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from emclab.limits import LimitRow, LimitSet, rows_at_any_distance, span_of
-from emclab.names import Test, Text
+from emclab.names import Equipment, Test, Text
 from emclab.product import Requirement
 from emclab.units import format_band, format_frequency, format_unit
 from emclab_reporting.reports.blocks import (
@@ -51,7 +51,7 @@ def limit_set_fields(limit_set: LimitSet) -> list[tuple[Text, Cell]]:
 
 
 def method_and_limits(report: Report) -> Section:
-    limit_set, plan = report.revision.limit_set, report.revision.plan
+    product, limit_set, plan = report.revision.product, report.revision.limit_set, report.revision.plan
     in_force = [(each, rows_at_any_distance(limit_set, each.setup)) for each in plan.requirements]
     departures = decisions_table(report, departures=True)
     none = Paragraph(Text("No departure from the method was recorded.", "試験方法からの逸脱の記録はありません。"))
@@ -59,7 +59,7 @@ def method_and_limits(report: Report) -> Section:
     blocks: list[Block] = [
         Fields([*limit_set_fields(limit_set), (Text("Software", "ソフトウェア"), report.software)]),
         *under(Text("Tests", "試験項目"), _tests(report, in_force), Bullets([*plan.statements])),
-        *under(Text("Limits", "許容値"), limits_table(rows, report.revision.product.guard_band_db)),
+        *under(Text("Limits", "許容値"), limits_table(rows, product.guard_band_db, product.kinds)),
         *under(Text("Departures from the method", "試験方法からの逸脱"), departures if departures.rows else none),
     ]
     return Section(Text("Method and limits", "試験方法及び許容値"), blocks)
@@ -94,13 +94,15 @@ def _as_measured(report: Report, test: Test) -> list[Cell]:
     return [joined(*dict.fromkeys(each), by=words.COMMA) if each else None for each in (ways, figures)]
 
 
-def limits_table(rows: Iterable[LimitRow], guard_band_db: float) -> Table:
-    """A line for each stretch of frequency, with its detectors side by side."""
+def limits_table(rows: Iterable[LimitRow], guard_band_db: float, kinds: tuple[Equipment, ...] = ()) -> Table:
+    """A line for each stretch of frequency, with its detectors side by side. `kinds` are the product's tuners."""
     lines: dict[tuple[Cell, ...], dict[str, str]] = {}
     rows = list(rows)
     by_source = {row.test for row in rows if row.source != "other"}
     for row in rows:
+        only_for = [words.EQUIPMENTS[kind] for kind in kinds if kind in row.equipment]
         holds = [
+            *(only_for if len(only_for) < len(kinds) else ()),
             row.channel_hz and joined(Text("channel", "チャンネル"), format_band(row.channel_hz)),
             f"{row.distance_m:g} m" if row.distance_m else None,
             f"{row.impedance_ohm:g} Ω" if row.impedance_ohm else None,
@@ -115,7 +117,7 @@ def limits_table(rows: Iterable[LimitRow], guard_band_db: float) -> Table:
         figure = " → ".join(dict.fromkeys(f"{round(end, 2):g}" for end in row.limit))
         figure += (" (lin)" if row.slope == "linear" and "→" in figure else "") + (" †" if row.reconstructed else "")
         line = lines.setdefault(key, {})
-        # Two tuners of one product can have different limits in one stretch.
+        # A lab's own file may give one stretch two limits.
         line[row.detector] = " / ".join(dict.fromkeys([*filter(None, line.get(row.detector, "").split(" / ")), figure]))
     columns = [
         Column(words.TEST),

@@ -121,10 +121,12 @@ def _sampling_plan(report: Report) -> Paragraph:
 
 def _samples(report: Report) -> Table:
     standings = {standing.serial: standing for standing in report.compliance.samples}
+    doubted = {result.judged.sample for result in report.counting_results if report.is_doubted(result)}
     rows: list[list[Cell]] = []
     for sample in report.samples:
         standing = standings.get(sample.serial)
         left_out = sample.modification != report.revision.product.modification
+        outcome = words.badge(standing.verdict) if standing else _NOT_COUNTED if left_out else None
         rows.append(
             [
                 sample.serial,
@@ -133,7 +135,7 @@ def _samples(report: Report) -> Table:
                 sample.received or words.NOT_RECORDED,
                 sample.condition or words.NOT_RECORDED,
                 words.optional(standing.worst_margin_db) if standing else None,
-                words.badge(standing.verdict) if standing else _NOT_COUNTED if left_out else None,
+                words.IN_DOUBT if sample.serial in doubted else outcome,
             ]
         )
     columns = [

@@ -1,11 +1,10 @@
 """Results in detail: plots, and tables of reading, factor, level, limit and margin."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from emclab.names import Text, Unit
 from emclab.result import Emission, Result
-from emclab.units import format_band, format_unit
+from emclab.units import cispr_bandwidth_hz, format_band, format_unit
 from emclab_common.messages.products import ResultChanged
 from emclab_reporting.reports.blocks import (
     Badge,
@@ -38,6 +37,16 @@ _STATES: dict[str, Badge] = {
     "settled": Badge(Text("See final", "最終測定済"), "not-applicable"),
     "signed-off": Badge(Text("Signed off", "技術者承認"), "incomplete"),
 }
+_SOURCES = {
+    "lo-fundamental": Text("oscillator", "局発"),
+    "lo-harmonic": Text("oscillator", "局発"),
+    "wanted": Text("wanted signal", "希望信号"),
+    "wanted-harmonic": Text("carrier", "搬送波"),
+}
+_DOUBTED = Text(
+    "These readings are in doubt: an instrument was later found out of tolerance.",
+    "使用した機器が後に許容差外と判明したため、これらの読み値には疑義があります。",
+)
 _READING, _FACTOR = Text("Reading", "読み値"), Text("Factor", "補正値")
 _LIMIT_DETECTOR = Text("Limit for", "許容値の\n検波")
 _PLACES = [
@@ -47,9 +56,10 @@ _PLACES = [
 ]
 KEY = joined(
     Text(
-        "Level = reading + factor. The factor holds the transducer, losses, gains and any change of unit or allowance "
-        "for uncertainty. PK is peak, QP quasi-peak and AV average.",
-        "レベル＝読み値＋補正値。補正値は、変換係数、損失、利得、単位換算及び不確かさの加算分を含みます。"
+        "Level = reading + factor, each rounded to 0.01 dB. The factor holds the transducer, losses, gains and any "
+        "change of unit or allowance for uncertainty. PK is peak, QP quasi-peak and AV average.",
+        "レベル＝読み値＋補正値（それぞれ 0.01 dB に丸めた値）。"
+        "補正値は、変換係数、損失、利得、単位換算及び不確かさの加算分を含みます。"
         "PK は尖頭値、QP は準尖頭値、AV は平均値を示します。",
     ),
     words.MARGIN_NOTE,
@@ -110,7 +120,7 @@ def results_in_detail(report: Report) -> Section:
         most = ROWS_OF_ONE_UNIT if len(group) == 1 else ROWS_OF_EACH_UNIT
         rows = [(each.judged.sample, emission) for each in group for emission in chosen(each.judged.result, most)]
         blocks += emission_tables(rows)
-        blocks.append(Bullets(list(_remarks(group))))
+        blocks.append(Bullets(list(_remarks(report, group))))
     return Section(Text("Results in detail", "試験結果の詳細"), blocks if test else [])
 
 
@@ -121,25 +131,37 @@ def _caption(result: ResultChanged) -> Text:
     )
 
 
-def _remarks(group: list[ResultChanged]) -> Iterator[Words]:
+def _remarks(report: Report, group: list[ResultChanged]) -> Iterator[Words]:
     """Why a result is no pass, and what was assumed. What holds for several samples is said once."""
     samples: dict[Text, list[str]] = {}
     for each in group:
-        for text in (*each.judged.result.reasons, *each.judged.result.warnings):
+        for text in (
+            *([_DOUBTED] if report.is_doubted(each) else []),
+            *each.judged.result.reasons,
+            *each.judged.result.warnings,
+        ):
             samples.setdefault(text, []).append(each.judged.sample)
     for text, serials in samples.items():
         yield text if len(serials) == len(group) else joined(", ".join(serials), text, by=Text(": ", "："))
 
 
 def chosen(result: Result, most: int) -> list[Emission]:
-    """By limit, then by frequency. A prescan's value that a final has answered gives way to that final."""
-    taken: Counter[str] = Counter()
-    kept = []
-    for emission in sorted(result.emissions, key=lambda emission: emission.margin_db):
-        if emission.state != "settled":
-            taken[emission.limit_detector] += 1
-            if taken[emission.limit_detector] <= most or emission.state != "pass" or emission == result.worst:
-                kept.append(emission)
+    """All that do not pass, the worst from each source, and the worst few; by limit, then by frequency.
+
+    An emission that was read several times takes one row. A prescan's value that a final has answered takes none.
+    """
+    kept: list[Emission] = []
+    for emission in sorted(result.emissions, key=lambda each: (each != result.worst, each.margin_db)):
+        alike = [each for each in kept if each.limit_detector == emission.limit_detector]
+        of_source = [each for each in alike if each.source == emission.source]
+        width_hz = cispr_bandwidth_hz(emission.frequency_hz)
+        if emission.state == "settled" or any(
+            emission.state in (each.state, "pass") and abs(each.frequency_hz - emission.frequency_hz) <= width_hz
+            for each in of_source
+        ):
+            continue
+        if len(alike) < most or emission.state != "pass" or not of_source:
+            kept.append(emission)
     return sorted(kept, key=lambda each: (("pk", "qp", "av").index(each.limit_detector), each.frequency_hz))
 
 
@@ -195,10 +217,10 @@ def _columns(reading_unit: str, unit: str) -> list[Column]:
 
 
 def _cells(emission: Emission) -> list[Cell]:
-    source = None if emission.source == "other" else words.SOURCES[emission.source]
+    source = _SOURCES.get(emission.source)
     notes = [
         Text("Final", "最終測定") if emission.final else Text("Scan", "掃引"),
-        source and joined(source, f"×{emission.harmonic}" if (emission.harmonic or 0) > 1 else None),
+        source and joined(source, f"×{emission.harmonic or 'n'}" if emission.source.endswith("harmonic") else None),
         Text("also ambient", "周囲雑音あり") if emission.ambient else None,
     ]
     return [

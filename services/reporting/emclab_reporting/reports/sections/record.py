@@ -135,6 +135,26 @@ def _shown(run: ReportedRun) -> Cell:
 
 def instruments(report: Report) -> Section:
     runs, numbers = report.counting_runs, _numbers(report)
+    blocks: list[Block] = []
+    if bare := [numbers[run.run] for run in runs if not run.facts.instruments]:
+        listed = Text("any run", "すべての測定") if len(bare) == len(runs) else joined(*bare, by=", ")
+        missing = Text(
+            f"No instrument or calibration is on record for {listed.en}. What the files state of the "
+            "instrument is given in the last section.",
+            f"{listed.ja}について、測定機器及び校正の記録がありません。ファイルに記載された機器の情報は最終章に示します。",
+        )
+        blocks.append(Paragraph(missing))
+    for test in dict.fromkeys(result.judged.test for result in report.counting_results):
+        blocks += under(
+            words.name_of_test(test), _calibrations(report, [run for run in runs if run.facts.test == test])
+        )
+    blocks += under(
+        Text("Corrections applied", "適用した補正"), chain_table(link for run in runs for link in run.chain)
+    )
+    return Section(Text("Instruments and calibration", "測定機器及び校正"), blocks)
+
+
+def _calibrations(report: Report, runs: list[ReportedRun]) -> Table:
     rows: list[list[Cell]] = []
     for used in dict.fromkeys(used for run in runs for used in run.facts.instruments):
         with_it = [run for run in runs if used in run.facts.instruments]
@@ -152,19 +172,7 @@ def instruments(report: Report) -> Section:
         Column(Text("Calibrated", "校正日")),
         Column(Text("Due", "校正期限")),
     ]
-    blocks: list[Block] = [Table(columns, rows)]
-    if bare := [numbers[run.run] for run in runs if not run.facts.instruments]:
-        listed = Text("any run", "すべての測定") if len(bare) == len(runs) else joined(*bare, by=", ")
-        missing = Text(
-            f"No instrument or calibration is on record for {listed.en}. What the files state of the "
-            "instrument is given in the last section.",
-            f"{listed.ja}について、測定機器及び校正の記録がありません。ファイルに記載された機器の情報は最終章に示します。",
-        )
-        blocks.append(Paragraph(missing))
-    blocks += under(
-        Text("Corrections applied", "適用した補正"), chain_table(link for run in runs for link in run.chain)
-    )
-    return Section(Text("Instruments and calibration", "測定機器及び校正"), blocks)
+    return Table(columns, rows)
 
 
 def chain_table(links: Iterable[ChainLink]) -> Table:

@@ -47,9 +47,9 @@ def _worst_readings(report: Report) -> Table:
         met = [group for group in groups if requirement.is_met_by(group[0].judged.test, group[0].judged.conditions)]
         for group in met or [[]]:
             conditions = group[0].judged.conditions if group else requirement.conditions
-            rows.append(_row(requirement.test, conditions, group, several))
+            rows.append(_row(report, requirement.test, conditions, group, several))
         unplanned = [group for group in unplanned if group not in met]
-    rows += [_row(group[0].judged.test, group[0].judged.conditions, group, several) for group in unplanned]
+    rows += [_row(report, group[0].judged.test, group[0].judged.conditions, group, several) for group in unplanned]
     columns = [
         Column(words.TEST),
         Column(words.CONDITIONS),
@@ -71,7 +71,7 @@ def _worst_readings(report: Report) -> Table:
     return Table(columns, rows, note)
 
 
-def _row(test: Test, conditions: Conditions, group: list[ResultChanged], several: bool) -> list[Cell]:
+def _row(report: Report, test: Test, conditions: Conditions, group: list[ResultChanged], several: bool) -> list[Cell]:
     named: list[Cell] = [words.name_of_test(test), words.name_of_conditions(conditions)]
     if not group:
         return [*named, *[None] * 7, Badge(Text("Not measured", "未測定"), "incomplete")]
@@ -80,6 +80,8 @@ def _row(test: Test, conditions: Conditions, group: list[ResultChanged], several
     outcome: Cell = words.badge(judged.result.verdict)
     if several:
         outcome = Text(f"{verdicts.count('pass')} of {len(group)}", f"{len(group)} 台中 {verdicts.count('pass')} 台")
+    if any(map(report.is_doubted, group)):
+        outcome = words.IN_DOUBT
     if (worst := judged.result.worst) is None:
         return [*named, *[None] * 7, outcome]
     return [

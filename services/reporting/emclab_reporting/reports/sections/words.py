@@ -24,6 +24,7 @@ EQUIPMENT = Text("Kind of equipment", "機器の種類")
 DECISION_RULE = Text("Decision rule", "判定ルール")
 MODIFICATION = Text("Modification state", "対策状態")
 NOT_RECORDED = Text("Not recorded", "記録なし")
+IN_DOUBT = Badge(Text("IN DOUBT", "疑義あり"), "incomplete")
 COMMA = Text(", ", "、")
 
 MARGIN_NOTE = Text(
