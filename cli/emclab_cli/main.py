@@ -5,13 +5,21 @@ import gc
 import importlib
 import io
 import os
-import pkgutil
 import sys
 
 import typer
 
 from emclab.errors import BadInput
 from emclab_cli import commands
+
+
+# The commands in the order of `emclab --help`. Each is a module of emclab_cli.commands.
+GROUPS = {
+    "With no server": ("check", "read", "limit", "stats", "test-plan", "plan", "site"),
+    "Run a lab": ("demo", "up", "serve", "simulate", "probe", "backup", "restore", "credential"),
+    "Work in a running lab": ("submit", "decide", "product", "report", "job", "chamber", "instrument", "lab", "token"),
+}
+_GROUP_OF = {name: group for group, names in GROUPS.items() for name in names}
 
 
 def _overview() -> None:
@@ -27,9 +35,10 @@ def build(names: list[str]) -> typer.Typer:
         module = importlib.import_module(f"{commands.__name__}.{name.replace('-', '_')}")
         command = module.command
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            app.add_typer(command, name=name, rich_help_panel=_GROUP_OF[name])
         else:
-            app.command(name, context_settings=getattr(module, "CONTEXT_SETTINGS", None))(command)
+            context_settings = getattr(module, "CONTEXT_SETTINGS", None)
+            app.command(name, context_settings=context_settings, rich_help_panel=_GROUP_OF[name])(command)
     return app
 
 
@@ -41,7 +50,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page may lack µ or kanji.
-    names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
+    names = list(_GROUP_OF)
     try:
         build([name for name in sys.argv[1:2] if name in names] or names)(prog_name="emclab")
     except BadInput as error:

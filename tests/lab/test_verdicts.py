@@ -92,6 +92,7 @@ def test_decisions_are_kept_with_who_and_why_and_judged_at_once(either_lab):
 
     on_l, on_n = lab.get("/v1/products/RULED/results")
     assert on_n["runs"][mistaken] == "voided"
+    assert lab.get(f"/v1/runs/{mistaken}/margins")[0]["margin_db"] == -14
     assert [(each["who"], each["reason"]) for each in on_l["decisions"]] == [("admin", "as the log book says")]
 
 

@@ -39,7 +39,7 @@ def test_statistics_withholds_a_pass_for_stale_arriving_or_doubted_runs():
     doubted = product.model_copy(update={"doubts": (Doubt(run="run-L", instrument="AMN-1", reason="drift"),)})
     for known, results, cause in [
         (described("P", 2), passing, "judged again"),
-        (product, [passing[0], under_way], "under way"),
+        (product, [passing[0], under_way], "being measured"),
         (doubted, passing, "AMN-1"),
     ]:
         compliance = verdict_on(known, results).compliance

@@ -1,5 +1,6 @@
 """`emclab product`: register products and samples, order their tests, and ask for the verdict."""
 
+import time
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -7,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from emclab.errors import BadInput
-from emclab.names import Equipment, Language, Verdict
+from emclab.names import Equipment, Language, Verdict, format_conditions
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
 from emclab_cli.commands.job import print_jobs
 from emclab_cli.dates import parse_day, parse_time
@@ -76,7 +77,12 @@ def verdict(
 
     Example: emclab product verdict RX-100
     """
-    answer = request(url, "GET", path_of("products", product_id, "compliance"), params={"lang": lang}).json()
+    patience = time.monotonic() + 5  # Long enough for a file that was submitted just now to be judged.
+    while True:
+        answer = request(url, "GET", path_of("products", product_id, "compliance"), params={"lang": lang}).json()
+        if not answer["pending"] or time.monotonic() > patience:
+            break
+        time.sleep(0.2)
     if as_json:
         print_json(answer)
     else:
@@ -90,6 +96,28 @@ def verdict(
             if answer[key]:
                 print(f"\n{heading}", *answer[key], sep="\n  - ")
     exit_with(answer["verdict"])
+
+
+@command.command("runs")
+def runs(product_id: Id, url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
+    """List a product's runs with their results, replaced and voided ones too.
+
+    Example: emclab product runs RX-100
+    """
+    request(url, "GET", path_of("products", product_id, "compliance"))  # It refuses an unknown product.
+    results = request(url, "GET", path_of("products", product_id, "results")).json()
+    if as_json:
+        print_json({"results": results})
+        return
+    for each in results:
+        judged, worst = each["judged"], each["judged"]["result"]["worst"]
+        margin = f", limit − level {worst['margin_db']:+.2f} dB" if worst else ""
+        what = f"{judged['test']} {format_conditions(judged['conditions'])}".strip()
+        print_verdict(judged["result"]["verdict"], f"sample {judged['sample']}, {what}{margin}")
+        for run, standing in each["runs"].items():
+            print(f"    {run}  {standing}")
+    if not results:
+        print("It has no runs yet.")
 
 
 @command.command("list")

@@ -16,7 +16,7 @@ from emclab.errors import BadInput
 from emclab.limits import LimitSet
 from emclab.measurement import TraceInfo
 from emclab.names import Source
-from emclab.result import Result
+from emclab.result import Emission, Result
 from emclab.setup import Decision, DecisionKind
 from emclab.spectrum import Spectrum, spectrum
 from emclab.statistics import assess
@@ -167,6 +167,17 @@ async def get_run_spectrum(service: This, run: str, points: Points = 1500) -> Sp
     async with service.store.reading() as reader:
         summary = await _summary(reader, run)
         return await _spectrum(reader, summary.product_id, run, await stored_runs(reader, [run]), points)
+
+
+@router.get("/v1/runs/{run}/margins")
+async def get_run_margins(service: This, run: str) -> tuple[Emission, ...]:
+    """A run's worst emissions so far, judged by themselves. It is no verdict: the run may be partial or replaced."""
+    async with service.store.reading() as reader:
+        summary = await _summary(reader, run)
+        _, decided = await runs_and_decisions(reader, summary.result_id)
+        revision = await revision_for(reader, summary.product_id, run)
+        rulings = [decision for decision in decided if decision.kind != "void"]
+        return (await judge_runs(reader, revision, {run: "counts"}, rulings)).emissions
 
 
 @router.get("/v1/runs/{run}/readings")

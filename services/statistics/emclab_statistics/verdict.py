@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from emclab.names import Text
 from emclab.statistics import assess
+from emclab.testplan import TEST_NAMES
 from emclab_common.columns import now
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged
 from emclab_common.withholding import withhold_pass
@@ -24,14 +25,16 @@ def verdict_on(known: ProductChanged, results: Sequence[ResultChanged]) -> Compl
     in_state = [each for each in current if each.judged.modification == revision.product.modification]
     doubts = [_BEING_JUDGED] if len(current) < len(results) else []
     for each in in_state:
-        sample, test = each.judged.sample, each.judged.test
+        sample, test = each.judged.sample, TEST_NAMES[each.judged.test]
         if "arriving" in each.runs.values():
-            doubts.append(Text(f"Sample {sample}: a {test} run is under way.", f"試料 {sample}：{test} を測定中です。"))
+            doubts.append(
+                Text(f"Sample {sample}: {test} is being measured.", f"試料 {sample}：{test.ja}を測定中です。")
+            )
         doubts += [
             Text(
                 f"Sample {sample}: {test} run {doubt.run} relied on {doubt.instrument}, which was found out of "
                 "tolerance. Retest it, or void the run.",
-                f"試料 {sample}：{test} の測定 {doubt.run} で使用した {doubt.instrument} は許容範囲外と判明しました。"
+                f"試料 {sample}：{test.ja}の測定 {doubt.run} で使用した {doubt.instrument} は許容範囲外と判明しました。"
                 "再試験するか、測定を無効にしてください。",
             )
             for doubt in known.doubts
