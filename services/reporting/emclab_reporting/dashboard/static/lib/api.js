@@ -21,6 +21,14 @@ export class Problem extends Error {
   }
 }
 
+let leaving = location.pathname === "/sign-in";
+
+/** Only once, however many requests find that the session has ended. */
+export function goToSignIn(query = "") {
+  if (!leaving) location.replace(`/sign-in${query}`);
+  leaving = true;
+}
+
 export async function call(method, address, body, headers = {}) {
   const json = body !== undefined && !(body instanceof FormData);
   let response, text;
@@ -35,9 +43,7 @@ export async function call(method, address, body, headers = {}) {
   } catch {
     throw new Problem({ status: 0, detail: t("The lab did not answer. Try again in a moment.") });
   }
-  if (response.status === 401 && location.pathname !== "/sign-in") {
-    location.assign(path`/sign-in?next=${location.pathname + location.search}`);
-  }
+  if (response.status === 401) goToSignIn(path`?next=${location.pathname + location.search}`);
   const answer = text && response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : null;
   if (!response.ok) throw new Problem({ detail: response.statusText, ...answer, status: response.status });
   return answer;

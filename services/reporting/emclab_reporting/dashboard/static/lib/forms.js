@@ -162,7 +162,7 @@ function inputAtFault(form, field, message, status) {
   const list = $$("[data-list]", form).find((each) => each.dataset.list === name);
   const row = list && rowsOf(list)[index];
   const inputs = inputsOf(row ?? form).filter((input) => input.closest(".field") && !input.matches(":disabled"));
-  if (status !== 422 && status !== 413) return null;
+  if (![409, 413, 422].includes(status)) return null; // No field is to blame for a lab that does not answer.
   return (
     inputs.find((input) => input.name === (row ? inner : name)) ??
     inputs.find((input) => message.startsWith(`${input.name} `)) ??

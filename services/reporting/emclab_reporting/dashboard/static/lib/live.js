@@ -6,7 +6,7 @@ import { t, timeOfDay } from "./words.js";
 
 const RETRY_MS = 2000;
 const SILENCE_MS = 20_000; // The lab pings every few seconds, so a line that stays silent this long is dead.
-const PAUSE_MS = 500; // Between two loads, however many events come.
+const PAUSE_MS = 500; // The least between two loads, however many events come. A lab that is slow to answer gets more.
 
 const troubles = new Map();
 let since;
@@ -26,7 +26,7 @@ function report(source, sentence) {
  * Returns a function that asks for `load` to be run. Runs never overlap, so an old answer cannot overwrite a newer one,
  * and a run that fails is repeated until one succeeds.
  */
-export function refresher(load) {
+export function refresher(load, pauseMs = PAUSE_MS) {
   let [running, wanted] = [false, false];
   return async () => {
     wanted = true;
@@ -34,6 +34,7 @@ export function refresher(load) {
     running = true;
     while (wanted) {
       wanted = false;
+      const began = performance.now();
       try {
         await load();
         report(load, null);
@@ -42,7 +43,8 @@ export function refresher(load) {
         report(load, problem.status === 0 ? t("The connection to the lab is lost.") : problem.message);
         wanted = true;
       }
-      await new Promise((resume) => setTimeout(resume, troubles.has(load) ? RETRY_MS : PAUSE_MS));
+      const pause = troubles.has(load) ? RETRY_MS : Math.max(pauseMs, Math.min(performance.now() - began, RETRY_MS));
+      await new Promise((resume) => setTimeout(resume, pause));
     }
     running = false;
   };

@@ -17,7 +17,7 @@ const minus = (figure) => figure.replace("-", "−");
 
 export const decibels = (value) => (value == null ? NONE : minus(value.toFixed(2)));
 export const signed = (value) => (value > 0 ? "+" : "") + decibels(value);
-export const plain = (value) => minus(String(Number(value.toPrecision(7))));
+export const plain = (value, digits = 7) => minus(String(Number(value.toPrecision(digits))));
 export const unitName = (unit) => (unit ?? "").replace("dBu", "dBµ").replace("ohm", "Ω");
 
 const PREFIXES = { "": 1, k: 1e3, m: 1e6, g: 1e9 };
@@ -25,7 +25,7 @@ const PREFIXES = { "": 1, k: 1e3, m: 1e6, g: 1e9 };
 export function frequency(hertz, digits = 7) {
   const size = Math.abs(hertz);
   const [unit, scale] = size >= 1e6 ? ["MHz", 1e6] : size >= 1e3 ? ["kHz", 1e3] : ["Hz", 1];
-  return `${plain(Number((hertz / scale).toPrecision(digits)))} ${unit}`;
+  return `${plain(hertz / scale, digits)} ${unit}`;
 }
 
 export const band = ([low, high], digits = 4) =>
@@ -57,7 +57,7 @@ export const day = formatter({ dateStyle: "medium", timeZone: "UTC" });
 export function duration(seconds) {
   const minutes = Math.round(seconds / 60);
   if (seconds < 59.5) return t("{n} s", { n: Math.round(seconds) });
-  if (minutes < 60) return t("{n} min", { n: minutes });
+  if (minutes < 100) return t("{n} min", { n: minutes });
   return t("{hours} h {minutes} min", { hours: Math.floor(minutes / 60), minutes: minutes % 60 });
 }
 

@@ -6,31 +6,34 @@ import { nameOf, testName } from "../lib/names.js";
 import { moment, said, t, unitName } from "../lib/words.js";
 import { LiveRun, progressOf, stateBadge, withHeartbeat } from "../parts/chambers.js";
 import { marginsTable } from "../parts/margins.js";
-import { attempt, button, card, confirmed, empty, facts, productLink, setTitle, simulatedTag, table, verdictBadge } from "../parts/widgets.js";
+import { attempt, button, card, confirmed, empty, facts, productLink, setTitle, simulatedTag } from "../parts/widgets.js";
 
-const ROWS = 8;
+const ROWS = 6;
+const MARGINS_PAUSE_MS = 2000; // Each asking has the evaluator judge the run so far.
 const address = path`/v1/chambers/${here.chamber_id}`;
-let chamber, result, plotted;
+let chamber, margins, plotted;
 let queue = [];
 let asked = {}; // The job and prompt that the open dialog is about, so that it cannot answer a later one.
 
 const send = (command) => call("POST", `${address}/commands`, command);
 const command = (action, more) => attempt(() => send({ action, job: chamber.status.job.id, ...more }));
 
-const refreshResult = refresher(async () => {
-  const found = live.run && (await find(path`/v1/results/${live.run.result_id}`));
-  if (found?.judged.result.emissions.length) result = found; // Until a run has margins, the last run's stay, named.
+const refreshMargins = refresher(async () => {
+  const { run } = live;
+  if (!run || (margins?.run === run && run.state !== "arriving")) return;
+  margins = { run, emissions: (await get(path`/v1/runs/${run.run}/margins`)).slice(0, ROWS) };
   replot();
-});
+}, MARGINS_PAUSE_MS);
 
 const live = new LiveRun(1500, () => {
-  if (live.run.run !== plotted?.run) refreshResult();
+  refreshMargins();
   replot();
 });
 
+const ownMargins = () => (margins?.run.run === live.run?.run ? margins : null);
+
 function replot() {
-  const own = result && result.result_id === live.run?.result_id;
-  plotted = live.spectrum && { ...live.spectrum, run: live.run.run, emissions: own ? result.judged.result.emissions : [] };
+  plotted = live.spectrum && { ...live.spectrum, emissions: ownMargins()?.emissions };
   draw();
 }
 
@@ -40,7 +43,7 @@ function spectrumCard() {
     const help = chamber.state === "offline" ? t("Its gateway is not connected.") : t("The spectrum is drawn here as it is measured.");
     return h("section.card.scope.blank", empty(t("No trace yet"), help));
   }
-  const caption = h("span.quiet", `${run.product_id} · ${run.facts.sample} `, simulatedTag(run.facts.simulated));
+  const caption = h("span.inline.quiet", `${run.product_id} · ${run.facts.sample}`, simulatedTag(run.facts.simulated));
   const running = run.state === "arriving" && chamber.state !== "offline";
   return h(
     "section.card.scope",
@@ -50,11 +53,10 @@ function spectrumCard() {
 }
 
 function marginsCard() {
-  if (!result) return card(t("Worst margins"), null, empty(t("No margins yet"), t("They appear as the readings are judged.")));
-  const { judged, product_id, result_id } = result;
-  const link = h("a", { href: path`/products/${product_id}/results/${result_id}` }, `${judged.sample} · ${testName(judged)}`);
-  const extra = h("div.inline", link, verdictBadge(judged.result.verdict));
-  return card(t("Worst margins"), extra, marginsTable(judged.result.emissions.slice(0, ROWS)));
+  const { run, emissions } = ownMargins() ?? {};
+  if (!emissions?.length) return card(t("Worst margins"), null, empty(t("No margins yet"), t("They appear as the readings are judged.")));
+  const link = h("a", { href: path`/products/${run.product_id}/results/${run.result_id}` }, t("Result"));
+  return card(t("Worst margins"), run.state === "arriving" ? h("span.quiet", t("So far")) : link, marginsTable(emissions));
 }
 
 function promptOf({ id: job, prompt }) {
@@ -83,12 +85,13 @@ function controlsOf(job) {
     asked = { job: job.id };
     ask(form);
   };
-  if (!job.started) return h("div.inline", { "data-key": "start" }, button(t("Start"), () => command("start"), "primary"));
+  const add = button(t("Add a frequency"), withFrequency($("#add-frequency")));
+  if (!job.started) return h("div.controls", { "data-key": "start" }, button(t("Start"), () => command("start"), "primary"), add);
   return h(
-    "div.inline",
+    "div.controls",
     chamber.state === "paused" ? button(t("Resume"), () => command("resume"), "primary") : button(t("Pause"), () => command("pause")),
     button(t("Re-measure"), withFrequency($("#remeasure"))),
-    button(t("Add a frequency"), withFrequency($("#add-frequency"))),
+    add,
     button(t("Abort"), abort, "danger"),
   );
 }
@@ -114,15 +117,11 @@ function jobCards() {
 }
 
 function queueCard() {
-  const next = queue.filter(({ id, starts_at }) => starts_at && id !== chamber.status?.job?.id);
-  next.sort((a, b) => Date.parse(a.starts_at) - Date.parse(b.starts_at));
-  const rows = table(next.slice(0, 5), [
-    [t("Starts"), (job) => moment(job.starts_at), "whole"],
-    [t("Product"), (job) => productLink(job.product_id, job.product_name), "text"],
-    [t("Sample"), (job) => job.sample, "text"],
-    [t("Test"), (job) => nameOf("test", job.test)],
-  ]);
-  return next.length > 0 && card(t("Next in this chamber"), h("a", { href: "/schedule" }, t("Schedule")), rows);
+  const next = queue.filter(({ state }) => state === "planned");
+  const entry = (job) =>
+    h("li", h("span", productLink(job.product_id, job.product_name), ` · ${job.sample}`), h("small", `${moment(job.starts_at)} · ${nameOf("test", job.test)}`));
+  const schedule = h("a", { href: "/schedule" }, t("Schedule"));
+  return next.length > 0 && card(t("Next in this chamber"), schedule, h("ul.entries", next.slice(0, 4).map(entry)));
 }
 
 function draw() {
@@ -131,14 +130,13 @@ function draw() {
   setTitle(chamber.name);
   show($("#subtitle"), [chamber.id, chamber.site].filter(Boolean).join(" · "));
   show($("#actions"), simulatedTag(chamber.status?.simulated), h("span.large", stateBadge(chamber.state)));
-  show($("#content"), h("div.split", h("div.stack", spectrumCard(), marginsCard(), queueCard()), h("div.stack", jobCards())));
+  show($("#content"), h("div.split", h("div.stack", spectrumCard(), marginsCard()), h("div.stack", jobCards(), queueCard())));
 }
 
 const refresh = refresher(async () => {
   [chamber, queue] = await Promise.all([find(address), get(path`/v1/jobs?open=true&chamber=${here.chamber_id}`)]);
   live.watch(chamber?.status);
   live.reload();
-  refreshResult();
   draw();
 });
 
@@ -152,7 +150,6 @@ follow(refresh, {
   on: {
     trace: (frame) => live.add(frame),
     run: () => live.reload(),
-    result: refreshResult,
     chamber: (heartbeat) => {
       if (!chamber || heartbeat.status.job?.id !== chamber.status?.job?.id) refresh();
       chamber &&= withHeartbeat(chamber, heartbeat);

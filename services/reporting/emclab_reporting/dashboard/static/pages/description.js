@@ -4,6 +4,7 @@ import { addRow, fill, offer, onSubmit, refusal } from "../lib/forms.js";
 import { refresher } from "../lib/live.js";
 import { parseNumber, t } from "../lib/words.js";
 
+const DEFAULT_STANDARD = "cispr13-jp";
 const form = $("#description");
 const { product_id, equipment, standard, units, coaxial_input } = Object.fromEntries(
   $$("[name]", form).map((input) => [input.name, input]),
@@ -40,8 +41,13 @@ refresher(async () => {
     get("/v1/limit-sets"),
     here.product_id && get(path`/v1/products/${here.product_id}`),
   ]);
-  show(standard, limitSets.map(({ name, title }) => h("option", { value: name, title }, name)));
+  show(standard, limitSets.map(({ name }) => h("option", { value: name, selected: name === DEFAULT_STANDARD }, name)));
   if (known) fill(form, { product_id: known.id, ...known.product });
+  standard.onchange = () => {
+    const { title, edition } = limitSets.find(({ name }) => name === standard.value);
+    show($(".hint", standard.closest(".field")), `${title}. ${edition}`);
+  };
+  standard.onchange();
   product_id.readOnly = Boolean(known);
   askWhyFew();
   form.hidden = false;

@@ -36,11 +36,14 @@ function footOf({ state, status, seen_at }, run) {
 
 function tile(chamber) {
   const { run, spectrum } = runs.get(chamber.id);
+  const job = chamber.status?.job;
+  const own = spectrum && (!job || job.run === run.run); // An earlier trace must not stand over the next job's name.
   return h(
     "a.card.scope.tile",
     { href: path`/chambers/${chamber.id}`, class: `is-${chamber.state}`, "data-key": chamber.id },
-    h("header", h("h2", chamber.name), simulatedTag(chamber.status?.simulated), stateBadge(chamber.state)),
-    spectrum ? h("spectrum-plot", { compact: true, data: spectrum }) : h("div.empty.quiet", t("No trace yet")),
+    h("header", h("h2", { title: chamber.name }, chamber.name), stateBadge(chamber.state)),
+    simulatedTag(chamber.status?.simulated),
+    own ? h("spectrum-plot", { compact: true, data: spectrum }) : h("div.empty.quiet", t("No trace yet")),
     h("footer", footOf(chamber, run)),
   );
 }
@@ -48,17 +51,17 @@ function tile(chamber) {
 function drawChambers() {
   // Rows of equal length, as far as the number allows: four stand two by two or in one row, never three and one.
   const columns = (most) => Math.max(Math.ceil(chambers.size / Math.ceil(chambers.size / most)), 2);
-  const style = { "--few": columns(3), "--many": columns(chambers.size > 12 ? 5 : 4) };
+  const style = { "--few": columns(3), "--many": columns(4), "--square": Math.ceil(Math.sqrt(chambers.size)) };
   const help = t("Files from any receiver can be judged without one. To measure live, describe the lab with “emclab lab load” and start a gateway in each chamber.");
   const tiles = h("div.tiles", { style }, [...chambers.values()].map(tile));
   show($("#chambers"), chambers.size ? tiles : card(t("Chambers"), null, empty(t("No chambers yet"), help)));
 }
 
 function attentionCard({ warnings, jobs, parked }) {
-  const count = (test) => jobs.filter(test).length;
+  const [late, unplaced] = [jobs.filter((job) => job.late).length, jobs.filter((job) => job.reason).length];
   const counted = [
-    [count((job) => job.late), "/schedule", t("Jobs that will be late: {n}", { n: count((job) => job.late) })],
-    [count((job) => job.reason), "/schedule", t("Jobs that cannot be booked: {n}", { n: count((job) => job.reason) })],
+    [late, "/schedule", t("Jobs that will be late: {n}", { n: late })],
+    [unplaced, "/schedule", t("Jobs that cannot be booked: {n}", { n: unplaced })],
     [parked.length, "/parked", t("Parked messages: {n}", { n: parked.length })],
   ];
   const items = [
@@ -78,8 +81,9 @@ const refreshChambers = refresher(async () => {
 });
 
 const refreshProducts = refresher(async () => {
-  const pages = await Promise.all(FIRST.map((verdict) => get(`/v1/compliance?archived=false&limit=${PRODUCTS}&verdict=${verdict}`)));
-  const items = pages.flatMap((page) => page.items).slice(0, PRODUCTS);
+  const pages = await Promise.all(FIRST.map((verdict) => get(`/v1/compliance?archived=false&limit=50&verdict=${verdict}`)));
+  const untouched = ({ worst_margin_db }) => worst_margin_db === null;
+  const items = pages.flatMap((page) => page.items).sort((a, b) => untouched(a) - untouched(b)).slice(0, PRODUCTS);
   const all = h("a.desk-only", { href: "/products" }, t("All products"));
   show($("#products"), card(t("Products"), items.length > 0 && all, items.length ? productsTable(items) : noProducts()));
 });

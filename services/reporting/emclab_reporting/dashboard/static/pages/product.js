@@ -4,11 +4,10 @@ import { ask, onSubmit } from "../lib/forms.js";
 import { follow, refresher } from "../lib/live.js";
 import { nameOf } from "../lib/names.js";
 import { language, moment, signed, t } from "../lib/words.js";
-import { pendingBadge } from "../parts/catalogue.js";
 import { matrixCard, otherResultsCard, statisticsCard } from "../parts/evidence.js";
 import { photosCard, reportsCard, takeReportForms } from "../parts/reports.js";
 import { submitFiles, takeFiles } from "../parts/submit.js";
-import { attempt, button, card, confirmed, empty, facts, firstOf, icon, sentences, setTitle, simulatedTag, toast, verdictBadge } from "../parts/widgets.js";
+import { attempt, badge, button, card, confirmed, empty, facts, firstOf, icon, sentences, setTitle, simulatedTag, toast, verdictBadge } from "../parts/widgets.js";
 
 const address = path`/v1/products/${here.product_id}`;
 let known; // All that was last fetched of the product.
@@ -31,7 +30,7 @@ function verdictCard({ answer, compliance }) {
     h(
       "div.headline",
       h("span.large", { role: "status" }, verdictBadge(answer.verdict)),
-      answer.pending && pendingBadge(),
+      answer.pending && badge("active", t("Being judged")),
       simulatedTag(answer.simulated),
       facts([
         [t("Basis"), nameOf("basis", answer.basis)],

@@ -4,27 +4,33 @@ import { ask, offer, onSubmit } from "../lib/forms.js";
 import { follow, refresher } from "../lib/live.js";
 import { nameOf, testName } from "../lib/names.js";
 import { band, day, frequency, moment, said, signed, size, t } from "../lib/words.js";
-import { marginsTable } from "../parts/margins.js";
-import { badge, button, card, empty, facts, firstOf, icon, productLink, sentences, setTitle, simulatedTag, table, toast, verdictBadge } from "../parts/widgets.js";
+import { heading, marginsTable } from "../parts/margins.js";
+import { badge, button, card, empty, facts, firstOf, icon, marginNote, productLink, sentences, setTitle, simulatedTag, table, toast, verdictBadge } from "../parts/widgets.js";
 import "../plots/spectrum.js";
 
 const POINTS = 6000; // More than any screen is wide, so that zooming in shows more.
 const STANDING_TONES = { counts: "active", arriving: "active", error: "fail" };
 const form = $("#decision");
 
-let record, result, runs, plotted;
+let record, result, runs, plotted, worstOf;
 let chosen = "together"; // Or "compared", or a run's id.
 
 const runsThat = (standing) => runs.filter(({ run }) => result.runs[run] === standing);
 const runName = (id) => t("Run {n}", { n: runs.findIndex(({ run }) => run === id) + 1 });
 
-async function spectrumOf(view) {
+/** Each run's own worst margin, by which a retest is compared with what it replaced. */
+async function worstMargins() {
+  const worst = async ({ run }) => [run, (await get(path`/v1/runs/${run}/margins`))[0]];
+  return runs.length > 1 ? Object.fromEntries(await Promise.all(runs.map(worst))) : {};
+}
+
+async function plotOf(view) {
   const ofRun = (run) => get(path`/v1/runs/${run}/spectrum?points=${POINTS}`);
-  if (view in result.runs) return ofRun(view);
+  if (view in result.runs) return { view, ...(await ofRun(view)) };
   const together = await get(path`/v1/results/${here.result_id}/spectrum?points=${POINTS}`);
   const before = view === "compared" ? await Promise.all(runsThat("replaced").map(({ run }) => ofRun(run))) : [];
   const earlier = before.flatMap(({ curves }) => curves).filter(({ ambient }) => !ambient);
-  return { ...together, earlier, emissions: result.judged.result.emissions };
+  return { view, ...together, earlier, emissions: result.judged.result.emissions };
 }
 
 function plotCard() {
@@ -105,14 +111,16 @@ function runsCard() {
     cause && h("small.under", cause),
     retest_reason && h("small.under", t("Retest: {reason}", { reason: retest_reason })),
   ];
+  const worst = ({ run }) => worstOf[run] && [h("b", signed(worstOf[run].margin_db)), h("small.under", frequency(worstOf[run].frequency_hz))];
   const rows = table(runs, [
     [t("Run"), ({ run }) => h("b", { title: run }, runName(run)), "whole"],
     [t("When"), ({ facts: { accepted_at, operator } }) => [moment(accepted_at), h("small.under", operator)], "whole"],
     [t("Chamber"), ({ chamber }) => (chamber === "files" ? t("Submitted file") : chamber)],
     [t("Status"), standing, "text"],
+    [runs.length > 1 && heading(t("Worst margin"), "dB"), worst, "figure"],
     [t("Original files and instruments"), evidence, "text"],
   ]);
-  return card(t("Runs"), null, rows);
+  return card(t("Runs"), null, rows, runs.length > 1 && marginNote());
 }
 
 function decisionsCard() {
@@ -126,8 +134,8 @@ function decisionsCard() {
     [t("When"), ({ when, who }) => [moment(when), h("small.under", who)], "whole"],
   ]);
   const none = h("p.body.quiet", t("None. An engineer can sign off an emission, assign its source, record a departure or void a run."));
-  const record = may("operator") && button(t("Record a decision"), () => decide({}), "small");
-  return card(t("Engineer's decisions"), record, result.decisions.length ? rows : none);
+  const add = may("operator") && button(t("Record a decision"), () => decide({}), "small");
+  return card(t("Engineer's decisions"), add, result.decisions.length ? rows : none);
 }
 
 const refresh = refresher(async () => {
@@ -136,10 +144,10 @@ const refresh = refresher(async () => {
   if (!found[0] || found[1]?.product_id !== here.product_id) {
     return show($("#content"), empty(t("There is no such result"), null, productLink(here.product_id)));
   }
-  const unchanged = found[1].version === result?.version && plotted?.view === chosen;
+  const unchanged = found[1].version === result?.version && plotted?.view === chosen && !runsThat("arriving").length;
   [record, result] = found;
   runs = found[2].filter(({ run }) => run in result.runs);
-  if (!unchanged) plotted = { view: chosen, ...(await spectrumOf(chosen)) };
+  if (!unchanged) [plotted, worstOf] = await Promise.all([plotOf(chosen), worstMargins()]);
   setTitle(testName(result.judged));
   show($("#crumbs"), h("a", { href: "/products" }, t("Products")), " / ", productLink(record.id, record.product.name));
   show($("#content"), verdictCard(result.judged.result), plotCard(), marginsCard(result.judged.result), runsCard(), decisionsCard());

@@ -5,7 +5,7 @@ import { h } from "../lib/dom.js";
 import { nameOf } from "../lib/names.js";
 import { signed, t } from "../lib/words.js";
 import { heading } from "./margins.js";
-import { badge, empty, marginNote, productLink, simulatedTag, table, verdictBadge } from "./widgets.js";
+import { empty, marginNote, productLink, simulatedTag, table, verdictBadge } from "./widgets.js";
 
 export const noProducts = () =>
   empty(
@@ -14,24 +14,28 @@ export const noProducts = () =>
     may("operator") && h("a.button.primary", { href: "/new-product" }, t("Add a product")),
   );
 
-export const pendingBadge = () => badge("active", t("Being judged"));
+function remark({ pending, verdict, basis, worst_margin_db }) {
+  if (verdict === "fail" && basis === "statistical" && worst_margin_db >= 0) return t("on spread");
+  return pending && t("Being judged");
+}
 
 export function productsTable(products) {
   const name = (each) => [
     h("b", productLink(each.product_id, each.name)),
-    " ",
-    simulatedTag(each.simulated),
-    " ",
-    each.archived && h("span.tag", t("Archived")),
-    h("small.under", [each.product_id, nameOf("equipment", each.equipment), each.customer].filter(Boolean).join(" · ")),
+    h(
+      "div.inline",
+      h("small", each.product_id, h("span.desk-only", ` · ${nameOf("equipment", each.equipment)}`, each.customer && ` · ${each.customer}`)),
+      simulatedTag(each.simulated),
+      each.archived && h("span.tag", t("Archived")),
+    ),
   ];
   return [
     table(products, [
       [t("Product"), name, "text"],
-      [t("Standard"), (each) => each.standard, "whole"],
-      [t("Verdict"), (each) => h("div.inline", verdictBadge(each.verdict), each.pending && pendingBadge())],
-      [t("Basis"), (each) => nameOf("basis", each.basis), "whole"],
-      [t("Units measured"), (each) => `${each.units_measured} / ${each.units_planned}`, "figure"],
+      [t("Standard"), (each) => each.standard, "whole desk-only"],
+      [t("Verdict"), (each) => [verdictBadge(each.verdict), h("small.under", remark(each))], "whole"],
+      [t("Basis"), (each) => nameOf("basis", each.basis), "whole desk-only"],
+      [t("Units measured"), (each) => `${each.units_measured} / ${each.units_planned}`, "figure desk-only"],
       [heading(t("Worst margin"), "dB"), (each) => h("b", signed(each.worst_margin_db)), "figure"],
     ]),
     marginNote(),

@@ -46,16 +46,12 @@ export class LiveRun {
     this.changed = changed;
     this.reload = refresher(async () => {
       const wanted = this.#wanted;
-      if (!wanted) return;
+      if (!wanted || (wanted === this.run?.run && this.run.state !== "arriving")) return;
       const before = this.#frames.length; // A frame is sent once it is stored, so the answer will include these.
-      const [run, stored] = await Promise.all([
-        find(path`/v1/runs/${wanted}`),
-        find(path`/v1/runs/${wanted}/spectrum?points=${points}`),
-      ]);
-      if (!run || !stored) return; // It has yet to reach the evaluator, which will say when it has.
-      // A run that has only begun would blank the screen: the last one stays until there is something to see.
-      if (this.run && wanted !== this.run.run && !stored.curves.length && wanted === this.#wanted && !this.#frames.length) return;
-      if (wanted === this.#wanted) this.#frames.splice(0, before);
+      const run = await find(path`/v1/runs/${wanted}`); // First: once it has ended, the spectrum is the whole of it.
+      const stored = run && (await find(path`/v1/runs/${wanted}/spectrum?points=${points}`));
+      if (!stored) return; // It has yet to reach the evaluator, which will say when it has.
+      if (wanted === this.#wanted) this.#frames.splice(0, run.state === "arriving" ? before : Infinity);
       [this.run, this.#stored] = [run, stored];
       this.#join();
     });
@@ -70,7 +66,7 @@ export class LiveRun {
   }
 
   add(frame) {
-    if (frame.run !== this.#wanted) return;
+    if (frame.run !== this.#wanted || (frame.run === this.run?.run && this.run.state !== "arriving")) return;
     this.#frames.push({ ...frame, curve: this.#continued(frame) });
     if (frame.run !== this.run?.run || this.#frames.length > MOST_FRAMES) this.reload();
     else this.#join();

@@ -18,6 +18,7 @@ function resultLink(each, planned) {
   const further = Object.entries(each.judged.conditions).filter(([key]) => !(key in planned.conditions));
   const remarks = [
     conditionsName(Object.fromEntries(further)),
+    Object.values(each.runs).includes("arriving") && nameOf("standing", "arriving"),
     Object.values(each.runs).includes("replaced") && t("retested"),
     each.decisions.length > 0 && t("with a decision"),
   ].filter(Boolean);
@@ -114,7 +115,7 @@ function statisticsOf(bands, open) {
     [t("Mean + k·s"), figure("upper", signed), "figure"],
     [heading(t("Margin"), "dB"), figure("upper", (value) => h("b", signed(value == null ? null : -value))), "figure"],
     [t("Verdict"), (band) => verdictBadge(band.verdict)],
-    [t("Remarks"), remark, "quiet"],
+    [t("Remarks"), remark, "quiet text"],
   ]);
   const margin = worst > -Infinity && h("span.quiet", t("margin {n} dB", { n: signed(-worst) }));
   return h(

@@ -1,12 +1,12 @@
 // What every page has around it: signing out, the wall view, and closing dialogs.
 
-import { call } from "../lib/api.js";
+import { call, goToSignIn } from "../lib/api.js";
 import { $, $$, show } from "../lib/dom.js";
 import { timeOfDay } from "../lib/words.js";
 import { attempt } from "./widgets.js";
 
 $("#sign-out")?.addEventListener("click", async () => {
-  if (await attempt(() => call("DELETE", "/v1/session"))) location.assign("/sign-in");
+  if (await attempt(() => call("DELETE", "/v1/session"))) goToSignIn();
 });
 
 for (const button of $$("dialog .cancel")) button.onclick = () => button.closest("dialog").close();

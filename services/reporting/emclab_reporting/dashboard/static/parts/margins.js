@@ -36,7 +36,7 @@ export function marginsTable(emissions, { chain = false, action } = {}) {
       [heading(t("Limit"), unit), (each) => [h("small", detectorName(each.limit_detector)), " ", decibels(each.limit)], "figure"],
       [heading(t("Margin"), "dB"), (each) => h("b", signed(each.margin_db)), "figure"],
       [t("Status"), (each) => badge(TONES[each.state], nameOf("emission", each.state))],
-      [emissions.some((each) => remarks(each).length) && t("Remarks"), (each) => remarks(each).join(" · "), "quiet"],
+      [emissions.some((each) => remarks(each).length) && t("Remarks"), (each) => remarks(each).join(" · "), "quiet text"],
       [Boolean(action) && "", action, "actions"],
     ]),
     marginNote(),

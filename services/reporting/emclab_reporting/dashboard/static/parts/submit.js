@@ -76,8 +76,9 @@ export function takeFiles(open, accepted) {
       name.startsWith("condition:") ? ["condition", `${name.slice("condition:".length)}=${value}`] : [name, value],
     );
     const files = Object.entries({ scan, finals, ambient }).flatMap(([role, some]) => some.map((file) => [role, file]));
-    await call("POST", path`/v1/products/${here.product_id}/runs`, multipart([...fields, ...files, ...links.flatMap(linkFields)]));
-    toast(t("The files are stored and are being judged."));
+    const { warnings } = await call("POST", path`/v1/products/${here.product_id}/runs`, multipart([...fields, ...files, ...links.flatMap(linkFields)]));
+    if (warnings.length) toast(t("The files are stored, with warnings: open the result to read them."), "incomplete");
+    else toast(t("The files are stored and are being judged."));
     accepted();
   });
   form.elements.test.onchange = layOutTest;

@@ -24,8 +24,13 @@ function ticksOf(from, to) {
   }
 }
 
-/** A product keeps its colour from one visit to the next. */
-const hueOf = (id) => [...id].reduce((hue, letter) => (hue * 131 + letter.codePointAt(0) * 47) % 360, 7);
+const hues = new Map();
+
+/** Each product is a golden angle round the colour wheel from the one before, so that neighbours differ. */
+function hueOf(productId) {
+  if (!hues.has(productId)) hues.set(productId, (250 + hues.size * 137.5) % 360);
+  return hues.get(productId);
+}
 
 /** The next `hours` from now, or with none all of the jobs. */
 export function timeline(chambers, jobs, hours) {

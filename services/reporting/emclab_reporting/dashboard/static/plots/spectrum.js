@@ -55,7 +55,7 @@ function extent(points, axis) {
 /** Whole tens of dB that hold the highest point, with room for its number. A deep noise floor is cut off. */
 function levelRange(lines) {
   const [low, high] = extent(pointsOf(lines), 1) ?? [20, 60];
-  const top = Math.ceil((high + 5) / 10) * 10;
+  const top = Math.ceil((high + 8) / 10) * 10;
   return [Math.max(Math.min(Math.floor(low / 10) * 10, top - 50), top - 120), top];
 }
 
@@ -88,10 +88,11 @@ class SpectrumPlot extends Plot {
     const { clientWidth: width, clientHeight: height } = this.area;
     const lines = all.flatMap((each) => each.lines);
     const [low, high] = this.data.range_hz ?? extent(pointsOf(lines), 0) ?? [150e3, 30e6];
-    const whole = low < high ? [low, high] : [low / 2, high * 2];
+    const spots = this.data.limits.some(({ frequency_hz }) => frequency_hz.length === 1 && [low, high].includes(frequency_hz[0]));
+    const whole = spots || low === high ? [low / 1.1, high * 1.1] : [low, high]; // A spot limit would hide on the edge.
     if (String(whole) !== String(this.#view?.whole)) this.#zoom = null;
     const [range, levels] = [this.#zoom ?? whole, levelRange(lines)];
-    const box = { left: em * 2.8, right: width - em * 2.4, top: em * 1.9, bottom: height - em * 2 };
+    const box = { left: em * 2.8, right: width - em * 2.8, top: em * 1.9, bottom: height - em * 2 };
     if (box.right <= box.left || box.bottom <= box.top) return;
     const [x, y] = [logScale(range, [box.left, box.right]), linearScale(levels, [box.bottom, box.top])];
     this.#view = { whole, range, box, x, y, series };
@@ -112,7 +113,7 @@ class SpectrumPlot extends Plot {
       h(
         "svg", // An inner picture clips what lies beyond the axes.
         { ...frame, viewBox: Object.values(frame).join(" ") },
-        series.map((each) => h("path", { class: `${each.kind} ${each.look}`, d: shapeOf(each, x, y, em) })),
+        series.map((each) => h("path", { class: `${each.kind} ${each.look}`, d: shapeOf(each, x, y, compact ? em * 0.7 : em) })),
       ),
       h("g.numbers", compact ? [] : this.#numbers(em)),
     );
@@ -160,21 +161,22 @@ class SpectrumPlot extends Plot {
     show(this.legend, series.map(entry), this.#zoom ? reset : h("span.reset", t("Drag to zoom")));
   }
 
+  /** They stand in a row at the top, where they hide no reading, each with a line down to its own. */
   #numbers(em) {
-    const { x, y, range } = this.#view;
-    const taken = [];
-    return (this.data.emissions ?? []).slice(0, NUMBERED).map(({ frequency_hz, level, state }, index) => {
-      if (frequency_hz < range[0] || frequency_hz > range[1]) return null;
-      const [px, py] = [x(frequency_hz), y(level)];
-      let top = py - em * 1.4;
-      while (taken.some(([ox, oy]) => Math.hypot(ox - px, oy - top) < em * 1.4)) top -= em * 0.5;
-      taken.push([px, top]);
+    const { x, y, range, box } = this.#view;
+    const numbered = (this.data.emissions ?? []).slice(0, NUMBERED).map((each, index) => ({ ...each, number: index + 1 }));
+    const shown = numbered.filter(({ frequency_hz }) => range[0] <= frequency_hz && frequency_hz <= range[1]);
+    shown.sort((a, b) => a.frequency_hz - b.frequency_hz);
+    const [top, room] = [box.top + em, em * 1.55];
+    let place = box.left - room / 2;
+    return shown.map(({ frequency_hz, level, state, number }, index) => {
+      place = Math.min(Math.max(x(frequency_hz), place + room), box.right - room * (shown.length - index - 0.5));
       return h(
         "g",
         { class: state },
-        h("path", { d: `M${px} ${py}V${top}` }),
-        h("circle", { cx: px, cy: top, r: em * 0.68 }),
-        h("text", { x: px, y: top }, index + 1),
+        h("path", { d: `M${place} ${top}L${x(frequency_hz)} ${top + em * 1.3}V${y(level)}` }),
+        h("circle", { cx: place, cy: top, r: em * 0.68 }),
+        h("text", { x: place, y: top }, number),
       );
     });
   }

@@ -6,14 +6,19 @@ import { frequency, plain, said, signed, t } from "../lib/words.js";
 import { Plot } from "./plot.js";
 import { linearScale, linearTicks } from "./scales.js";
 
+const DEEPEST_DB = -30; // Anything lower is drawn here, so that the noise floor does not squeeze what matters.
+
 class SpreadPlot extends Plot {
   draw(em) {
     const bands = this.data;
     const { clientWidth: width, clientHeight: height } = this;
     const values = bands.flatMap(({ units, statistic }) => [...units.map((unit) => unit.excess_db), statistic?.upper ?? 0]);
-    const levels = [Math.floor(Math.min(...values, -5) / 5) * 5 - 1, Math.max(...values, 0) + 3];
-    const box = { left: em * 2.8, right: width - em, top: em * 1.9, bottom: height - em * 2 };
-    const y = linearScale(levels, [box.bottom, box.top]);
+    const floor = Math.max(Math.floor(Math.min(...values, -5) / 5) * 5, DEEPEST_DB);
+    const levels = [floor - 2, Math.max(...values, 0) + 3];
+    const box = { left: em * 3.4, right: width - em, top: em * 1.9, bottom: height - em * 2 };
+    const scale = linearScale(levels, [box.bottom, box.top]);
+    const y = (level) => scale(Math.max(level, floor));
+    const label = (level) => (level === floor && Math.min(...values) < floor ? "≤" : "") + plain(level);
     const column = (box.right - box.left) / bands.length;
     const half = Math.min(column * 0.34, em * 1.8);
     const ticks = linearTicks(levels, (box.bottom - box.top) / (em * 2.2));
@@ -47,7 +52,7 @@ class SpreadPlot extends Plot {
         h("rect.over", { x: box.left, y: box.top, width: box.right - box.left, height: y(0) - box.top }),
         h("path.grid", { d: ticks.map((level) => `M${box.left} ${Math.round(y(level)) + 0.5}H${box.right}`).join("") }),
         h("text.unit", { x: em * 0.6, y: em * 1.1 }, t("Level minus limit, dB")),
-        h("g.levels", ticks.map((level) => h("text", { x: box.left - em * 0.5, y: y(level) }, plain(level)))),
+        h("g.levels", ticks.map((level) => h("text", { x: box.left - em * 0.5, y: y(level) }, label(level)))),
         h("path.limit", { d: `M${box.left} ${y(0)}H${box.right}` }),
         h("text.limit-name", { x: box.right - em * 0.4, y: y(0) - em * 0.45 }, t("Limit")),
         bands.map(drawBand),
