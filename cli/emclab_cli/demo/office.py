@@ -56,7 +56,9 @@ class Office:
         return product_id
 
     def _submit_files(self, design: Design, model: int) -> None:
-        chain = {link.kind: (f"{link.kind}.csv", calibration_text(link).encode()) for link in corrections("mains")}
+        chain: dict[str, tuple[str, bytes]] = {
+            link.kind: (f"{link.kind}.csv", calibration_text(link).encode()) for link in corrections("mains")
+        }
         for serial, margin_db in design.units.items():
             for line in ("L", "N"):
                 scan = products.mains_file(design.described(model), serial, margin_db, {"line": line})

@@ -49,6 +49,5 @@ def attach(
 
 def _typed() -> Iterator[str]:
     # Unbuffered, since Python cannot exit while a thread waits inside sys.stdin's buffer.
-    raw = sys.stdin.buffer.raw  # type: ignore[attr-defined]
-    for line in raw:
+    for line in getattr(sys.stdin.buffer, "raw", ()):
         yield line.decode(sys.stdin.encoding, errors="replace")

@@ -17,6 +17,7 @@ from emclab.measurement import Floats, Measurement, Trace
 from emclab.names import Band, LimitDetector
 from emclab.result import Line
 from emclab_gateway.procedures.desk import Position
+from emclab_gateway.procedures.geometry import Survey
 from emclab_gateway.procedures.prescan import Hold, Holds
 from emclab_gateway.procedures.session import Session
 
@@ -42,6 +43,7 @@ class Candidate:
     # Where the prescan read it highest, and the detector that shows it best.
     at: Position
     detector: LimitDetector = "pk"
+    reading_dbuv: float = -math.inf
     broadband: bool = False
     place: Place = None
     # Against each limit, as the prescan has it. One that was asked for by frequency may have none.
@@ -85,12 +87,14 @@ def _of_segment(session: Session, peak: Hold, average: Hold) -> Iterator[Candida
     by_peak, by_average = against_limits(session, peak.trace()), against_limits(session, average.trace())
     margins = {name: margin_db(by_average if name == "av" else by_peak, name) for name in by_peak.limits.by_detector}
     lowest = np.minimum.reduce(list(margins.values()))
+    scans: dict[LimitDetector, Hold] = {"av": average, "pk": peak}
 
     def candidate(point: int, detector: LimitDetector, *, broadband: bool = False) -> Candidate:
         return Candidate(
             frequency_hz=float(hertz[point]),
             segment_hz=peak.band_hz,
-            at=(average if detector == "av" else peak).position(point),
+            at=scans[detector].position(point),
+            reading_dbuv=float(scans[detector].level[point]),
             detector=detector,
             broadband=broadband,
             place=place_of(session, by_peak, point),
@@ -99,7 +103,6 @@ def _of_segment(session: Session, peak: Hold, average: Hold) -> Iterator[Candida
 
     # A line that the average shows is followed with it, since the peak may be that of noise on top of the line.
     explained = np.zeros(len(hertz), dtype=bool)
-    scans: dict[LimitDetector, Hold] = {"av": average, "pk": peak}
     for detector, held in scans.items():
         points = [point for point in lines_in(held.level, reach).tolist() if not explained[point]]
         for point in points:
@@ -125,9 +128,9 @@ def lines_in(level: Floats, reach: int) -> Ints:
 class Choice:
     """The candidates, and the worst final so far against each limit in each place."""
 
-    def __init__(self, found: Sequence[Candidate], shortfall_db: float, always_within_db: float) -> None:
+    def __init__(self, found: Sequence[Candidate], survey: Survey, always_within_db: float) -> None:
         self.found, self._always_within_db = found, always_within_db
-        self._shortfall_db = shortfall_db + STEP_SHORTFALL_DB
+        self._survey = survey
         self._worst_db: dict[tuple[LimitDetector, Place], float] = {}
 
     def note(self, detector: LimitDetector, place: Place, margin_db: float) -> None:
@@ -138,19 +141,22 @@ class Choice:
         worst_db = min(self._worst_db.values(), default=math.inf) if worst_db is None else worst_db
         return min(max(worst_db, self._always_within_db), WIDEST_MARGIN_DB)
 
+    def _shortfall_db(self, candidate: Candidate) -> float:
+        return self._survey.shortfall_db(candidate.frequency_hz) + STEP_SHORTFALL_DB
+
     def pending(self) -> list[Candidate]:
         return [
             each
             for each in self.found
             if not each.done
             and any(
-                margin - self._shortfall_db <= self.within_db(self._worst_db.get((name, each.place), math.inf))
+                margin - self._shortfall_db(each) <= self.within_db(self._worst_db.get((name, each.place), math.inf))
                 for name, margin in each.margins_db.items()
             )
         ]
 
     def is_far_under(self, candidate: Candidate) -> bool:
-        return WIDEST_MARGIN_DB < candidate.margin_db - self._shortfall_db < math.inf
+        return WIDEST_MARGIN_DB < candidate.margin_db - self._shortfall_db(candidate) < math.inf
 
     def is_flank(self, candidate: Candidate) -> bool:
         """It lies on the side of a hump whose top has been measured: there is no dip between them."""

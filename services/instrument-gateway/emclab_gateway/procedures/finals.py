@@ -1,5 +1,6 @@
 """A run through a calibrated chain: prescan, then finals until neither the choice nor judging asks for more."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -14,7 +15,7 @@ from emclab.names import Band, LimitDetector
 from emclab_gateway.drivers.interfaces import SetupError
 from emclab_gateway.procedures import geometry, prescan, wording
 from emclab_gateway.procedures.choice import Candidate, Choice, against_limits, candidates, margin_db, place_of
-from emclab_gateway.procedures.desk import Request, SwitchOff
+from emclab_gateway.procedures.desk import Position, Request, SwitchOff
 from emclab_gateway.procedures.maximise import Maximiser
 from emclab_gateway.procedures.session import FINAL_DWELL_S, SEARCH_DWELL_S, Session, require_sound
 
@@ -35,7 +36,7 @@ def measure_directly(session: Session) -> None:
         holds = _prescan(session, survey, "second prescan")
         if session.setup.wanted_hz and _is_only_noise(session, holds):
             raise SetupError("The modulator's carrier is not received: check the unit's output channel and the cable.")
-    finals = _Finals(session, holds, survey.shortfall_db)
+    finals = _Finals(session, holds, survey)
     finals.measure_all()
     if session.setup.test in ("radiated", "disturbance-power"):
         _check_ambient(session)
@@ -63,10 +64,10 @@ def _is_only_noise(session: Session, holds: prescan.Holds) -> bool:
 
 
 class _Finals:
-    def __init__(self, session: Session, holds: prescan.Holds, shortfall_db: float) -> None:
+    def __init__(self, session: Session, holds: prescan.Holds, survey: geometry.Survey) -> None:
         self._session, self._holds = session, holds
         self._searched = session.setup.test == "radiated"
-        self._choice = Choice(candidates(session, holds), shortfall_db, 0.0 if self._searched else _ALWAYS_WITHIN_DB)
+        self._choice = Choice(candidates(session, holds), survey, 0.0 if self._searched else _ALWAYS_WITHIN_DB)
         # Those that judging has asked for, with how near a final must lie, and those that it must not ask for again.
         self._needed: list[tuple[Candidate, float]] = []
         self._tried_hz: set[float] = set()
@@ -144,29 +145,51 @@ class _Finals:
         self._measure(candidate)
 
     def _sound(self, candidate: Candidate) -> None:
-        self._go_to(candidate)
+        self._go_to(candidate, candidate.at)
         candidate.sounded = True
         for trace in self._read(candidate.frequency_hz, ["pk", "qp"]):
             if trace.info.detector == "qp":
                 require_sound(trace)
                 candidate.margins_db["qp"] = float(margin_db(against_limits(self._session, trace), "qp")[0])
 
-    def _go_to(self, candidate: Candidate, *, spare_operator: bool = False) -> None:
+    def _go_to(self, candidate: Candidate, at: Position) -> None:
         session = self._session
         session.show(wording.final(candidate.frequency_hz))
         session.connect(candidate.segment_hz)
-        session.move({axis: at for axis, at in candidate.at.items() if not spare_operator or session.positioner(axis)})
+        session.move(at)
 
     def _measure(self, candidate: Candidate) -> None:
         session = self._session
         # An emission that the prescan puts far under the limit needs no better position than that.
         searched = self._searched and not self._choice.is_far_under(candidate)
-        self._go_to(candidate, spare_operator=searched)
+        self._go_to(candidate, {} if searched else candidate.at)
         frequency_hz = candidate.frequency_hz
         if searched:
-            Maximiser(session, frequency_hz, candidate.detector).height_turn_height(candidate.at)
+            Maximiser(session, frequency_hz, candidate.detector).height_turn_height(
+                candidate.at, candidate.reading_dbuv
+            )
         if not candidate.broadband:
             frequency_hz = self._peak(candidate)
+        if session.links_for(candidate.segment_hz):  # On the very edge it could be given the other antenna's factor.
+            frequency_hz = min(max(frequency_hz, candidate.segment_hz[0] + 1), candidate.segment_hz[1] - 1)
+        least_db = self._final(frequency_hz)
+        if "clamp_position_m" in candidate.at and 0 <= least_db < geometry.CLAMP_SHORTFALL_DB:
+            # The verdict may turn on what lies between the clamp's stops.
+            travel_m = geometry.clamp_travel_m(session.assignment.requirement)
+            for position_m in geometry.clamp_halfway_m(candidate.at["clamp_position_m"], travel_m):
+                session.move({"clamp_position_m": position_m})
+                self._final(frequency_hz)
+        candidate.done, self._count = True, self._count + 1
+        self._tried_hz.add(candidate.frequency_hz)
+        self._needed = [
+            (each, within_hz)
+            for each, within_hz in self._needed
+            if each is not candidate and abs(each.frequency_hz - frequency_hz) > within_hz
+        ]
+
+    def _final(self, frequency_hz: float) -> float:
+        """Returns the least margin that it proves."""
+        session, least_db = self._session, math.inf
         session.show(wording.final(frequency_hz))
         traces = self._read(frequency_hz, self._detectors(frequency_hz))
         session.record("finals", *traces)
@@ -175,14 +198,10 @@ class _Finals:
             readings = against_limits(session, trace)
             for name in readings.limits.by_detector:
                 if name == trace.info.detector and not readings.stray[0]:
-                    self._choice.note(name, place_of(session, readings, 0), float(margin_db(readings, name)[0]))
-        candidate.done, self._count = True, self._count + 1
-        self._tried_hz.add(candidate.frequency_hz)
-        self._needed = [
-            (each, within_hz)
-            for each, within_hz in self._needed
-            if each is not candidate and abs(each.frequency_hz - frequency_hz) > within_hz
-        ]
+                    margin = float(margin_db(readings, name)[0])
+                    self._choice.note(name, place_of(session, readings, 0), margin)
+                    least_db = min(least_db, margin)
+        return least_db
 
     def _peak(self, candidate: Candidate) -> float:
         """The frequency of the least margin within half a bandwidth, in steps of an eighth."""

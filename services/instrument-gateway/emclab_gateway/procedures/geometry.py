@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emclab.product import Requirement
+from emclab.testplan import HALF_WAVELENGTH_M
 from emclab_gateway.drivers.interfaces import Bench, SetupError
 from emclab_gateway.procedures.desk import Position
 
@@ -14,6 +15,7 @@ LIGHT_M_S = 299_792_458.0
 _SOURCE_HEIGHT_M = 1.2
 _LONGEST_HEIGHT_STEP_M = 0.4
 TURN_STEP_DEG = 20.0
+CLAMP_SHORTFALL_DB = 0.7
 # As parts of the range of heights. They are uneven, so that no frequency has a null at all of them.
 _PRESCAN_HEIGHTS = (0.0, 0.09, 0.24, 0.47, 0.85)
 _PRESCAN_HEIGHTS_BY_HAND = (0.0, 0.15, 0.55)
@@ -24,8 +26,11 @@ class Survey:
     """The positions of a prescan, in the order in which they are visited."""
 
     positions: list[Position]
-    # How far under its maximum an emission may read at the best of them.
-    shortfall_db: float = 0.0
+    # How far under its maximum an emission may read at the best of them: up to 1 GHz, and above.
+    shortfalls_db: tuple[float, float] = (0.0, 0.0)
+
+    def shortfall_db(self, frequency_hz: float) -> float:
+        return self.shortfalls_db[1 if frequency_hz > 1e9 else 0]
 
 
 def survey(requirement: Requirement, bench: Bench) -> Survey:
@@ -35,7 +40,7 @@ def survey(requirement: Requirement, bench: Bench) -> Survey:
         case "radiated-power":
             return Survey([{"azimuth_deg": angle} for angle in _prescan_angles(bench)])
         case "disturbance-power":
-            return Survey([{"clamp_position_m": at} for at in clamp_positions_m(requirement.clamp_travel_m or 5.0)])
+            return Survey([{"clamp_position_m": at} for at in clamp_positions_m(clamp_travel_m(requirement))])
     return Survey([{}])
 
 
@@ -46,7 +51,11 @@ def _radiated(range_m: tuple[float, float], bench: Bench) -> Survey:
     for index, part in enumerate(_PRESCAN_HEIGHTS if bench.mast else _PRESCAN_HEIGHTS_BY_HAND):
         height_m = round(low + part * (high - low), 2)
         positions += [{"height_m": height_m, "azimuth_deg": angle} for angle in angles[:: -1 if index % 2 else 1]]
-    return Survey(positions, (7.0 if bench.mast else 12.0) + (2.0 if bench.turntable else 7.0))
+    # Over a ground plane at 3 or 10 m these heights lose up to 2.6 dB below 1 GHz and 9 dB above, or by hand 5.3 and
+    # 15.7 dB. A lobe 60° wide loses 1.7 dB between angles 45° apart, and 6.6 dB at 90°. The rest is to spare.
+    below_db, above_db = (6.0, 10.0) if bench.mast else (8.0, 16.0)
+    turn_db = 3.0 if bench.turntable else 7.0
+    return Survey(positions, (below_db + turn_db, above_db + turn_db))
 
 
 def _prescan_angles(bench: Bench) -> list[float]:
@@ -93,16 +102,28 @@ def search_angles_deg(turn: tuple[float, float]) -> list[float]:
     return [*np.arange(turn[0], turn[1], TURN_STEP_DEG).tolist(), turn[1]]
 
 
+def clamp_travel_m(requirement: Requirement) -> float:
+    return requirement.clamp_travel_m or HALF_WAVELENGTH_M
+
+
 def clamp_positions_m(travel_m: float) -> list[float]:
     """From the unit out to half a wavelength at 30 MHz (5.6.3).
 
     Further out only longer waves are still searched, so the steps grow. None is over an eighth of a wavelength, which
-    keeps the best position within about 0.6 dB of the standing wave's crest.
+    keeps the best position within CLAMP_SHORTFALL_DB of the standing wave's crest.
     """
     positions = [0.0]
     while positions[-1] < travel_m:
         positions.append(min(round(positions[-1] + max(0.1, positions[-1] / 4), 2), travel_m))
     return positions
+
+
+def clamp_halfway_m(position_m: float, travel_m: float) -> list[float]:
+    """Halfway to the positions on either side of one."""
+    positions = clamp_positions_m(travel_m)
+    index = positions.index(position_m)
+    beside = positions[max(index - 1, 0) : index] + positions[index + 1 : index + 2]
+    return [round((position_m + other) / 2, 2) for other in beside]
 
 
 def clamp_top_hz(previous_m: float) -> float:

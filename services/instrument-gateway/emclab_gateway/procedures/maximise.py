@@ -23,20 +23,15 @@ class Maximiser:
     def turn(self) -> float:
         return self._search("azimuth_deg", geometry.search_angles_deg(self._turn))
 
-    def height_turn_height(self, known: Position) -> None:
-        """`known` is where the prescan read highest. What is read there must be matched."""
+    def height_turn_height(self, known: Position, known_dbuv: float) -> None:
+        """`known` is where the prescan read highest, and that reading must be matched."""
         session = self._session
-        if not (session.bench.mast and session.bench.turntable):
-            # From the prescan's best angle, which is never a null, one round is enough.
-            session.move({"azimuth_deg": known["azimuth_deg"]})
-            known_level = -math.inf
-        else:
-            known_level = self._level(known)
+        if session.bench.turntable:  # One that is turned by hand is left as it stands, which spares a prompt.
             session.move({"azimuth_deg": min(max(0.0, self._turn[0]), self._turn[1])})
         self._height()
         self.turn()
-        if self._height() < known_level - _TOLERANCE_DB:
-            # The front lay in a null, and the first search followed noise or a neighbour.
+        if self._height() < known_dbuv - _TOLERANCE_DB:
+            # It began in a null, and the first search followed noise or a neighbour.
             session.move(known)
             self.turn()
             self._height()

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from emclab import bands
+from emclab.judging.grid import NARROW, WIDE
 from emclab.measurement import Trace
 from emclab.names import Band, LimitDetector, Test
 from emclab.units import cispr_bandwidth_hz
@@ -92,7 +93,7 @@ def scan(
 def _require_bandwidth(block: Trace, bandwidth_hz: float) -> None:
     """Readings through another filter would take the chamber's time and prove nothing."""
     for used in block.info.bandwidths:
-        if used.at_db == 6 and not 0.85 < used.width_hz / bandwidth_hz < 1.15:
+        if used.at_db == 6 and not NARROW <= used.width_hz / bandwidth_hz <= WIDE:
             raise SetupError(
                 f"The receiver set a bandwidth of {used.width_hz / 1e3:g} kHz for CISPR's {bandwidth_hz / 1e3:g} kHz: "
                 "check that it has its EMI filters."

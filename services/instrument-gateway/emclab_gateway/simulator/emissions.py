@@ -99,6 +99,13 @@ class Emissions:
                 between += (hump.frequency_hz + hump.width_hz * np.linspace(-0.5, 0.5, 15)).tolist()
         between = [hertz for hertz in set(between) if is_apart(hertz, self.signals, self.setup, 0.0)]
         lines = [signal for signal in self.signals if not signal.width_hz]
+        # Where a declared line lies on an edge of its limit, the lower limit applies to its skirt (4.1).
+        lines += [
+            replace(line, frequency_hz=edge)
+            for edge in {edge for row in self.rows for edge in row.band_hz}
+            for line in lines
+            if line.source != "other" and abs(line.frequency_hz - edge) <= cispr_bandwidth_hz(edge)
+        ]
         others: list[Source | None] = ["other"] * len(between)
         return np.array([line.frequency_hz for line in lines] + between), _sources(lines) + others
 

@@ -1,0 +1,70 @@
+"""Simulated chamber time of the procedures, beside a full quasi-peak scan at each position that they visit.
+
+Both are on the simulator's clock, which counts dwells and motion but no operator. The baseline takes CISPR's 1 s at each
+half bandwidth, and scans only where the prescan does, which is less than a search for the maximum would need.
+"""
+
+import tempfile
+from pathlib import Path
+
+from bench.figure import Figure
+from emclab.limits import range_of
+from emclab.units import cispr_bandwidth_hz
+from emclab_gateway.procedures.geometry import survey
+from emclab_gateway.procedures.job import requirements_of
+from emclab_gateway.simulator.chamber import SimulatedChamber
+from emclab_gateway.simulator.direct import direct_bench
+from emclab_gateway.simulator.unit import SimulatedUnit
+from emclab_gateway.spool import Spool
+from tests.procedures import rig
+
+UNITS = 3
+CASES = {
+    "mains": rig.RADIO,
+    "radiated": rig.TV,
+    "antenna-terminal": rig.TV,
+    "rf-output": rig.RECORDER,
+    "disturbance-power": rig.PLAYER,
+    "radiated-power": rig.TUNER,
+}
+
+
+def full_scan_s(job) -> float:
+    chamber = SimulatedChamber()
+    bench = direct_bench(chamber)
+    for requirement in requirements_of(job):
+        low, high = range_of(job.revision.limit_set, requirement.setup)
+        began_s = chamber.elapsed_s()
+        for band in ((low, min(high, 1e9)), (max(low, 1e9), high)):
+            if band[0] < band[1]:
+                list(bench.receiver.scan(band, ["qp"], bandwidth_hz=cispr_bandwidth_hz(band[1]), dwell_s=1.0))
+        # Every further position costs the same again. Moving between them is left out.
+        chamber.clock.elapsed_s += (chamber.elapsed_s() - began_s) * (len(survey(requirement, bench).positions) - 1)
+    return chamber.elapsed_s()
+
+
+def measure() -> list[Figure]:
+    """Of units 3 dB under the limit, each measured as one of several: with finals in every sub-range."""
+    figures = []
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        spool = Spool(Path(folder) / "spool.sqlite")
+        for test, product in CASES.items():
+            job, taken_s = rig.job_for(product, test, finals_in_each_band=True), 0.0
+            for seed in range(UNITS):
+                chamber = SimulatedChamber(seed)
+                unit = SimulatedUnit(product=product, serial="1", seed=seed, margin_db=3.0, spread_db=0.0)
+                runs = rig.measure(job, unit, spool, chamber=chamber)
+                assert all(run.result().verdict == "pass" for run in runs), "a time without a verdict means nothing"
+                taken_s += chamber.elapsed_s() / UNITS
+            ratio = taken_s / (baseline_s := full_scan_s(job))
+            figures.append(
+                Figure(
+                    work=f"Simulated chamber time, {test}",
+                    baseline="a quasi-peak scan at every position",
+                    ratio=ratio,
+                    target="time ≤ 0.05",
+                    met=ratio <= 0.05,
+                    detail=f"{taken_s / 60:.1f} min against {baseline_s / 3600:.1f} h",
+                )
+            )
+    return figures
