@@ -1,6 +1,6 @@
 """What every request passes before any route sees it: who it is from, and how large it is."""
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException, Request, params
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from emclab_common.access import Authenticate
@@ -33,20 +33,29 @@ class Guard:
         return await self.app(scope, receive, send)
 
 
+def media_type(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
 def _limited(request: Request, receive: Receive, *, signed_in: bool) -> Receive:
-    upload = signed_in and request.headers.get("content-type", "").startswith("multipart/form-data")
-    limit = MAX_UPLOAD_BYTES if upload else MAX_BODY_BYTES
-    refusal = HTTPException(413, f"The request is larger than {limit // 1_000_000} MB: send less at a time.")
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise refusal
+    upload = signed_in and media_type(request) == "multipart/form-data"
+
+    def check(size_bytes: int) -> None:
+        # Uploads go to disk, but a route that takes JSON reads any body into memory. It is known once the body is read.
+        field = getattr(request.scope.get("route"), "body_field", None)
+        takes_json = field is not None and not isinstance(field.field_info, params.Form)
+        limit = MAX_UPLOAD_BYTES if upload and not takes_json else MAX_BODY_BYTES
+        if size_bytes > limit:
+            raise HTTPException(413, f"The request is larger than {limit // 1_000_000} MB: send less at a time.")
+
+    check(int(request.headers.get("content-length", 0)))
     received = 0
 
     async def counted() -> Message:
         nonlocal received
         message = await receive()
         received += len(message.get("body", b""))
-        if received > limit:
-            raise refusal
+        check(received)
         return message
 
     return counted

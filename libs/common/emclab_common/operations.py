@@ -16,6 +16,8 @@ from emclab_common.service import This
 from emclab_common.tables import outbox, parked
 
 router = APIRouter(include_in_schema=False)
+# For a service with a store.
+parking = APIRouter(include_in_schema=False)
 
 PARKED = Gauge("emclab_parked_messages", "Messages that could not be handled")
 UNPUBLISHED = Gauge("emclab_outbox_events", "Events that wait to be published")
@@ -51,7 +53,7 @@ async def metrics(service: This) -> Response:
     return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
 
 
-@router.get("/internal/parked")
+@parking.get("/internal/parked")
 async def list_parked(service: This) -> list[ParkedMessage]:
     size = func.length(parked.c.payload).label("size_bytes")
     newest = select(parked.c.id, parked.c.subject, parked.c.cause, parked.c.parked_at, size)
@@ -60,7 +62,7 @@ async def list_parked(service: This) -> list[ParkedMessage]:
     return [ParkedMessage(service=service.name, **row._asdict()) for row in rows]
 
 
-@router.post("/internal/parked/{message_id}/replay", status_code=204, dependencies=[needs("admin")])
+@parking.post("/internal/parked/{message_id}/replay", status_code=204, dependencies=[needs("admin")])
 async def replay_parked(service: This, message_id: str) -> None:
     async with service.store.reading() as reader:
         row = await reader.first(select(parked).where(parked.c.id == message_id))
@@ -77,7 +79,7 @@ async def replay_parked(service: This, message_id: str) -> None:
     await discard_parked(service, message_id)
 
 
-@router.delete("/internal/parked/{message_id}", status_code=204, dependencies=[needs("admin")])
+@parking.delete("/internal/parked/{message_id}", status_code=204, dependencies=[needs("admin")])
 async def discard_parked(service: This, message_id: str) -> None:
     async with service.store.transaction() as transaction:
         if not (await transaction.execute(parked.delete().where(parked.c.id == message_id))).rowcount:

@@ -10,10 +10,13 @@ _held: list[socket.socket] = []
 
 def listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         cause = (error.strerror or str(error)).partition(" (")[0].lower()
         raise BadInput(f"Port {port} on {host} cannot be used ({cause}): choose another port.") from error
+    # Its connections inherit this. Without it, and without uvloop as on Windows, small answers wait for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def reachable(host: str) -> str:

@@ -105,7 +105,7 @@ class Service:
     def app(
         self, *routers: APIRouter, authenticate: Authenticate | None = None, factory: Callable[..., FastAPI] = FastAPI
     ) -> FastAPI:
-        from emclab_common.operations import router as operations
+        from emclab_common import operations
 
         app = factory(
             title="emclab",
@@ -119,7 +119,8 @@ class Service:
         app.state.service = self
         app.add_middleware(Guard, authenticate or by_internal_secret(self.settings.secret))
         answer_with_problems(app)
-        for router in routers if authenticate else (*routers, operations):
+        internal = (operations.router, operations.parking) if self.has_store else (operations.router,)
+        for router in routers if authenticate else (*routers, *internal):
             app.include_router(router)
         return app
 

@@ -10,7 +10,18 @@ from emclab_common.messages.chambers import Heartbeat
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, RunChanged
 from emclab_common.service import Service
 from emclab_common.settings import from_environment
-from emclab_reporting import audit, compliance, dashboard, events, forwarding, operations, products, tokens, webhooks
+from emclab_reporting import (
+    audit,
+    awaited,
+    compliance,
+    dashboard,
+    events,
+    forwarding,
+    operations,
+    products,
+    tokens,
+    webhooks,
+)
 from emclab_reporting.credentials import Credentials
 from emclab_reporting.description import Description
 from emclab_reporting.reports import routes as reports
@@ -39,6 +50,7 @@ def create_app() -> FastAPI:
         tokens.router,
         audit.router,
         operations.router,
+        awaited.router,
         dashboard.router,
         forwarding.router,  # Last: it takes whatever is left.
         authenticate=credentials.authenticate,

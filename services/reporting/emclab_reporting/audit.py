@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from emclab_common.access import needs
 from emclab_common.columns import now
 from emclab_common.errors import DiskFull, Unavailable
-from emclab_common.guard import SAFE_METHODS
+from emclab_common.guard import SAFE_METHODS, media_type
 from emclab_common.logs import cause_of, log, redact
 from emclab_common.problems import problem_response
 from emclab_common.service import This
@@ -60,7 +60,7 @@ class Auditor:
             return await self.app(scope, receive, send)
         request = Request(scope, receive)
         try:
-            body = await request.body() if "json" in request.headers.get("content-type", "") else None
+            body = await request.body() if media_type(request).endswith("json") else None
             entry = await self._enter(request, body)
         except (HTTPException, Unavailable, DiskFull) as error:
             return await problem_response(error)(scope, receive, send)

@@ -74,7 +74,15 @@ class Awaited:
     evidence: str
 
 
-News = ProductChanged | ComplianceChanged | RunChanged | Awaited
+@dataclass(frozen=True)
+class WrittenOff:
+    """An approver has stated that an awaited run will never come."""
+
+    product_id: str
+    run: str
+
+
+News = ProductChanged | ComplianceChanged | RunChanged | Awaited | WrittenOff
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,8 @@ class _Known:
         elif isinstance(news, ComplianceChanged):
             if not self.assessed or news.version > self.assessed.version:
                 known = replace(self, assessed=news)
+        elif isinstance(news, WrittenOff):
+            known = replace(self, awaited=tuple(run for run in self.awaited if run != news.run))
         else:
             known = replace(self, awaited=(*self.awaited, news.run if isinstance(news, RunChanged) else news.evidence))
         included = known.assessed.includes if known.assessed else ()

@@ -5,6 +5,7 @@ import time
 from prometheus_client import Gauge
 
 from emclab_common.messages.chambers import Heartbeat
+from emclab_common.messages.runs import chamber_of
 from emclab_common.store import Store
 from emclab_reporting import products
 
@@ -23,7 +24,8 @@ class Spools:
         BYTES.labels(heartbeat.chamber).set(heartbeat.spooled_bytes)
         HEARD.labels(heartbeat.chamber).set(time.time())
         new = heartbeat.spooled.items() - self._noted.get(heartbeat.chamber, {}).items()
-        if new:
+        # A gateway speaks of its own runs only.
+        if new := {(run, product_id) for run, product_id in new if chamber_of(run) == heartbeat.chamber}:
             async with self._store.transaction() as transaction:
                 await products.learn(transaction, [products.Awaited(product_id, run) for run, product_id in new])
         self._noted[heartbeat.chamber] = heartbeat.spooled
