@@ -199,6 +199,14 @@ def test_any_text_is_printed_as_it_is():
     assert all(name in page for name in names)
 
 
+def test_a_serial_that_xml_cannot_hold_spoils_no_plot_or_workbook():
+    report, illustrations = made(50)
+    judged = replace(report.results[0].judged, sample="a--> \uffff<&$x$")
+    report = changed(report, results=(changed(report.results[0], judged=judged),), runs=report.runs[:1])
+    assert "Samples tested a--> <&$x$" in printed(report, illustrations)[0]
+    assert ["Samples tested", "a--> <&$x$"] in rows_of(workbook(report)["Report"])
+
+
 def test_a_long_reason_runs_on_to_the_next_page():
     reason = "\n".join(f"line-{number}" for number in range(200))
     blocks = [Table([Column("Reason")], [[reason]]), Fields([(Text("Customer", ""), reason)])]

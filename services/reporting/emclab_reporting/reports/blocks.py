@@ -1,5 +1,6 @@
 """What a report is laid out in. A plain string is a user's text, and the same in both languages."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
@@ -8,9 +9,13 @@ from emclab.names import Language, Text, Verdict
 
 Words = Text | str
 
+# What XML or PDF/A cannot hold, and the controls that would print a name back to front.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")
+
 
 def say(words: Words, language: Language) -> str:
-    return words if isinstance(words, str) else words.in_language(language)
+    said = words if isinstance(words, str) else words.in_language(language)
+    return _UNPRINTABLE.sub("", said.replace("\t", " "))
 
 
 def joined(*parts: Words | None, by: Words = " ") -> Text:

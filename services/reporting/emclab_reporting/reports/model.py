@@ -26,6 +26,7 @@ class Letterhead(Model):
 
     model_config = ConfigDict(
         extra="forbid",
+        defer_build=False,  # FastAPI warns of a deferred model as a request's body.
         json_schema_extra={
             "examples": [{"name": "Example EMC Lab", "address": "1 Example Road, Tokyo", "time_zone": "Asia/Tokyo"}]
         },

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import re
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -11,7 +10,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from emclab.names import Language, Text
-from emclab_reporting.reports.blocks import Document, Fields, Number, Table, is_empty
+from emclab_reporting.reports.blocks import Document, Fields, Number, Table, is_empty, say
 
 ATTACHMENT = "report.json"
 _WORDS = {
@@ -21,7 +20,6 @@ _WORDS = {
 }
 # The last has a sign for every character, and PDF/A allows none to be missing.
 _FONTS = ("Noto Sans CJK JP", "DejaVu Sans", "Last Resort High-Efficiency")
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")
 
 
 def write_pdf(
@@ -54,10 +52,8 @@ def write_pdf(
 def _plain(value: object, language: Language) -> object:
     """Blocks as JSON, each named by its kind, with everything that is printed made a string."""
     match value:
-        case str():
-            return _UNPRINTABLE.sub("", value.replace("\t", " "))
-        case Text():
-            return _plain(value.in_language(language), language)
+        case str() | Text():
+            return say(value, language)
         case Number(figure, decimals):
             printed = f"{figure:.10g}" if decimals is None else f"{round(figure, decimals) + 0:.{decimals}f}"
             return printed.replace("-", "−")

@@ -6,7 +6,7 @@ from typing import Literal
 
 from emclab.names import Language, Text
 from emclab.spectrum import Spectrum
-from emclab_reporting.reports.blocks import Document, Section, is_empty
+from emclab_reporting.reports.blocks import Document, Section, is_empty, say
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.sections import front, method, product, readings, record, statistics, summary, words
@@ -38,7 +38,7 @@ def render(report: Report, illustrations: Illustrations, format: Format, languag
         readings.plot_file(result): plot_spectrum(
             illustrations.spectra[result.result_id],
             replace(result.judged.result, verdict="incomplete") if report.is_doubted(result) else result.judged.result,
-            title=readings.plot_title(result).in_language(language),
+            title=say(readings.plot_title(result), language),
             language=language,
             format="svg",
         )

@@ -23,6 +23,7 @@ from emclab_reporting.reports.blocks import (
     Section,
     is_empty,
     joined,
+    say,
 )
 from emclab_reporting.reports.model import chain_of, sha256
 from emclab_reporting.reports.pdf import write_pdf
@@ -36,7 +37,7 @@ def short_pdf(
 ) -> bytes:
     test, scans = words.name_of_test(setup.test), ", ".join(loaded.stated)
     drawn = spectrum(limit_set, setup, [loaded.measurement])
-    plot = plot_spectrum(drawn, result, title=scans, language=language, format="svg")
+    plot = plot_spectrum(drawn, result, title=say(scans, language), language=language, format="svg")
     distance_m = loaded.measurement.method.distance_m
     facts = Fields(
         [

@@ -1,5 +1,6 @@
 """Whether an issued report is intact, and whether the raw readings still lead to what it says."""
 
+import asyncio
 from dataclasses import replace
 
 from fastapi import HTTPException
@@ -15,7 +16,6 @@ from emclab_common.withholding import withhold_pass
 from emclab_reporting.reports.gathering import few_at_once, rejudge
 from emclab_reporting.reports.issuing import IssuedReport, record_of, standing_of, stored_file
 from emclab_reporting.reports.model import Report, sha256
-from emclab_reporting.reports.worker import in_worker
 
 
 class ReportCheck(Model):
@@ -47,7 +47,7 @@ async def verify(service: Service, number: str) -> Verification:
         measured = [result for result in report.results if "counts" in result.runs.values()]
         again = await few_at_once(_rejudged(service, report, result) for result in measured)
         checks += [check for check, _ in again]
-        compliance = await in_worker(reassess, report, [judged for _, judged in again if judged])
+        compliance = await asyncio.to_thread(_reassess, report, [judged for _, judged in again if judged])
         checks.append(_compared("Product", _product_figures(report.compliance), _product_figures(compliance)))
     return Verification(agrees=all(check.agrees for check in checks), report=issued, checks=checks)
 
@@ -65,7 +65,7 @@ async def _rejudged(service: Service, report: Report, result: ResultChanged) -> 
     return _compared(subject, _result_figures(judged.result), _result_figures(again)), replace(judged, result=again)
 
 
-def reassess(report: Report, results: list[SampleResult]) -> Compliance:
+def _reassess(report: Report, results: list[SampleResult]) -> Compliance:
     """As the statistics service does it, with the doubts that were known at the time."""
     from emclab.statistics import assess
 
