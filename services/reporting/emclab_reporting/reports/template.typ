@@ -110,7 +110,7 @@
     set par(leading: 0.5em)
     context together({
       let (columns, spare) = widths(it)
-      let note = table.cell(colspan: columns.len(), stroke: none, inset: (x: 0pt, top: 5pt), small(it.note))
+      let note = table.cell(colspan: columns.len(), align: left, stroke: none, inset: (x: 0pt, top: 5pt), small(it.note))
       table(
         columns: columns,
         align: (x, y) => (if it.columns.at(x).align == "right" { right } else { left }) + top,
