@@ -1,6 +1,6 @@
 """Simulated chamber time of the procedures, beside a full quasi-peak scan at each position that they visit.
 
-Both are on the simulator's clock, which counts dwells and motion but no operator. The baseline takes CISPR's 1 s at each
+Both are on the simulator's clock, which counts dwells and motion but no operator. The baseline takes 1 s at each
 half bandwidth, and scans only where the prescan does, which is less than a search for the maximum would need.
 """
 

@@ -69,9 +69,6 @@ class Office:
     def open_jobs(self) -> list[dict[str, Any]]:
         return list(self._call("GET", "jobs", params={"open": True}))
 
-    def chambers_online(self) -> int:
-        return sum(each["state"] != "offline" for each in self._call("GET", "chambers"))
-
     def verdicts(self) -> dict[str, dict[str, Any]]:
         """Each product's answer, by its id."""
         page = self._call("GET", "compliance")

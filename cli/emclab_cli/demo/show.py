@@ -16,7 +16,7 @@ from emclab.errors import BadInput
 from emclab_cli.demo import products
 from emclab_cli.demo.chambers import CHAMBERS
 from emclab_cli.demo.office import Office
-from emclab_cli.launcher.lab import START_SECONDS, Lab, running_lab, wait_for_ctrl_c
+from emclab_cli.launcher.lab import Lab, running_lab, wait_for_ctrl_c
 from emclab_cli.output import EXIT_STATUS, console, print_table
 from emclab_gateway.drivers.config import ChamberConfig
 from emclab_gateway.simulator.chamber import SimulatedChamber
@@ -68,11 +68,12 @@ def _demo_lab(
         http = stack.enter_context(httpx.Client(base_url=lab.url, headers=headers, timeout=120, trust_env=False))
         office = Office(http)
         model = office.open()
-        _start_gateways(lab, office, configs)
+        _start_gateways(lab, configs)
         yield lab, office, model
 
 
-def _start_gateways(lab: Lab, office: Office, configs: Sequence[ChamberConfig]) -> None:
+def _start_gateways(lab: Lab, configs: Sequence[ChamberConfig]) -> None:
+    """They are not waited for: the orders are taken while they come up."""
     for chamber, config in zip(CHAMBERS, configs, strict=True):
         chamber_file = lab.data / f"chamber-{chamber.id}.toml"
         chamber_file.write_text(config.to_toml(), encoding="utf-8")
@@ -84,11 +85,6 @@ def _start_gateways(lab: Lab, office: Office, configs: Sequence[ChamberConfig]) 
             simulated_operator=True,
             simulated_margins_db=json.dumps(products.margins_db()),
         )
-    deadline = time.monotonic() + START_SECONDS
-    while office.chambers_online() < len(CHAMBERS):
-        if time.monotonic() > deadline:
-            raise BadInput("The demo's chambers did not come up: run it with --data, and see its logs.")
-        time.sleep(0.2)
 
 
 def _is_settled(answer: dict[str, Any] | None) -> bool:

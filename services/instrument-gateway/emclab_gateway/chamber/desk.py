@@ -21,7 +21,7 @@ from emclab_gateway.procedures.desk import Remeasure, Request, Search
 from emclab_gateway.procedures.job import requirements_of
 
 MAX_ADDED_FREQUENCIES = 100
-_METER_PAUSE_S = 0.1
+_METER_PAUSE_S = 0.2
 
 
 class JobDesk:
@@ -40,6 +40,7 @@ class JobDesk:
         self._checklist = checklist(job.revision.product, self._requirement)
         self._run: str | None = None
         self._step: Text | None = None
+        self._told: tuple[Text | None, float] = None, -math.inf
         self._progress = self._worked_s = 0.0
         self._working_since: float | None = None
         self._paused = self._resting = self._again = self._closed = False
@@ -144,9 +145,11 @@ class JobDesk:
 
     def show(self, step: Text, progress: float) -> None:
         with self._turn:
-            changed, self._step, self._progress = step != self._step, step, progress
+            self._step, self._progress = step, progress
             self._heed()
-        if changed:
+        # Each word of it costs every service a heartbeat. Only an operator watching the meter needs them quickly.
+        if step != self._told[0] and time.monotonic() - self._told[1] > (_METER_PAUSE_S if self._asking else 1.0):
+            self._told = step, time.monotonic()
             self._changed()
 
     def ask(self, request: Request) -> float:
