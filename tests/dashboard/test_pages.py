@@ -76,12 +76,14 @@ def test_a_newcomer_gets_from_the_printed_link_to_an_issued_report(visit, lab):
     rows = (row.rpartition(",")[0] for row in mains_scan({1.0: (40, 30)}).decode().splitlines()[1:])
     dialog = drop(page, "live.csv", "\n".join(["Frequency (MHz),Level (dBuV)", *rows]).encode())
     dialog.get_by_label("Serial number").fill("A/001")
-    field(dialog, "condition:line").select_option("L")
     press(dialog, "Add a correction")
     dialog.get_by_label("Or a constant, dB").fill("１．５")
     press(dialog, "Judge the files")
     expect(error_beside(dialog, "detector")).to_contain_text("“Detector”")
     field(dialog, "detector").select_option("pk")
+    press(dialog, "Judge the files")
+    expect(error_beside(dialog, "condition:line")).to_have_text("The file does not state this: choose it.")
+    field(dialog, "condition:line").select_option("L")
     press(dialog, "Judge the files")
     # The average limit at 1 MHz is 46 dBµV (Table 1), and the level 40 + 1.5.
     expect(page.locator("a.cell")).to_have_text("Pass+4.50")
@@ -306,12 +308,13 @@ def chamber(lab, tmp_path):
     curves = [("files", (name, calibration_text(link))) for name, link in files.items()]
     response = lab.http.post("/v1/lab", files=[("lab", ("lab.json", json.dumps(register))), *curves])
     assert response.is_success, response.text
-    with serve(SimulatedChamber(speed=100)) as config:
+    simulated = SimulatedChamber(speed=1)
+    with serve(simulated) as config:
         (tmp_path / "chamber.toml").write_text(replace(config, mains_network=None).to_toml())
         settings = {"chamber": "DASH", "chamber_file": tmp_path / "chamber.toml"}
         margins = json.dumps({"*": 5})
         with Served("gateway", tmp_path, SimpleNamespace(url=lab.nats_url), simulated_margins_db=margins, **settings):
-            yield
+            yield simulated
     lab.http.delete("/v1/chambers/DASH")
 
 
@@ -332,8 +335,9 @@ def test_an_operator_books_a_job_and_watches_it_being_measured(visit, lab, chamb
     page.locator(".tile", has_text="Screened room").filter(has_text="Needs an operator").click()
     expect(card(page, "Set-up checklist").get_by_role("checkbox").first).to_be_visible()
 
-    press(page, "Start")
     # With no switch on its mains network, the chamber waits for the operator before each line.
+    press(page, "Start")
+    expect(page.locator(".prompt")).to_contain_text("line L")
     press(page, "Add a frequency")
     page.get_by_role("dialog").get_by_label("Frequency").fill("300 MHz")
     press(page.get_by_role("dialog"), "Add")
@@ -348,10 +352,14 @@ def test_an_operator_books_a_job_and_watches_it_being_measured(visit, lab, chamb
 
     page.route("**/spectrum?*", without_curves)
     press(page, "Done, continue")
-    expect(page.locator(".area .scan.pk")).to_have_attribute("d", re.compile("L"))
+    expect(page.locator(".area :is(.scan, .final)").first).to_have_attribute("d", re.compile("M"))
     page.unroute_all(behavior="wait")
-    expect(card(page, "Job")).to_contain_text("line N")
-    expect(card(page, "Worst margins")).to_contain_text("Margin is limit minus level")
+    press(page, "Pause")
+    chamber.clock.speed = None  # The rest need not take real time.
+    expect(page.locator("#actions")).to_contain_text("Paused")
+    expect(card(page, "Worst margins")).to_contain_text(re.compile("So far.*Margin is limit minus level"))
+    press(page, "Resume")
+    expect(page.locator(".prompt")).to_contain_text("line N")
     expect(page.locator(".area .limit")).to_have_count(2)
     press(page, "Done, continue")
     expect(page.locator("#actions")).to_have_text("SimulatedIdle")

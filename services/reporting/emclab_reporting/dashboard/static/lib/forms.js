@@ -167,6 +167,7 @@ function inputAtFault(form, field, message, status) {
     inputs.find((input) => input.name === (row ? inner : name)) ??
     inputs.find((input) => message.startsWith(`${input.name} `)) ??
     inputs.find((input) => optionsOf(input).some((option) => optionsIn(message).includes(option))) ??
+    $$("[type=file]", form).find((input) => [...input.files].some((file) => message.startsWith(file.name))) ??
     (row ? inputs[0] : inputs.find((input) => "blame" in input.dataset))
   );
 }

@@ -16,11 +16,13 @@ export function readingName({ detector, finals, final }) {
 }
 
 export function conditionsName(conditions) {
-  const named = Object.entries(conditions).sort().map(([key, value]) => {
-    if (key === "channel") return t("channel {name}", { name: value });
-    if (key === "lead" && value !== "mains") return t("lead {name}", { name: value });
-    return nameOf("condition", `${key}=${value}`);
-  });
+  const named = Object.entries(conditions)
+    .sort()
+    .map(([key, value]) => {
+      if (key === "channel") return t("channel {name}", { name: value });
+      if (key === "lead" && value !== "mains") return t("lead {name}", { name: value });
+      return nameOf("condition", `${key}=${value}`);
+    });
   return named.join(" · ");
 }
 

@@ -6,7 +6,17 @@ import { nameOf, testName } from "../lib/names.js";
 import { moment, said, t, unitName } from "../lib/words.js";
 import { LiveRun, progressOf, stateBadge, withHeartbeat } from "../parts/chambers.js";
 import { marginsTable } from "../parts/margins.js";
-import { attempt, button, card, confirmed, empty, facts, productLink, setTitle, simulatedTag } from "../parts/widgets.js";
+import {
+  attempt,
+  button,
+  card,
+  confirmed,
+  empty,
+  facts,
+  productLink,
+  setTitle,
+  simulatedTag,
+} from "../parts/widgets.js";
 
 const ROWS = 6;
 const MARGINS_PAUSE_MS = 2000; // Each asking has the evaluator judge the run so far.
@@ -40,7 +50,10 @@ function replot() {
 function spectrumCard() {
   const { run } = live;
   if (!run) {
-    const help = chamber.state === "offline" ? t("Its gateway is not connected.") : t("The spectrum is drawn here as it is measured.");
+    const help =
+      chamber.state === "offline"
+        ? t("Its gateway is not connected.")
+        : t("The spectrum is drawn here as it is measured.");
     return h("section.card.scope.blank", empty(t("No trace yet"), help));
   }
   const caption = h("span.inline.quiet", `${run.product_id} · ${run.facts.sample}`, simulatedTag(run.facts.simulated));
@@ -54,9 +67,14 @@ function spectrumCard() {
 
 function marginsCard() {
   const { run, emissions } = ownMargins() ?? {};
-  if (!emissions?.length) return card(t("Worst margins"), null, empty(t("No margins yet"), t("They appear as the readings are judged.")));
+  if (!emissions?.length)
+    return card(t("Worst margins"), null, empty(t("No margins yet"), t("They appear as the readings are judged.")));
   const link = h("a", { href: path`/products/${run.product_id}/results/${run.result_id}` }, t("Result"));
-  return card(t("Worst margins"), run.state === "arriving" ? h("span.quiet", t("So far")) : link, marginsTable(emissions));
+  return card(
+    t("Worst margins"),
+    run.state === "arriving" ? h("span.quiet", t("So far")) : link,
+    marginsTable(emissions),
+  );
 }
 
 function promptOf({ id: job, prompt }) {
@@ -71,7 +89,8 @@ function promptOf({ id: job, prompt }) {
     "div.notice.incomplete.prompt",
     { role: "alert", "data-key": prompt.id },
     h("p", said(prompt.text)),
-    may("operator") && (prompt.unit ? button(t("Enter the value"), enter, "primary") : button(t("Done, continue"), done, "primary")),
+    may("operator") &&
+      (prompt.unit ? button(t("Enter the value"), enter, "primary") : button(t("Done, continue"), done, "primary")),
   );
 }
 
@@ -86,10 +105,18 @@ function controlsOf(job) {
     ask(form);
   };
   const add = button(t("Add a frequency"), withFrequency($("#add-frequency")));
-  if (!job.started) return h("div.controls", { "data-key": "start" }, button(t("Start"), () => command("start"), "primary"), add);
+  if (!job.started)
+    return h(
+      "div.controls",
+      { "data-key": "start" },
+      button(t("Start"), () => command("start"), "primary"),
+      add,
+    );
   return h(
     "div.controls",
-    chamber.state === "paused" ? button(t("Resume"), () => command("resume"), "primary") : button(t("Pause"), () => command("pause")),
+    chamber.state === "paused"
+      ? button(t("Resume"), () => command("resume"), "primary")
+      : button(t("Pause"), () => command("pause")),
     button(t("Re-measure"), withFrequency($("#remeasure"))),
     add,
     button(t("Abort"), abort, "danger"),
@@ -99,9 +126,12 @@ function controlsOf(job) {
 function jobCards() {
   const job = chamber.status?.job;
   const ended = chamber.status?.ended.at(-1);
-  const broken = ended?.ending === "error" && h("p.notice.fail", t("The last job ended with a set-up error: {cause}", ended));
+  const broken =
+    ended?.ending === "error" && h("p.notice.fail", t("The last job ended with a set-up error: {cause}", ended));
   const offline = chamber.state === "offline" && chamber.seen_at;
-  const silence = offline && h("p.notice.fail", t("Nothing heard since {time}. It may still be measuring.", { time: moment(chamber.seen_at) }));
+  const silence =
+    offline &&
+    h("p.notice.fail", t("Nothing heard since {time}. It may still be measuring.", { time: moment(chamber.seen_at) }));
   if (!job) return card(t("Job"), null, h("div.body", silence, broken, h("p.quiet", t("No job is in this chamber."))));
   const name = queue.find(({ id }) => id === job.id)?.product_name;
   const about = facts([
@@ -109,9 +139,14 @@ function jobCards() {
     [t("Sample"), job.sample],
     [t("Test"), testName(job)],
   ]);
-  const item = (text) => h("li", { "data-key": `${job.id} ${text.en}` }, h("label", h("input", { type: "checkbox" }), said(text)));
+  const item = (text) =>
+    h("li", { "data-key": `${job.id} ${text.en}` }, h("label", h("input", { type: "checkbox" }), said(text)));
   return [
-    card(t("Job"), null, h("div.body", silence, about, progressOf(job), job.prompt && !offline && promptOf(job), controlsOf(job))),
+    card(
+      t("Job"),
+      null,
+      h("div.body", silence, about, progressOf(job), job.prompt && !offline && promptOf(job), controlsOf(job)),
+    ),
     job.checklist.length > 0 && card(t("Set-up checklist"), null, h("ul.body.checklist", job.checklist.map(item))),
   ];
 }
@@ -119,7 +154,11 @@ function jobCards() {
 function queueCard() {
   const next = queue.filter(({ state }) => state === "planned");
   const entry = (job) =>
-    h("li", h("span", productLink(job.product_id, job.product_name), ` · ${job.sample}`), h("small", `${moment(job.starts_at)} · ${nameOf("test", job.test)}`));
+    h(
+      "li",
+      h("span", productLink(job.product_id, job.product_name), ` · ${job.sample}`),
+      h("small", `${moment(job.starts_at)} · ${nameOf("test", job.test)}`),
+    );
   const schedule = h("a", { href: "/schedule" }, t("Schedule"));
   return next.length > 0 && card(t("Next in this chamber"), schedule, h("ul.entries", next.slice(0, 4).map(entry)));
 }
@@ -130,7 +169,10 @@ function draw() {
   setTitle(chamber.name);
   show($("#subtitle"), [chamber.id, chamber.site].filter(Boolean).join(" · "));
   show($("#actions"), simulatedTag(chamber.status?.simulated), h("span.large", stateBadge(chamber.state)));
-  show($("#content"), h("div.split", h("div.stack", spectrumCard(), marginsCard()), h("div.stack", jobCards(), queueCard())));
+  show(
+    $("#content"),
+    h("div.split", h("div.stack", spectrumCard(), marginsCard()), h("div.stack", jobCards(), queueCard())),
+  );
 }
 
 const refresh = refresher(async () => {

@@ -28,7 +28,8 @@ equipment.onchange = () => {
 coaxial_input.onchange = () => (coaxial_input.dataset.chosen = "");
 
 onSubmit(form, async ({ product_id: id, ...product }) => {
-  if (id.includes("/") || /^\.\.?$/.test(id)) throw refusal("product_id", t("An ID cannot hold a slash, or be only dots."));
+  if (id.includes("/") || /^\.\.?$/.test(id))
+    throw refusal("product_id", t("An ID cannot hold a slash, or be only dots."));
   if (!here.product_id && (await find(path`/v1/products/${id}`))) {
     throw refusal("product_id", t("There is already a product with this ID."));
   }
@@ -41,7 +42,10 @@ refresher(async () => {
     get("/v1/limit-sets"),
     here.product_id && get(path`/v1/products/${here.product_id}`),
   ]);
-  show(standard, limitSets.map(({ name }) => h("option", { value: name, selected: name === DEFAULT_STANDARD }, name)));
+  show(
+    standard,
+    limitSets.map(({ name }) => h("option", { value: name, selected: name === DEFAULT_STANDARD }, name)),
+  );
   if (known) fill(form, { product_id: known.id, ...known.product });
   standard.onchange = () => {
     const { title, edition } = limitSets.find(({ name }) => name === standard.value);

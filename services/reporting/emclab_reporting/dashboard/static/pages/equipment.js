@@ -23,16 +23,29 @@ function instrumentsCard(instruments) {
     return badge(tone, nameOf("calibration", each.state), shape);
   };
   const latest = ({ calibrations }) => calibrations.toSorted((a, b) => dueTime(a) - dueTime(b)).at(-1);
-  const soonestFirst = instruments.toSorted((a, b) => (a.state === "valid") - (b.state === "valid") || dueTime(a) - dueTime(b));
+  const soonestFirst = instruments.toSorted(
+    (a, b) => (a.state === "valid") - (b.state === "valid") || dueTime(a) - dueTime(b),
+  );
   const rows = table(soonestFirst, [
-    [t("Instrument"), ({ id, model, serial }) => [h("b", id), h("small.under", [model, serial].filter(Boolean).join(" · "))], "text"],
+    [
+      t("Instrument"),
+      ({ id, model, serial }) => [h("b", id), h("small.under", [model, serial].filter(Boolean).join(" · "))],
+      "text",
+    ],
     [t("Kind"), ({ kind }) => nameOf("kind", kind)],
     [t("Chamber"), ({ chamber }) => chamber && h("a", { href: path`/chambers/${chamber}` }, chamber)],
     [t("Calibration"), state],
     [t("Valid until"), dueOf, "whole"],
-    [t("Last calibrated"), (each) => [day(latest(each)?.calibrated), h("small.under", latest(each)?.certificate)], "text"],
+    [
+      t("Last calibrated"),
+      (each) => [day(latest(each)?.calibrated), h("small.under", latest(each)?.certificate)],
+      "text",
+    ],
   ]);
-  const none = empty(t("No instruments yet"), t("Describe the lab's instruments and their calibrations with “emclab lab load”."));
+  const none = empty(
+    t("No instruments yet"),
+    t("Describe the lab's instruments and their calibrations with “emclab lab load”."),
+  );
   return card(t("Instruments"), null, instruments.length ? rows : none);
 }
 
@@ -49,9 +62,21 @@ function findingsCard(findings) {
 }
 
 const refresh = refresher(async () => {
-  const [instruments, warnings, findings] = await Promise.all([get("/v1/instruments"), get("/v1/warnings"), get("/v1/findings")]);
-  const due = h("ul.body.attention", warnings.map(({ text }) => h("li", icon("alert"), said(text))));
-  show($("#content"), warnings.length > 0 && card(t("Coming due"), null, due), findingsCard(findings.filter((each) => !each.withdrawn_because)), instrumentsCard(instruments));
+  const [instruments, warnings, findings] = await Promise.all([
+    get("/v1/instruments"),
+    get("/v1/warnings"),
+    get("/v1/findings"),
+  ]);
+  const due = h(
+    "ul.body.attention",
+    warnings.map(({ text }) => h("li", icon("alert"), said(text))),
+  );
+  show(
+    $("#content"),
+    warnings.length > 0 && card(t("Coming due"), null, due),
+    findingsCard(findings.filter((each) => !each.withdrawn_because)),
+    instrumentsCard(instruments),
+  );
 });
 
 follow(refresh, { everySeconds: 60 });

@@ -21,7 +21,10 @@ function note(chamber) {
 function footOf({ state, status, seen_at }, run) {
   const job = status?.job;
   if (state === "offline") {
-    return h("p.quiet", seen_at ? t("Nothing heard since {time}.", { time: moment(seen_at) }) : t("Its gateway is not connected."));
+    return h(
+      "p.quiet",
+      seen_at ? t("Nothing heard since {time}.", { time: moment(seen_at) }) : t("Its gateway is not connected."),
+    );
   }
   if (job) {
     return [
@@ -52,7 +55,9 @@ function drawChambers() {
   // Rows of equal length, as far as the number allows: four stand two by two or in one row, never three and one.
   const columns = (most) => Math.max(Math.ceil(chambers.size / Math.ceil(chambers.size / most)), 2);
   const style = { "--few": columns(3), "--many": columns(4), "--square": Math.ceil(Math.sqrt(chambers.size)) };
-  const help = t("Files from any receiver can be judged without one. To measure live, describe the lab with “emclab lab load” and start a gateway in each chamber.");
+  const help = t(
+    "Files from any receiver can be judged without one. To measure live, describe the lab with “emclab lab load” and start a gateway in each chamber.",
+  );
   const tiles = h("div.tiles", { style }, [...chambers.values()].map(tile));
   show($("#chambers"), chambers.size ? tiles : card(t("Chambers"), null, empty(t("No chambers yet"), help)));
 }
@@ -68,7 +73,11 @@ function attentionCard({ warnings, jobs, parked }) {
     ...counted.filter(([n]) => n).map(([, href, sentence]) => [href, sentence]),
     ...warnings.map(({ text }) => ["/equipment", said(text)]),
   ];
-  const list = (some) => h("ul.attention", some.map(([href, sentence]) => h("li", icon("alert"), h("a", { href }, sentence))));
+  const list = (some) =>
+    h(
+      "ul.attention",
+      some.map(([href, sentence]) => h("li", icon("alert"), h("a", { href }, sentence))),
+    );
   const calm = h("p.quiet", t("No job is late, no calibration is due and no message is parked."));
   return card(t("Needs attention"), null, h("div.body", items.length ? firstOf(items, 5, list) : calm));
 }
@@ -81,15 +90,27 @@ const refreshChambers = refresher(async () => {
 });
 
 const refreshProducts = refresher(async () => {
-  const pages = await Promise.all(FIRST.map((verdict) => get(`/v1/compliance?archived=false&limit=50&verdict=${verdict}`)));
+  const pages = await Promise.all(
+    FIRST.map((verdict) => get(`/v1/compliance?archived=false&limit=50&verdict=${verdict}`)),
+  );
   const untouched = ({ worst_margin_db }) => worst_margin_db === null;
-  const items = pages.flatMap((page) => page.items).sort((a, b) => untouched(a) - untouched(b)).slice(0, PRODUCTS);
+  const items = pages
+    .flatMap((page) => page.items)
+    .sort((a, b) => untouched(a) - untouched(b))
+    .slice(0, PRODUCTS);
   const all = h("a.desk-only", { href: "/products" }, t("All products"));
-  show($("#products"), card(t("Products"), items.length > 0 && all, items.length ? productsTable(items) : noProducts()));
+  show(
+    $("#products"),
+    card(t("Products"), items.length > 0 && all, items.length ? productsTable(items) : noProducts()),
+  );
 });
 
 const refreshAttention = refresher(async () => {
-  const [warnings, jobs, parked] = await Promise.all([get("/v1/warnings"), get("/v1/jobs?open=true"), get("/v1/parked")]);
+  const [warnings, jobs, parked] = await Promise.all([
+    get("/v1/warnings"),
+    get("/v1/jobs?open=true"),
+    get("/v1/parked"),
+  ]);
   show($("#attention"), attentionCard({ warnings, jobs, parked }));
 });
 

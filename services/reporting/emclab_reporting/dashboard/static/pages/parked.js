@@ -12,7 +12,8 @@ function actions({ service, id }) {
   };
   const discard = async () => {
     const consequence = t("It cannot be brought back. If it holds readings, their run stays unfinished.");
-    if (await confirmed(t("Discard this message?"), consequence, t("Discard"))) await attempt(() => call("DELETE", address));
+    if (await confirmed(t("Discard this message?"), consequence, t("Discard")))
+      await attempt(() => call("DELETE", address));
     refresh();
   };
   return [button(t("Replay"), replay, "small"), button(t("Discard"), discard, "small danger")];
@@ -27,7 +28,10 @@ const refresh = refresher(async () => {
     [t("Cause"), (each) => each.cause, "text"],
     [may("admin") && "", actions, "actions"],
   ]);
-  show($("#content"), h("section.card.bare", parked.length ? rows : empty(t("Nothing is parked"), t("Every message has been handled."))));
+  show(
+    $("#content"),
+    h("section.card.bare", parked.length ? rows : empty(t("Nothing is parked"), t("Every message has been handled."))),
+  );
 });
 
 follow(refresh);

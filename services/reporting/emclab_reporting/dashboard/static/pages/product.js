@@ -7,7 +7,22 @@ import { language, moment, signed, t } from "../lib/words.js";
 import { matrixCard, otherResultsCard, statisticsCard } from "../parts/evidence.js";
 import { photosCard, reportsCard, takeReportForms } from "../parts/reports.js";
 import { submitFiles, takeFiles } from "../parts/submit.js";
-import { attempt, badge, button, card, confirmed, empty, facts, firstOf, icon, sentences, setTitle, simulatedTag, toast, verdictBadge } from "../parts/widgets.js";
+import {
+  attempt,
+  badge,
+  button,
+  card,
+  confirmed,
+  empty,
+  facts,
+  firstOf,
+  icon,
+  sentences,
+  setTitle,
+  simulatedTag,
+  toast,
+  verdictBadge,
+} from "../parts/widgets.js";
 
 const address = path`/v1/products/${here.product_id}`;
 let known; // All that was last fetched of the product.
@@ -22,7 +37,8 @@ function editSample(sample) {
 
 // Every figure and sentence here is from one answer, so they cannot disagree with the verdict.
 function verdictCard({ answer, compliance }) {
-  const section = (title, texts) => texts.length > 0 && h("div", { "data-key": title }, h("h3", title), firstOf(texts, 4, sentences));
+  const section = (title, texts) =>
+    texts.length > 0 && h("div", { "data-key": title }, h("h3", title), firstOf(texts, 4, sentences));
   const margin = answer.worst_margin_db != null && `${signed(answer.worst_margin_db)} dB`;
   return h(
     "section.card.body.verdict",
@@ -47,7 +63,16 @@ function verdictCard({ answer, compliance }) {
 
 function dropZone() {
   const help = h("small", t("A scan or a list of finals, as the instrument saved it"));
-  return takesFiles() && h("button.drop", { type: "button", onclick: () => submit() }, icon("upload"), h("b", t("Drop a receiver file, or choose one")), help);
+  return (
+    takesFiles() &&
+    h(
+      "button.drop",
+      { type: "button", onclick: () => submit() },
+      icon("upload"),
+      h("b", t("Drop a receiver file, or choose one")),
+      help,
+    )
+  );
 }
 
 function bookingCard({ record, order, jobs }) {
@@ -69,10 +94,25 @@ function bookingCard({ record, order, jobs }) {
 function historyCard({ history }) {
   const entry = ({ assessed_at, revision, compliance }) => {
     const about = t("revision {revision}, units measured: {n}", { revision, n: compliance.units_measured });
-    return h("li", h("div.inline", verdictBadge(compliance.verdict), h("small", moment(assessed_at))), h("small", about));
+    return h(
+      "li",
+      h("div.inline", verdictBadge(compliance.verdict), h("small", moment(assessed_at))),
+      h("small", about),
+    );
   };
-  const changes = history.filter((each, index) => each.compliance.verdict !== history[index - 1]?.compliance.verdict || each.revision !== history[index - 1].revision);
-  return changes.length > 1 && card(t("History of the verdict"), null, firstOf(changes.reverse(), 4, (some) => h("ul.entries", some.map(entry))));
+  const changes = history.filter(
+    (each, index) =>
+      each.compliance.verdict !== history[index - 1]?.compliance.verdict ||
+      each.revision !== history[index - 1].revision,
+  );
+  return (
+    changes.length > 1 &&
+    card(
+      t("History of the verdict"),
+      null,
+      firstOf(changes.reverse(), 4, (some) => h("ul.entries", some.map(entry))),
+    )
+  );
 }
 
 function actions({ record }) {
@@ -81,13 +121,21 @@ function actions({ record }) {
     refresh();
   };
   const archive = async () => {
-    const consequence = t("It keeps its records and reports, and takes no further runs or jobs. It can be brought back.");
+    const consequence = t(
+      "It keeps its records and reports, and takes no further runs or jobs. It can be brought back.",
+    );
     if (await confirmed(t("Archive this product?"), consequence, t("Archive"))) await setArchived("PUT");
   };
   const edit = h("a.button", { href: path`/products/${record.id}/description` }, t("Edit the description"));
   return [
-    may("operator") && (record.archived ? button(t("Bring back"), () => setArchived("DELETE")) : [button(t("Archive"), archive), edit]),
-    h("a.button.primary", { href: `${address}/report.pdf?lang=${language}`, target: "_blank" }, icon("download"), t("Report")),
+    may("operator") &&
+      (record.archived ? button(t("Bring back"), () => setArchived("DELETE")) : [button(t("Archive"), archive), edit]),
+    h(
+      "a.button.primary",
+      { href: `${address}/report.pdf?lang=${language}`, target: "_blank" },
+      icon("download"),
+      t("Report"),
+    ),
   ];
 }
 
@@ -102,7 +150,13 @@ function draw() {
     h("p.notice.not-applicable", { hidden: !archived }, t("This product is archived.")),
     h(
       "div.split",
-      h("div.stack", verdictCard(known), matrixCard(known, { submit, editSample }), statisticsCard(known), otherResultsCard(known)),
+      h(
+        "div.stack",
+        verdictCard(known),
+        matrixCard(known, { submit, editSample }),
+        statisticsCard(known),
+        otherResultsCard(known),
+      ),
       h("div.stack", dropZone(), reportsCard(known), bookingCard(known), photosCard(known), historyCard(known)),
     ),
   );
@@ -110,7 +164,11 @@ function draw() {
 
 const refresh = refresher(async () => {
   const record = await find(address);
-  if (!record) return show($("#content"), empty(t("There is no such product"), null, h("a", { href: "/products" }, t("All products"))));
+  if (!record)
+    return show(
+      $("#content"),
+      empty(t("There is no such product"), null, h("a", { href: "/products" }, t("All products"))),
+    );
   const asked = {
     answer: get(`${address}/compliance?lang=${language}`),
     compliance: get(`${address}/statistics`),
@@ -122,7 +180,9 @@ const refresh = refresher(async () => {
     jobs: get(path`/v1/jobs?open=true&product=${record.id}`),
     reports: get(path`/v1/reports?product=${record.id}`),
   };
-  known = Object.fromEntries(await Promise.all(Object.entries(asked).map(async ([name, answer]) => [name, await answer])));
+  known = Object.fromEntries(
+    await Promise.all(Object.entries(asked).map(async ([name, answer]) => [name, await answer])),
+  );
   known.record = record;
   draw();
 });
@@ -133,11 +193,19 @@ onSubmit($("#sample"), async ({ serial, ...sample }) => {
 });
 
 onSubmit($("#order"), async ({ due, priority }) => {
-  await call("PUT", `${address}/order`, { minutes: known.order?.minutes, priority, due: due && new Date(due).toISOString() });
+  await call("PUT", `${address}/order`, {
+    minutes: known.order?.minutes,
+    priority,
+    due: due && new Date(due).toISOString(),
+  });
   toast(t("The tests are being booked."));
   refresh();
 });
 
 takeFiles(submit, refresh);
 takeReportForms(refresh);
-follow(refresh, { only: { product: here.product_id }, everySeconds: 30, on: { compliance: refresh, report: refresh, result: refresh } });
+follow(refresh, {
+  only: { product: here.product_id },
+  everySeconds: 30,
+  on: { compliance: refresh, report: refresh, result: refresh },
+});

@@ -11,7 +11,12 @@ let starts = [""]; // Where each page up to the one shown begins.
 
 const refresh = refresher(async () => {
   const { search, verdict, archived } = filters.elements;
-  const query = { search: search.value.trim(), verdict: verdict.value, archived: String(archived.checked), after: starts.at(-1) };
+  const query = {
+    search: search.value.trim(),
+    verdict: verdict.value,
+    archived: String(archived.checked),
+    after: starts.at(-1),
+  };
   const given = Object.entries(query).filter(([, value]) => value);
   const { items, next } = await get(`/v1/compliance?${new URLSearchParams([...given, ["limit", PAGE]])}`);
   const turn = (pages) => () => {

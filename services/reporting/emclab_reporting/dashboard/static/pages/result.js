@@ -5,7 +5,23 @@ import { follow, refresher } from "../lib/live.js";
 import { nameOf, testName } from "../lib/names.js";
 import { band, day, frequency, moment, said, signed, size, t } from "../lib/words.js";
 import { heading, marginsTable } from "../parts/margins.js";
-import { badge, button, card, empty, facts, firstOf, icon, marginNote, productLink, sentences, setTitle, simulatedTag, table, toast, verdictBadge } from "../parts/widgets.js";
+import {
+  badge,
+  button,
+  card,
+  empty,
+  facts,
+  firstOf,
+  icon,
+  marginNote,
+  productLink,
+  sentences,
+  setTitle,
+  simulatedTag,
+  table,
+  toast,
+  verdictBadge,
+} from "../parts/widgets.js";
 import "../plots/spectrum.js";
 
 const POINTS = 6000; // More than any screen is wide, so that zooming in shows more.
@@ -43,16 +59,25 @@ function plotCard() {
     chosen = view;
     refresh();
   };
-  const choice = ([view, name]) => h("button", { type: "button", "aria-pressed": String(view === chosen), onclick: choose(view) }, name);
+  const choice = ([view, name]) =>
+    h("button", { type: "button", "aria-pressed": String(view === chosen), onclick: choose(view) }, name);
   const several = runs.length > 1 || !runsThat("counts").length;
-  return card(t("Spectrum"), several && h("div.choices", views.filter(Boolean).map(choice)), h("spectrum-plot", { data: plotted }));
+  return card(
+    t("Spectrum"),
+    several && h("div.choices", views.filter(Boolean).map(choice)),
+    h("spectrum-plot", { data: plotted }),
+  );
 }
 
 function verdictCard({ verdict, worst, reasons, warnings, finals_needed, range_hz, limit_set, decision_rule }) {
   const { sample, modification } = result.judged;
-  const aside = modification !== record.product.modification && t("This result is of another modification state than the product's, and does not count towards its verdict.");
+  const aside =
+    modification !== record.product.modification &&
+    t("This result is of another modification state than the product's, and does not count towards its verdict.");
   const doubts = record.doubts.filter(({ run }) => result.runs[run] === "counts");
-  const needed = finals_needed.map((each) => `${frequency(each.frequency_hz)} ${each.detector.toUpperCase()}`).join(", ");
+  const needed = finals_needed
+    .map((each) => `${frequency(each.frequency_hz)} ${each.detector.toUpperCase()}`)
+    .join(", ");
   return h(
     "section.card.body.verdict",
     { class: verdict },
@@ -78,15 +103,22 @@ function verdictCard({ verdict, worst, reasons, warnings, finals_needed, range_h
 }
 
 function decide(values) {
-  show(form.elements.run, runs.map(({ run }) => h("option", { value: run }, `${runName(run)} · ${nameOf("standing", result.runs[run])}`)));
+  show(
+    form.elements.run,
+    runs.map(({ run }) => h("option", { value: run }, `${runName(run)} · ${nameOf("standing", result.runs[run])}`)),
+  );
   ask(form, { run: (runsThat("counts").at(-1) ?? runs.at(-1)).run, ...values });
 }
 
 function marginsCard({ emissions }) {
   if (!emissions.length) return null;
   const undecided = ({ state }) => state === "open" || state === "fail";
-  const rule = ({ run, frequency_hz, state }) => decide({ run, frequency_hz, kind: state === "open" ? "sign-off" : "assign-source" });
-  const action = may("operator") && emissions.some(undecided) && ((each) => undecided(each) && button(t("Decide"), () => rule(each), "small"));
+  const rule = ({ run, frequency_hz, state }) =>
+    decide({ run, frequency_hz, kind: state === "open" ? "sign-off" : "assign-source" });
+  const action =
+    may("operator") &&
+    emissions.some(undecided) &&
+    ((each) => undecided(each) && button(t("Decide"), () => rule(each), "small"));
   return card(t("Worst margins"), null, h("div.long", marginsTable(emissions, { chain: true, action })));
 }
 
@@ -94,24 +126,38 @@ function runsCard() {
   const file = (run, { name, sha256, size_bytes, role, stated }) =>
     h(
       "li",
-      h("a", { href: path`/v1/runs/${run}/files/${sha256}`, download: true, title: `SHA-256 ${sha256}` }, icon("download"), name),
+      h(
+        "a",
+        { href: path`/v1/runs/${run}/files/${sha256}`, download: true, title: `SHA-256 ${sha256}` },
+        icon("download"),
+        name,
+      ),
       h("small", " ", [nameOf("kind", role), size(size_bytes), stated.instrument].filter(Boolean).join(" · ")),
     );
-  const instrument = ({ id, model, due }) => h("li", model || id, due && h("small", " ", t("calibrated until {date}", { date: day(due) })));
+  const instrument = ({ id, model, due }) =>
+    h("li", model || id, due && h("small", " ", t("calibrated until {date}", { date: day(due) })));
   const evidence = ({ run, facts: { files, instruments } }) =>
     h(
       "ul.plain",
       files.map((each) => file(run, each)),
       instruments.map(instrument),
-      h("li", h("a", { href: path`/v1/runs/${run}/readings`, download: `${run}.json` }, icon("download"), t("Raw readings"))),
+      h(
+        "li",
+        h("a", { href: path`/v1/runs/${run}/readings`, download: `${run}.json` }, icon("download"), t("Raw readings")),
+      ),
     );
   const standing = ({ run, state, cause, facts: { retest_reason, simulated } }) => [
-    h("div.inline", badge(STANDING_TONES[result.runs[run]] ?? "not-applicable", nameOf("standing", result.runs[run]), "idle"), simulatedTag(simulated)),
+    h(
+      "div.inline",
+      badge(STANDING_TONES[result.runs[run]] ?? "not-applicable", nameOf("standing", result.runs[run]), "idle"),
+      simulatedTag(simulated),
+    ),
     state === "aborted" && h("small.under", t("Aborted")),
     cause && h("small.under", cause),
     retest_reason && h("small.under", t("Retest: {reason}", { reason: retest_reason })),
   ];
-  const worst = ({ run }) => worstOf[run] && [h("b", signed(worstOf[run].margin_db)), h("small.under", frequency(worstOf[run].frequency_hz))];
+  const worst = ({ run }) =>
+    worstOf[run] && [h("b", signed(worstOf[run].margin_db)), h("small.under", frequency(worstOf[run].frequency_hz))];
   const rows = table(runs, [
     [t("Run"), ({ run }) => h("b", { title: run }, runName(run)), "whole"],
     [t("When"), ({ facts: { accepted_at, operator } }) => [moment(accepted_at), h("small.under", operator)], "whole"],
@@ -126,14 +172,22 @@ function runsCard() {
 function decisionsCard() {
   const what = ({ kind, run, frequency_hz, source }) => [
     h("b", nameOf("decision", kind)),
-    h("small.under", [runName(run), frequency_hz && frequency(frequency_hz), source && nameOf("source", source)].filter(Boolean).join(" · ")),
+    h(
+      "small.under",
+      [runName(run), frequency_hz && frequency(frequency_hz), source && nameOf("source", source)]
+        .filter(Boolean)
+        .join(" · "),
+    ),
   ];
   const rows = table(result.decisions, [
     [t("Decision"), what],
     [t("Reason"), ({ reason }) => reason, "text"],
     [t("When"), ({ when, who }) => [moment(when), h("small.under", who)], "whole"],
   ]);
-  const none = h("p.body.quiet", t("None. An engineer can sign off an emission, assign its source, record a departure or void a run."));
+  const none = h(
+    "p.body.quiet",
+    t("None. An engineer can sign off an emission, assign its source, record a departure or void a run."),
+  );
   const add = may("operator") && button(t("Record a decision"), () => decide({}), "small");
   return card(t("Engineer's decisions"), add, result.decisions.length ? rows : none);
 }
@@ -150,7 +204,14 @@ const refresh = refresher(async () => {
   if (!unchanged) [plotted, worstOf] = await Promise.all([plotOf(chosen), worstMargins()]);
   setTitle(testName(result.judged));
   show($("#crumbs"), h("a", { href: "/products" }, t("Products")), " / ", productLink(record.id, record.product.name));
-  show($("#content"), verdictCard(result.judged.result), plotCard(), marginsCard(result.judged.result), runsCard(), decisionsCard());
+  show(
+    $("#content"),
+    verdictCard(result.judged.result),
+    plotCard(),
+    marginsCard(result.judged.result),
+    runsCard(),
+    decisionsCard(),
+  );
 });
 
 form.onchange = () => {
@@ -165,4 +226,7 @@ onSubmit(form, async ({ run, ...decision }) => {
   refresh();
 });
 
-follow(refresh, { only: { product: here.product_id }, on: { result: ({ result_id }) => result_id === here.result_id && refresh() } });
+follow(refresh, {
+  only: { product: here.product_id },
+  on: { result: ({ result_id }) => result_id === here.result_id && refresh() },
+});

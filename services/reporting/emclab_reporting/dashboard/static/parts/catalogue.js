@@ -24,7 +24,11 @@ export function productsTable(products) {
     h("b", productLink(each.product_id, each.name)),
     h(
       "div.inline",
-      h("small", each.product_id, h("span.desk-only", ` · ${nameOf("equipment", each.equipment)}`, each.customer && ` · ${each.customer}`)),
+      h(
+        "small",
+        each.product_id,
+        h("span.desk-only", ` · ${nameOf("equipment", each.equipment)}`, each.customer && ` · ${each.customer}`),
+      ),
       simulatedTag(each.simulated),
       each.archived && h("span.tag", t("Archived")),
     ),

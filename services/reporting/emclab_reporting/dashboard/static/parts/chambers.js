@@ -78,7 +78,11 @@ export class LiveRun {
     const [first, second] = curve.frequency_hz;
     const gap = last && first - last.frequency_hz.at(-1);
     if (curve.finals || !(gap > 0 && gap < 2.5 * (second - first))) return curve;
-    return { ...curve, frequency_hz: [last.frequency_hz.at(-1), ...curve.frequency_hz], level: [last.level.at(-1), ...curve.level] };
+    return {
+      ...curve,
+      frequency_hz: [last.frequency_hz.at(-1), ...curve.frequency_hz],
+      level: [last.level.at(-1), ...curve.level],
+    };
   }
 
   #join() {

@@ -36,10 +36,16 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
   const open = may("operator") && !record.archived;
   const add = open && h("button.button.small", { type: "button", onclick: () => editSample({}) }, t("Add a sample"));
   if (!plan.requirements.length) {
-    return card(t("Samples and tests"), null, empty(t("No tests are planned"), t("They follow from the product's description and its standard.")));
+    return card(
+      t("Samples and tests"),
+      null,
+      empty(t("No tests are planned"), t("They follow from the product's description and its standard.")),
+    );
   }
   const current = results.filter(({ judged }) => judged.modification === record.product.modification);
-  const serials = [...new Set([...record.samples.map(({ serial }) => serial), ...current.map(({ judged }) => judged.sample)])];
+  const serials = [
+    ...new Set([...record.samples.map(({ serial }) => serial), ...current.map(({ judged }) => judged.sample)]),
+  ];
   const columns = serials.length ? serials : [undefined];
 
   const columnHead = (serial) => {
@@ -47,7 +53,9 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
     if (!sample) return h("th", { scope: "col" }, serial ?? t("No sample yet"));
     const state = sample.modification !== record.product.modification && (sample.modification || t("unmodified"));
     const remarks = [sample.draw !== "first" && nameOf("draw", sample.draw), state].filter(Boolean);
-    const name = open ? h("button.link", { type: "button", title: t("Edit the sample"), onclick: () => editSample(sample) }, serial) : serial;
+    const name = open
+      ? h("button.link", { type: "button", title: t("Edit the sample"), onclick: () => editSample(sample) }, serial)
+      : serial;
     return h("th", { scope: "col" }, name, remarks.length > 0 && h("small.under", remarks.join(" · ")));
   };
   const cell = (planned, sample) => {
@@ -55,13 +63,23 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
     if (found.length) return found.map((each) => resultLink(each, planned));
     if (!open) return h("span.cell.missing", t("Not measured"));
     const title = `${t("Add files")}: ${[sample, testName(planned)].filter(Boolean).join(" · ")}`;
-    return h("button.cell.missing", { type: "button", title, onclick: () => submit({ ...planned, sample }) }, t("Not measured"));
+    return h(
+      "button.cell.missing",
+      { type: "button", title, onclick: () => submit({ ...planned, sample }) },
+      t("Not measured"),
+    );
   };
   const line = (planned, index, all) =>
     h(
       "tr",
       { class: index > 0 && "further" },
-      index === 0 && h("th", { scope: "rowgroup", rowspan: all.length }, nameOf("test", planned.test), h("small.under", planned.clause)),
+      index === 0 &&
+        h(
+          "th",
+          { scope: "rowgroup", rowspan: all.length },
+          nameOf("test", planned.test),
+          h("small.under", planned.clause),
+        ),
       h("th.conditions", { scope: "row" }, conditionsName(planned.conditions)),
       columns.map((serial) => h("td", cell(planned, serial))),
     );
@@ -71,20 +89,41 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
   };
   const matrix = h(
     "table.matrix",
-    h("thead", h("tr", h("th", { scope: "col" }, t("Test")), h("th", { scope: "col" }, t("Conditions")), columns.map(columnHead))),
-    Object.values(Object.groupBy(plan.requirements, ({ test }) => test)).map((planned) => h("tbody", planned.map(line))),
-    serials.length > 0 && h("tfoot", h("tr", h("th", { scope: "row", colspan: 2 }, t("The sample as a whole")), serials.map(standing))),
+    h(
+      "thead",
+      h(
+        "tr",
+        h("th", { scope: "col" }, t("Test")),
+        h("th", { scope: "col" }, t("Conditions")),
+        columns.map(columnHead),
+      ),
+    ),
+    Object.values(Object.groupBy(plan.requirements, ({ test }) => test)).map((planned) =>
+      h("tbody", planned.map(line)),
+    ),
+    serials.length > 0 &&
+      h("tfoot", h("tr", h("th", { scope: "row", colspan: 2 }, t("The sample as a whole")), serials.map(standing))),
   );
-  return card(t("Samples and tests"), add, h("div.scroll", matrix), marginNote(t("Each figure is a worst margin in dB.")));
+  return card(
+    t("Samples and tests"),
+    add,
+    h("div.scroll", matrix),
+    marginNote(t("Each figure is a worst margin in dB.")),
+  );
 }
 
 /** Results of another modification state, or of a test that has left the plan. */
 export function otherResultsCard({ record, plan, results }) {
   const others = results.filter(
-    ({ judged }) => judged.modification !== record.product.modification || !plan.requirements.some((each) => meets(judged, each)),
+    ({ judged }) =>
+      judged.modification !== record.product.modification || !plan.requirements.some((each) => meets(judged, each)),
   );
   const rows = table(others, [
-    [t("Test"), (each) => [h("a", { href: resultPath(each) }, testName(each.judged)), " ", simulatedTag(each.simulated)], "text"],
+    [
+      t("Test"),
+      (each) => [h("a", { href: resultPath(each) }, testName(each.judged)), " ", simulatedTag(each.simulated)],
+      "text",
+    ],
     [t("Sample"), ({ judged }) => judged.sample, "text"],
     [t("Modification state"), ({ judged }) => judged.modification || t("unmodified"), "text"],
     [t("Verdict"), ({ judged }) => verdictBadge(judged.result.verdict)],
@@ -103,11 +142,19 @@ function remark({ screened, detector, cause, mend_db, statistic, reason }) {
 function statisticsOf(bands, open) {
   const upper = ({ statistic }) => statistic?.upper ?? -Infinity;
   const worst = Math.max(...bands.map(upper));
-  const verdict = ["fail", "incomplete", "pass"].find((each) => bands.some((band) => band.verdict === each)) ?? "not-applicable";
-  const figure = (name, write = decibels) => ({ statistic }) => write(statistic?.[name]);
+  const verdict =
+    ["fail", "incomplete", "pass"].find((each) => bands.some((band) => band.verdict === each)) ?? "not-applicable";
+  const figure =
+    (name, write = decibels) =>
+    ({ statistic }) =>
+      write(statistic?.[name]);
   const rows = table(bands, [
     ["#", (_, index) => index + 1, "quiet"],
-    [t("Sub-range"), ({ name, limit_detector }) => [said(name), " ", h("small", detectorName(limit_detector))], "whole"],
+    [
+      t("Sub-range"),
+      ({ name, limit_detector }) => [said(name), " ", h("small", detectorName(limit_detector))],
+      "whole",
+    ],
     ["n", ({ units }) => units.length, "figure"],
     [t("Mean"), figure("mean", signed), "figure"],
     ["s", figure("s"), "figure"],
@@ -128,9 +175,18 @@ function statisticsOf(bands, open) {
 }
 
 export function statisticsCard({ compliance }) {
-  const tests = Object.values(Object.groupBy(compliance.bands.filter(({ units }) => units.length), ({ test }) => test));
+  const tests = Object.values(
+    Object.groupBy(
+      compliance.bands.filter(({ units }) => units.length),
+      ({ test }) => test,
+    ),
+  );
   const failing = tests.filter((bands) => bands.some(({ verdict }) => verdict === "fail"));
-  const key = t("Dots are units, as level minus limit. A bar runs from their mean up to mean + k·s, which must not pass the limit.");
-  const sections = tests.map((bands, index) => statisticsOf(bands, failing.length ? failing.includes(bands) : index === 0));
+  const key = t(
+    "Dots are units, as level minus limit. A bar runs from their mean up to mean + k·s, which must not pass the limit.",
+  );
+  const sections = tests.map((bands, index) =>
+    statisticsOf(bands, failing.length ? failing.includes(bands) : index === 0),
+  );
   return tests.length > 0 && card(t("Spread of the units against the limit"), null, sections, marginNote(key));
 }

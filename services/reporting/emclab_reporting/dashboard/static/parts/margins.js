@@ -5,7 +5,13 @@ import { detectorName, nameOf, readingName } from "../lib/names.js";
 import { decibels, frequency, plain, signed, t, unitName } from "../lib/words.js";
 import { badge, marginNote, table } from "./widgets.js";
 
-const TONES = { pass: "pass", fail: "fail", open: "incomplete", settled: "not-applicable", "signed-off": "not-applicable" };
+const TONES = {
+  pass: "pass",
+  fail: "fail",
+  open: "incomplete",
+  settled: "not-applicable",
+  "signed-off": "not-applicable",
+};
 
 export const heading = (name, unit) => [name, " ", h("small", unitName(unit))];
 
@@ -30,13 +36,25 @@ export function marginsTable(emissions, { chain = false, action } = {}) {
       ["#", (_, index) => index + 1, "quiet"],
       [t("Frequency"), (each) => frequency(each.frequency_hz), "figure"],
       [t("Detector"), readingName, "whole"],
-      [chain && heading(t("Reading"), reading_unit), (each) => inUnit(each.reading, each.reading_unit, reading_unit), "figure"],
+      [
+        chain && heading(t("Reading"), reading_unit),
+        (each) => inUnit(each.reading, each.reading_unit, reading_unit),
+        "figure",
+      ],
       [chain && heading(t("Correction"), "dB"), (each) => decibels(each.correction_db), "figure"],
       [heading(t("Level"), unit), (each) => inUnit(each.level, each.unit, unit), "figure"],
-      [heading(t("Limit"), unit), (each) => [h("small", detectorName(each.limit_detector)), " ", decibels(each.limit)], "figure"],
+      [
+        heading(t("Limit"), unit),
+        (each) => [h("small", detectorName(each.limit_detector)), " ", decibels(each.limit)],
+        "figure",
+      ],
       [heading(t("Margin"), "dB"), (each) => h("b", signed(each.margin_db)), "figure"],
       [t("Status"), (each) => badge(TONES[each.state], nameOf("emission", each.state))],
-      [emissions.some((each) => remarks(each).length) && t("Remarks"), (each) => remarks(each).join(" · "), "quiet text"],
+      [
+        emissions.some((each) => remarks(each).length) && t("Remarks"),
+        (each) => remarks(each).join(" · "),
+        "quiet text",
+      ],
       [Boolean(action) && "", action, "actions"],
     ]),
     marginNote(),

@@ -12,7 +12,8 @@ let issueNext; // The letterhead is being asked for on the way to issuing.
 let changed;
 
 function downloads(folder) {
-  const link = (name, file, lang) => h("a", { href: `${folder}/${file}?lang=${lang}`, target: "_blank" }, icon("download"), name);
+  const link = (name, file, lang) =>
+    h("a", { href: `${folder}/${file}?lang=${lang}`, target: "_blank" }, icon("download"), name);
   return h(
     "div.downloads",
     link(t("PDF, English"), "report.pdf", "en"),
@@ -26,10 +27,21 @@ function issued(report) {
   const current = report.status === "current";
   return h(
     "li",
-    h("div.inline", h("b", report.number), verdictBadge(report.verdict), !current && badge("incomplete", t("Superseded"), "alert")),
-    h("small", { title: `SHA-256 ${report.sha256}` }, t("Issued {time} by {name}", { time: moment(report.issued_at), name: report.issued_by })),
+    h(
+      "div.inline",
+      h("b", report.number),
+      verdictBadge(report.verdict),
+      !current && badge("incomplete", t("Superseded"), "alert"),
+    ),
+    h(
+      "small",
+      { title: `SHA-256 ${report.sha256}` },
+      t("Issued {time} by {name}", { time: moment(report.issued_at), name: report.issued_by }),
+    ),
     report.superseded_because && h("small", said(report.superseded_because)),
-    report.doubts.map((doubt) => h("p.notice.fail", t("{instrument} was later found out of tolerance: {reason}", doubt))),
+    report.doubts.map((doubt) =>
+      h("p.notice.fail", t("{instrument} was later found out of tolerance: {reason}", doubt)),
+    ),
     downloads(path`/v1/reports/${report.number}`),
   );
 }
@@ -44,7 +56,14 @@ async function beginIssue() {
   if (may("admin") && !(await find("/v1/letterhead"))) return editLetterhead({ thenIssue: true });
   const report = await get(`${product}/report.json?draft=true`);
   draft = report.draft;
-  show($("#draft"), h("a", { href: `${product}/report.pdf?draft=true&lang=${language}`, target: "_blank" }, t("Review draft {id}", { id: draft })));
+  show(
+    $("#draft"),
+    h(
+      "a",
+      { href: `${product}/report.pdf?draft=true&lang=${language}`, target: "_blank" },
+      t("Review draft {id}", { id: draft }),
+    ),
+  );
   offer($("#replacing"), Boolean(report.replaces));
   ask($("#issue"));
 }
@@ -71,9 +90,17 @@ export function photosCard({ photos, record }) {
     changed();
   };
   const photo = ({ id, caption }) =>
-    h("figure", h("img", { src: `${product}/photos/${id}`, alt: "" }), h("figcaption", caption), open && button(t("Remove"), remove(id), "small"));
+    h(
+      "figure",
+      h("img", { src: `${product}/photos/${id}`, alt: "" }),
+      h("figcaption", caption),
+      open && button(t("Remove"), remove(id), "small"),
+    );
   const add = open && button(t("Add"), () => ask($("#photo")), "small");
-  return (open || photos.length > 0) && card(t("Set-up photographs"), add, photos.length > 0 && h("div.body.photos", photos.map(photo)));
+  return (
+    (open || photos.length > 0) &&
+    card(t("Set-up photographs"), add, photos.length > 0 && h("div.body.photos", photos.map(photo)))
+  );
 }
 
 /** `refresh` is called after each change. */

@@ -10,7 +10,12 @@ import { toast } from "./widgets.js";
 const form = $("#submit");
 const chain = $("[data-list=chain]", form);
 const STATED_BY_FILES = ["line", "polarisation"];
-const TRANSDUCERS = { mains: "amn", radiated: "antenna", "disturbance-power": "clamp", "radiated-power": "substitution-gain" };
+const TRANSDUCERS = {
+  mains: "amn",
+  radiated: "antenna",
+  "disturbance-power": "clamp",
+  "radiated-power": "substitution-gain",
+};
 
 let requirements = [];
 let chainsTest; // The chain is kept for the next files of the same test.
@@ -45,7 +50,10 @@ export function submitFiles({ record, plan }, { files, sample, test, conditions 
   const tests = [...new Set(requirements.map((each) => each.test))];
   const options = tests.map((value) => h("option", { value }, nameOf("test", value)));
   show(form.elements.test, tests.length > 1 && h("option", { value: "" }, t("Choose…")), options);
-  show($("#serials"), record.samples.map(({ serial }) => h("option", { value: serial })));
+  show(
+    $("#serials"),
+    record.samples.map(({ serial }) => h("option", { value: serial })),
+  );
   const links = $$(".row", chain);
   $(".rows", chain).replaceChildren(); // Out of the way while the form is cleared.
   ask(form, { sample: sample ?? (record.samples.length === 1 ? record.samples[0].serial : ""), ...(test && { test }) });
@@ -65,7 +73,16 @@ function linkFields({ kind, file, constant_db, options }, index) {
   }
   const name = kind.replace("-", "_");
   if (!options) return [[name, file ?? `${constant_db}dB`]];
-  return [[name, `${file?.name ?? `${constant_db}dB`},${options}`], ["file", file]];
+  return [
+    [name, `${file?.name ?? `${constant_db}dB`},${options}`],
+    ["file", file],
+  ];
+}
+
+/** A condition was left to the file, which turns out not to state it. */
+function askForCondition(problem) {
+  const blank = problem.message.includes("--condition") && $$("#conditions select").find(({ value }) => !value);
+  throw blank ? refusal(blank.name, t("The file does not state this: choose it.")) : problem;
 }
 
 /** `open` is called with what was dropped, and `accepted` once files are on the lab's disk. */
@@ -76,7 +93,8 @@ export function takeFiles(open, accepted) {
       name.startsWith("condition:") ? ["condition", `${name.slice("condition:".length)}=${value}`] : [name, value],
     );
     const files = Object.entries({ scan, finals, ambient }).flatMap(([role, some]) => some.map((file) => [role, file]));
-    const { warnings } = await call("POST", path`/v1/products/${here.product_id}/runs`, multipart([...fields, ...files, ...links.flatMap(linkFields)]));
+    const body = multipart([...fields, ...files, ...links.flatMap(linkFields)]);
+    const { warnings } = await call("POST", path`/v1/products/${here.product_id}/runs`, body).catch(askForCondition);
     if (warnings.length) toast(t("The files are stored, with warnings: open the result to read them."), "incomplete");
     else toast(t("The files are stored and are being judged."));
     accepted();

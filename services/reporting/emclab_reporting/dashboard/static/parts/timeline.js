@@ -35,7 +35,9 @@ function hueOf(productId) {
 /** The next `hours` from now, or with none all of the jobs. */
 export function timeline(chambers, jobs, hours) {
   const now = Date.now();
-  const span = hours ? hours * HOUR_MS : Math.max(HOUR_MS / 2, ...jobs.map((job) => Date.parse(job.ends_at) - now)) * 1.02;
+  const span = hours
+    ? hours * HOUR_MS
+    : Math.max(HOUR_MS / 2, ...jobs.map((job) => Date.parse(job.ends_at) - now)) * 1.02;
   const [from, to] = [now - span * 0.06, now + span];
   const share = (time) => (Math.min(Math.max(new Date(time), from), to) - from) / (to - from);
   const at = (time) => ({ left: `${100 * share(time)}%` });
@@ -45,18 +47,32 @@ export function timeline(chambers, jobs, hours) {
 
   const bar = (job) => {
     const test = nameOf("test", job.test);
-    const about = [job.product_name, job.sample, test, `${moment(job.starts_at)} – ${timeOfDay(job.ends_at)}`, nameOf("job", job.state)];
+    const about = [
+      job.product_name,
+      job.sample,
+      test,
+      `${moment(job.starts_at)} – ${timeOfDay(job.ends_at)}`,
+      nameOf("job", job.state),
+    ];
     const title = [...about, job.late && t("Late")].filter(Boolean).join("\n");
     const style = { ...over(job.starts_at, job.ends_at), "--hue": hueOf(job.product_id) };
     return h(
       "a.bar",
-      { href: path`/products/${job.product_id}`, title, "aria-label": title, style, class: job.late && "late", "data-key": job.id },
+      {
+        href: path`/products/${job.product_id}`,
+        title,
+        "aria-label": title,
+        style,
+        class: job.late && "late",
+        "data-key": job.id,
+      },
       h("b", job.late && icon("alert"), job.state === "running" && icon("active"), job.product_id),
       h("span", job.sample),
       h("span", test),
     );
   };
-  const closure = (each) => h("div.bar.closed", { style: over(each.starts_at, each.ends_at), title: each.reason }, h("span", t("Maintenance")));
+  const closure = (each) =>
+    h("div.bar.closed", { style: over(each.starts_at, each.ends_at), title: each.reason }, h("span", t("Maintenance")));
   const lane = (chamber) => [
     h("div.lane-name", h("a", { href: path`/chambers/${chamber.id}` }, chamber.name), stateBadge(chamber.state)),
     h(
@@ -67,7 +83,14 @@ export function timeline(chambers, jobs, hours) {
       h("i.now", { style: at(now) }),
     ),
   ];
-  const label = (tick) => (tick.getHours() || tick.getMinutes() ? h("span", { style: at(tick) }, timeOfDay(tick)) : h("b", { style: at(tick) }, weekday(tick)));
-  const axis = h("div.axis", ticks.filter((tick) => share(tick) < 0.95).map(label), h("em", { style: at(now) }, t("Now")));
+  const label = (tick) =>
+    tick.getHours() || tick.getMinutes()
+      ? h("span", { style: at(tick) }, timeOfDay(tick))
+      : h("b", { style: at(tick) }, weekday(tick));
+  const axis = h(
+    "div.axis",
+    ticks.filter((tick) => share(tick) < 0.95).map(label),
+    h("em", { style: at(now) }, t("Now")),
+  );
   return h("div.scroll", h("div.timeline", h("div.lane-name.quiet", weekday(now)), axis, chambers.map(lane)));
 }

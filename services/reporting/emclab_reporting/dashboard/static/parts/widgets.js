@@ -13,32 +13,49 @@ export const badge = (tone, word, shape = tone) => h("span.badge", { class: tone
 export const verdictBadge = (verdict) => badge(verdict, nameOf("verdict", verdict));
 
 export const simulatedTag = (simulated) =>
-  simulated && h("span.tag.simulated", { title: t("These readings are simulated or generated, not measured.") }, t("Simulated"));
+  simulated &&
+  h("span.tag.simulated", { title: t("These readings are simulated or generated, not measured.") }, t("Simulated"));
 
 export const productLink = (id, name = id) => h("a", { href: path`/products/${id}` }, name);
 
-export const button = (label, onclick, look = "") => h("button.button", { type: "button", class: look, onclick }, label);
+export const button = (label, onclick, look = "") =>
+  h("button.button", { type: "button", class: look, onclick }, label);
 
 export const empty = (title, help, action) => h("div.empty", h("strong", title), help && h("p", help), action);
 
 export const card = (title, extra, ...content) =>
   h("section.card", { "data-key": title }, h("header", h("h2", title), extra), content);
 
-export const sentences = (texts) => h("ul.sentences", texts.map((text) => h("li", said(text))));
+export const sentences = (texts) =>
+  h(
+    "ul.sentences",
+    texts.map((text) => h("li", said(text))),
+  );
 
 /** A list of terms and values, from pairs. A pair with no value is left out. */
 export const facts = (pairs) =>
-  h("dl.facts", pairs.filter(([, value]) => value).map(([term, value]) => h("div", h("dt", term), h("dd", value))));
+  h(
+    "dl.facts",
+    pairs.filter(([, value]) => value).map(([term, value]) => h("div", h("dt", term), h("dd", value))),
+  );
 
 /** Each column is `[heading, cell(row, index), class]`. One whose heading is false is left out. */
 export function table(rows, columns) {
   const shown = columns.filter(([heading]) => heading !== false);
-  const head = h("tr", shown.map(([heading, , look]) => h("th", { scope: "col", class: look }, heading)));
-  const line = (row, index) => h("tr", shown.map(([, cell, look]) => h("td", { class: look }, cell(row, index))));
+  const head = h(
+    "tr",
+    shown.map(([heading, , look]) => h("th", { scope: "col", class: look }, heading)),
+  );
+  const line = (row, index) =>
+    h(
+      "tr",
+      shown.map(([, cell, look]) => h("td", { class: look }, cell(row, index))),
+    );
   return h("div.scroll", h("table", h("thead", head), h("tbody", rows.map(line))));
 }
 
-export const marginNote = (more) => h("p.note", more && `${more} `, t("Margin is limit minus level: positive is good."));
+export const marginNote = (more) =>
+  h("p.note", more && `${more} `, t("Margin is limit minus level: positive is good."));
 
 /** The first few items, and the rest behind a line that opens. */
 export function firstOf(items, count, draw) {

@@ -38,7 +38,7 @@ export function logTicks([low, high], x, room) {
   const lines = times([1, 2, 3, 4, 5, 6, 7, 8, 9]);
   const ends = [low, high].filter((end) => Number(end.toPrecision(3)) === end);
   const labels = [];
-  for (const tick of [...times([1]), ...ends, ...times([5, 2, 3])]) {
+  for (const tick of [...times([1]), ...ends, ...times(high / low < 20 ? [5, 2, 3, 7, 4, 6, 8] : [5, 2, 3])]) {
     if (labels.every((other) => Math.abs(x(other) - x(tick)) >= room)) labels.push(tick);
   }
   return { lines, labels };

@@ -88,7 +88,9 @@ class SpectrumPlot extends Plot {
     const { clientWidth: width, clientHeight: height } = this.area;
     const lines = all.flatMap((each) => each.lines);
     const [low, high] = this.data.range_hz ?? extent(pointsOf(lines), 0) ?? [150e3, 30e6];
-    const spots = this.data.limits.some(({ frequency_hz }) => frequency_hz.length === 1 && [low, high].includes(frequency_hz[0]));
+    const spots = this.data.limits.some(
+      ({ frequency_hz }) => frequency_hz.length === 1 && [low, high].includes(frequency_hz[0]),
+    );
     const whole = spots || low === high ? [low / 1.1, high * 1.1] : [low, high]; // A spot limit would hide on the edge.
     if (String(whole) !== String(this.#view?.whole)) this.#zoom = null;
     const [range, levels] = [this.#zoom ?? whole, levelRange(lines)];
@@ -108,12 +110,20 @@ class SpectrumPlot extends Plot {
       h("path.grid.minor", { d: grid(ticks.lines, []) }),
       h("path.grid", { d: grid(ticks.labels, levelTicks) }),
       h("text.unit", { x: em * 0.6, y: em * 1.1 }, unitName(this.data.unit)),
-      h("g.levels", levelTicks.map((level) => h("text", { x: box.left - em * 0.5, y: y(level) }, plain(level)))),
-      h("g.frequencies", ticks.labels.map((hertz) => h("text", { x: x(hertz), y: height - em * 0.6 }, frequency(hertz)))),
+      h(
+        "g.levels",
+        levelTicks.map((level) => h("text", { x: box.left - em * 0.5, y: y(level) }, plain(level))),
+      ),
+      h(
+        "g.frequencies",
+        ticks.labels.map((hertz) => h("text", { x: x(hertz), y: height - em * 0.6 }, frequency(hertz))),
+      ),
       h(
         "svg", // An inner picture clips what lies beyond the axes.
         { ...frame, viewBox: Object.values(frame).join(" ") },
-        series.map((each) => h("path", { class: `${each.kind} ${each.look}`, d: shapeOf(each, x, y, compact ? em * 0.7 : em) })),
+        series.map((each) =>
+          h("path", { class: `${each.kind} ${each.look}`, d: shapeOf(each, x, y, compact ? em * 0.7 : em) }),
+        ),
       ),
       h("g.numbers", compact ? [] : this.#numbers(em)),
     );
@@ -154,8 +164,17 @@ class SpectrumPlot extends Plot {
         this.redraw();
       };
       const d = kind === "final" ? (MARKERS[detector] ?? MARKERS.pk)(12, 6, 5) : "M0 6h24";
-      const swatch = h("svg", { viewBox: "0 0 24 12", "aria-hidden": "true" }, h("path", { class: `${kind} ${look}`, d }));
-      return h("button", { type: "button", "aria-pressed": String(!this.#hidden.has(name)), onclick: toggle }, swatch, name);
+      const swatch = h(
+        "svg",
+        { viewBox: "0 0 24 12", "aria-hidden": "true" },
+        h("path", { class: `${kind} ${look}`, d }),
+      );
+      return h(
+        "button",
+        { type: "button", "aria-pressed": String(!this.#hidden.has(name)), onclick: toggle },
+        swatch,
+        name,
+      );
     };
     const reset = h("button.reset", { type: "button", onclick: () => this.#zoomTo(null) }, t("Show the whole range"));
     show(this.legend, series.map(entry), this.#zoom ? reset : h("span.reset", t("Drag to zoom")));
@@ -164,7 +183,9 @@ class SpectrumPlot extends Plot {
   /** They stand in a row at the top, where they hide no reading, each with a line down to its own. */
   #numbers(em) {
     const { x, y, range, box } = this.#view;
-    const numbered = (this.data.emissions ?? []).slice(0, NUMBERED).map((each, index) => ({ ...each, number: index + 1 }));
+    const numbered = (this.data.emissions ?? [])
+      .slice(0, NUMBERED)
+      .map((each, index) => ({ ...each, number: index + 1 }));
     const shown = numbered.filter(({ frequency_hz }) => range[0] <= frequency_hz && frequency_hz <= range[1]);
     shown.sort((a, b) => a.frequency_hz - b.frequency_hz);
     const [top, room] = [box.top + em, em * 1.55];
@@ -213,19 +234,30 @@ class SpectrumPlot extends Plot {
       tops.map(([, top]) => h("circle", { cx: x(top[0]), cy: y(top[1]), r: 3 })),
     );
     const levels = [...tops.map(([name, top]) => [name, top[1]]), ...limits];
-    show(this.readout, h("b", frequency(hertz, 6)), levels.map(([name, level]) => h("span", `${name} `, h("b", decibels(level)))));
+    show(
+      this.readout,
+      h("b", frequency(hertz, 6)),
+      levels.map(([name, level]) => h("span", `${name} `, h("b", decibels(level)))),
+    );
   }
 
   #release(pixel) {
     const from = this.#dragFrom ?? pixel;
     this.#dragFrom = null;
     show(this.overlay);
-    if (Math.abs(pixel - from) > 8) this.#zoomTo([Math.min(from, pixel), Math.max(from, pixel)].map((end) => this.#hertzAt(end)));
+    if (Math.abs(pixel - from) > 8)
+      this.#zoomTo([Math.min(from, pixel), Math.max(from, pixel)].map((end) => this.#hertzAt(end)));
   }
 
   #press(event) {
     // Each key's new range, in shares of the present one.
-    const shares = { "+": [0.25, 0.75], "=": [0.25, 0.75], "-": [-0.5, 1.5], ArrowLeft: [-0.2, 0.8], ArrowRight: [0.2, 1.2] };
+    const shares = {
+      "+": [0.25, 0.75],
+      "=": [0.25, 0.75],
+      "-": [-0.5, 1.5],
+      ArrowLeft: [-0.2, 0.8],
+      ArrowRight: [0.2, 1.2],
+    };
     if (event.ctrlKey || event.metaKey || event.altKey || !(event.key === "0" || event.key in shares)) return;
     event.preventDefault();
     const [low, high] = this.#zoom ?? this.#view.whole;

@@ -12,7 +12,10 @@ class SpreadPlot extends Plot {
   draw(em) {
     const bands = this.data;
     const { clientWidth: width, clientHeight: height } = this;
-    const values = bands.flatMap(({ units, statistic }) => [...units.map((unit) => unit.excess_db), statistic?.upper ?? 0]);
+    const values = bands.flatMap(({ units, statistic }) => [
+      ...units.map((unit) => unit.excess_db),
+      statistic?.upper ?? 0,
+    ]);
     const floor = Math.max(Math.floor(Math.min(...values, -5) / 5) * 5, DEEPEST_DB);
     const levels = [floor - 2, Math.max(...values, 0) + 3];
     const box = { left: em * 3.4, right: width - em, top: em * 1.9, bottom: height - em * 2 };
@@ -36,7 +39,12 @@ class SpreadPlot extends Plot {
         { class: verdict },
         h("title", said(name)),
         statistic?.upper != null && [
-          h("rect", { x: middle - half, width: 2 * half, y: y(statistic.upper), height: y(statistic.mean) - y(statistic.upper) }),
+          h("rect", {
+            x: middle - half,
+            width: 2 * half,
+            y: y(statistic.upper),
+            height: y(statistic.mean) - y(statistic.upper),
+          }),
           h("path", { d: `M${middle - half} ${y(statistic.upper)}h${2 * half}` }),
         ],
         units.map(dot),
@@ -52,7 +60,10 @@ class SpreadPlot extends Plot {
         h("rect.over", { x: box.left, y: box.top, width: box.right - box.left, height: y(0) - box.top }),
         h("path.grid", { d: ticks.map((level) => `M${box.left} ${Math.round(y(level)) + 0.5}H${box.right}`).join("") }),
         h("text.unit", { x: em * 0.6, y: em * 1.1 }, t("Level minus limit, dB")),
-        h("g.levels", ticks.map((level) => h("text", { x: box.left - em * 0.5, y: y(level) }, label(level)))),
+        h(
+          "g.levels",
+          ticks.map((level) => h("text", { x: box.left - em * 0.5, y: y(level) }, label(level))),
+        ),
         h("path.limit", { d: `M${box.left} ${y(0)}H${box.right}` }),
         h("text.limit-name", { x: box.right - em * 0.4, y: y(0) - em * 0.45 }, t("Limit")),
         bands.map(drawBand),
