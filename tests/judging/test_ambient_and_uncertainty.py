@@ -65,3 +65,10 @@ def test_an_emission_shows_how_its_level_came_about():
     assert (worst.reading, worst.reading_unit, worst.correction_db, worst.level) == (-60, "dBm", 116.99, 56.99)
     assert (worst.height_m, worst.azimuth_deg, worst.run) == (1.5, None, "run")
     assert "ESH2-Z5" in said(result.warnings)
+
+
+def test_an_ambient_10_db_under_the_limit_excuses_no_excess():
+    power = finals("pk", {1450: 57.5, 2900: 50}, unit="dBpW")
+    assert outcome(judged(power, ambient_power({1450: 47, 2900: 30}), setup=TUNER)) == ("fail", -0.5, 1450)
+    assert outdoors(40.5, 30, decide("sign-off", 100)).verdict == "fail"
+    assert outdoors(40.5, 30.1).verdict == "incomplete"

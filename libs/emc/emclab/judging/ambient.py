@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emclab.judging.arrays import Bools, Ints
-from emclab.judging.emissions import Comparison
+from emclab.judging.emissions import Comparison, is_over
 from emclab.judging.readings import Readings, raised_by_db
 from emclab.measurement import Floats
 
@@ -33,11 +33,16 @@ def ambient_at(readings: Readings, points: Ints, ambients: Sequence[Readings]) -
 
 
 def may_be_ambient(comparison: Comparison, ambients: Sequence[Readings]) -> Bools:
-    """Excesses that the ambient could account for, if it added to the unit's own signal in phase."""
+    """Excesses that the ambient could account for, if it added to the unit's own signal in phase.
+
+    An ambient 10 dB under the limit accounts for none: 5.7.3 takes it to be harmless.
+    """
     readings = comparison.readings
     doubted = np.zeros(len(comparison.over), dtype=bool)
     if ambients:
         points = np.flatnonzero(comparison.over)
         ambient_db = ambient_at(readings, points, ambients) - readings.level[points]
-        doubted[points] = 10 ** (ambient_db / 20) + 10 ** (-comparison.excess_db[points] / 20) >= 1
+        limit_db = -comparison.excess_db[points]  # Like the ambient, relative to the level.
+        enough = 10 ** (ambient_db / 20) + 10 ** (limit_db / 20) >= 1
+        doubted[points] = enough & is_over(ambient_db + CLEARANCE_DB - limit_db)
     return doubted
