@@ -153,3 +153,20 @@ def test_a_result_that_rests_on_a_reconstructed_row_says_so():
         result = judged(terminal(lines), setup=FM)
         assert (result.reconstructed, "reconstructed" in said(result.warnings)) == (rests, rests)
     assert not judged(scan("pk")).reconstructed
+
+
+def test_a_stepped_point_beside_a_spot_is_not_the_spot():
+    assert judged(field("qp", {122: 45}, span=(30, 1000, 2)), setup=TV).verdict == "incomplete"
+    # A filter of 1 MHz tuned to 121.8 MHz does see it.
+    wide = {"span": (29.8, 1000.8, 1), "width_khz": 1000}
+    assert [judged(field("qp", {121.8: level}, **wide), setup=TV).verdict for level in (39, 45)] == [
+        "pass",
+        "incomplete",
+    ]
+
+
+@pytest.mark.parametrize(("level", "verdict"), [(39, "pass"), (41, "incomplete")])
+def test_a_sweep_of_the_whole_table_covers_a_satellite_tuners_spots(level, verdict):
+    sweep = field("pk", {122: level}, span=(30, 1000, 2), swept=True)
+    result = judged(sweep, setup=Setup(test="radiated", equipment="satellite-tv-tuner"))
+    assert outcome(result) == (verdict, 40 - level, 122)

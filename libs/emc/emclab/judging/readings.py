@@ -15,7 +15,7 @@ from emclab.judging.coverage import NOTHING, Spans, covered
 from emclab.judging.grid import Grid, grid_of, holds_bins
 from emclab.judging.scope import Scope
 from emclab.judging.sources import Limits, Zone, around, limits_of, zones_of
-from emclab.limits import LimitRow, LimitSet, rows_for
+from emclab.limits import LimitRow, LimitSet, rows_for, span_of
 from emclab.measurement import Floats, Measurement, Method, Trace, TraceInfo
 from emclab.names import Conditions, LimitDetector, Unit
 from emclab.setup import Decision
@@ -180,8 +180,11 @@ def prepare(
     """Of a long scan, every point within `detail_db` of a limit is kept, and the outline of the rest."""
     rows, unit = rows_and_unit(limit_set, scope, measurement.method, trace)
     trace = rising(trace)
-    grid = grid_of(np.asarray(trace.frequency_hz, dtype=float), trace.info, measurement.method, rows, scope.range_hz)
-    zones = zones_of(scope, grid, decisions)
+    # Spot frequencies alone make no range to measure a sweep's steps by. That of the whole table does.
+    table = (row for row in limit_set.rows if row.test == scope.setup.test)
+    range_hz = (all(row.is_spot for row in scope.rows) and span_of(table)) or scope.range_hz
+    grid = grid_of(np.asarray(trace.frequency_hz, dtype=float), trace.info, measurement.method, rows, range_hz)
+    zones = zones_of(scope, grid, decisions, swept=holds_bins(trace.info))
     raised_db = raised_by_db(measurement.method)
     reading, missing = _usable(trace, grid)
     if grid.to_excess_db:

@@ -8,7 +8,7 @@ import numpy as np
 
 from emclab import bands
 from emclab.judging.arrays import Bools, Ints, nearest
-from emclab.judging.grid import Grid
+from emclab.judging.grid import WIDE, Grid
 from emclab.judging.scope import Scope, line_limit
 from emclab.limits import LimitRow, limit_line
 from emclab.measurement import Floats
@@ -64,7 +64,7 @@ def around(frequency_hz: float, grid: Grid) -> Band:
     return frequency_hz - half, frequency_hz + half
 
 
-def zones_of(scope: Scope, grid: Grid, decisions: Sequence[Decision]) -> tuple[Zone, ...]:
+def zones_of(scope: Scope, grid: Grid, decisions: Sequence[Decision], *, swept: bool) -> tuple[Zone, ...]:
     """The first zone is the whole trace. Each later one claims its frequencies from those before it."""
     zones = [Zone(band_hz=(0, math.inf))]
     if scope.tuned_hz:
@@ -72,8 +72,10 @@ def zones_of(scope: Scope, grid: Grid, decisions: Sequence[Decision]) -> tuple[Z
         overhang = _overhang(*_resolution(grid, [low])[0])
         zones.append(Zone(band_hz=(low - overhang, high + overhang), tuned=True))
     resolutions = _resolution(grid, [line.band_hz[0] for line in scope.lines])
-    for line, resolution in zip(scope.lines, resolutions, strict=True):
-        zones.append(Zone(band_hz=window(line, scope, *resolution), source=line.source, line=line))
+    for line, (bandwidth_hz, step_hz) in zip(scope.lines, resolutions, strict=True):
+        # Unless it holds its whole bin, a point says nothing of a spot or a band outside its filter.
+        held_hz = step_hz if swept or line.harmonic else min(step_hz, WIDE * bandwidth_hz)
+        zones.append(Zone(band_hz=window(line, scope, bandwidth_hz, held_hz), source=line.source, line=line))
     # Only a line outside the unbroken limits can have neighbours with none.
     for line in dict.fromkeys(line for need in scope.needs for line in need.lines if line.source.startswith("lo-")):
         hertz = line.band_hz[0]
