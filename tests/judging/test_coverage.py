@@ -139,11 +139,23 @@ def test_a_distance_that_the_set_does_not_list_is_scaled_only_when_asked():
     assert "1000 MHz – 6000 MHz is scaled to 10 m" in said(result.warnings)
 
 
-def test_readings_above_the_top_frequency_are_pointed_out():
-    result = judged(
-        run(field("qp"), field("pk", {2000: 90}, span=MICROWAVE), distance_m=3), setup=RADIATED, limits=CISPR32
-    )
+def beyond_1_ghz(peak, top_hz=None):
+    """Class B allows 50 dBµV/m average and 70 peak at 2 GHz."""
+    both = run(field("qp"), field("pk", {2000: peak}, span=MICROWAVE), distance_m=3)
+    return judged(both, setup=Setup(test="radiated", top_frequency_hz=top_hz), limits=CISPR32)
+
+
+@pytest.mark.parametrize(("peak", "top_hz"), [(50, None), (90, 1e9)])
+def test_readings_above_the_top_frequency_are_pointed_out(peak, top_hz):
+    result = beyond_1_ghz(peak, top_hz)
     assert (result.verdict, "above the top frequency" in said(result.warnings)) == ("pass", True)
+
+
+@pytest.mark.parametrize(("peak", "verdict"), [(71, "fail"), (60, "incomplete")])
+def test_the_default_top_frequency_hides_no_excess(peak, verdict):
+    result = beyond_1_ghz(peak)
+    assert (result.verdict, result.worst.frequency_hz, result.complete) == (verdict, 2e9, False)
+    assert "no top frequency is declared" in said(result.reasons)
 
 
 def test_a_network_port_may_be_measured_as_voltage_or_as_current():
@@ -154,7 +166,7 @@ def test_a_network_port_may_be_measured_as_voltage_or_as_current():
 
 def test_a_test_that_the_set_has_no_limits_for_is_not_waved_through():
     assert verdict(scan("qp"), setup=Setup(test="network"), limits=load_limit_set("cispr32-a")) == "incomplete"
-    assert verdict(scan("qp"), setup=Setup(test="network")) == "incomplete"
+    assert verdict(scan("qp"), setup=Setup(test="network")) == "not-applicable"
     assert verdict(setup=Setup(test="disturbance-power", equipment="video-recorder")) == "not-applicable"
 
 

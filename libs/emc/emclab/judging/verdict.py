@@ -1,16 +1,17 @@
 """The verdict on one sample in one test under one set of conditions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emclab.judging import explaining, words
-from emclab.judging.analysis import analyse
+from emclab.judging.analysis import Analysis, analyse
 from emclab.judging.finals import MOST_FINALS, finals_in_each_band, finals_near_limit, finals_needed, scans_needed
 from emclab.judging.gaps import find_gaps
 from emclab.judging.levels import band_levels
 from emclab.judging.listing import list_emissions
 from emclab.judging.readings import rising, rows_and_unit
 from emclab.judging.scope import scope_of
-from emclab.limits import LimitSet, rows_at_any_distance
+from emclab.limits import DEFAULT_TOP_FREQUENCY_HZ, LimitSet, rows_at_any_distance
 from emclab.measurement import Measurement
 from emclab.names import Verdict
 from emclab.result import FinalNeeded, Result
@@ -28,6 +29,8 @@ def judge(
     if scope is None:
         return _without_limits(limit_set, setup)
     analysis = analyse(limit_set, scope, measurements, decisions)
+    if further := _excess_above_default_top(limit_set, analysis, measurements, decisions):
+        return further
     limited = any(need.bands_hz or need.lines for need in scope.needs)
     failures = tuple(explaining.failures(analysis))
     unproven = tuple(dict.fromkeys(explaining.unproven(analysis))) if limited or analysis.traces else ()
@@ -83,10 +86,24 @@ def choose_finals(
     return tuple(chosen)[:MOST_FINALS]
 
 
+def _excess_above_default_top(
+    limit_set: LimitSet, analysis: Analysis, measurements: Sequence[Measurement], decisions: Sequence[Decision]
+) -> Result | None:
+    """The default top frequency says how far to measure. It must not hide an excess that was measured beyond it."""
+    setup, top_hz = analysis.scope.setup, analysis.scope.range_hz[1]
+    limited_hz = [row.band_hz[1] for row in limit_set.rows if row.test == setup.test and row.to_top_frequency]
+    measured_hz = [float(readings.grid.frequency_hz[-1]) for readings in analysis.traces]
+    reach_hz = min(max(limited_hz, default=0), max(measured_hz, default=0))
+    if setup.top_frequency_hz or reach_hz <= max(top_hz, DEFAULT_TOP_FREQUENCY_HZ):
+        return None
+    result = judge(limit_set, replace(setup, top_frequency_hz=reach_hz), measurements, decisions)
+    if not any(each.state in ("fail", "open") and each.frequency_hz > top_hz for each in result.emissions):
+        return None
+    return replace(result, reasons=(words.NO_TOP_FREQUENCY, *result.reasons), complete=False)
+
+
 def _without_limits(limit_set: LimitSet, setup: Setup) -> Result:
-    """Only a set that knows the test can say that it does not apply."""
-    known = setup.test in {row.test for row in limit_set.rows} | {each.test for each in limit_set.exemptions}
-    if limit_set.lacks(setup.test, setup.equipment) or not known:
+    if limit_set.lacks(setup.test, setup.equipment):
         return Result(verdict="incomplete", limit_set=limit_set.id, reasons=(words.lacks_limits(limit_set, setup),))
     reasons = (words.not_applicable(limit_set, setup),)
     return Result(verdict="not-applicable", limit_set=limit_set.id, reasons=reasons, complete=True)

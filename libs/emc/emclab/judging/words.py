@@ -42,6 +42,10 @@ RECONSTRUCTED = Text(
     "This result rests on a limit that is reconstructed, not read from the standard: check it against your own copy.",
     "この結果は、規格本文から読み取れず推定で補った許容値に基づいています。お手元の規格で確認してください。",
 )
+NO_TOP_FREQUENCY = Text(
+    "A reading above 1 GHz is over its limit, and no top frequency is declared: give the one that the clocks require.",
+    "1 GHz を超える測定値が許容値を超えていますが、上限周波数が未指定です。クロックに応じて指定してください。",
+)
 NOTHING_LIMITED = Text(
     "No declared signal falls where the test has a limit.",
     "指定された信号は、いずれも許容値のある周波数範囲にありません。",
