@@ -280,3 +280,10 @@ def test_the_verdict_is_the_rule_on_each_units_worst_condition_in_any_order(leve
     assert compliance.verdict == ("fail" if round(upper - 56, 2) > 0 else "pass")
     assert assessed(dice.sample(results, len(results)), on=both) == compliance
     json.dumps(asdict(compliance), allow_nan=False)
+
+
+def test_peaks_without_a_final_do_not_fail_the_lot_by_their_spread():
+    # With the last two units at their finals (41) or at their peaks (56) the lot fails. At 53 it would pass.
+    lesser = scan("pk", {0.7: 45, 1: 56}), finals("qp", {0.7: 41}), AVERAGE
+    compliance = assessed([*lot([53, 53, 53]), result(4, *lesser), result(5, *lesser)])
+    assert (compliance.verdict, "1 MHz" in said(compliance.missing)) == ("incomplete", True)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
+import numpy as np
+
 from emclab.compliance import BandStatistic, Statistic, UnitLevel
 from emclab.names import Test
 from emclab.product import Product
@@ -52,7 +54,7 @@ def _by_own_detector(product: Product, band: BandStatistic, group: Group, measur
     band = replace(band, units=_levels(measured), statistic=statistic)
     if statistic.verdict == "incomplete":
         return band
-    trials = [high] if statistic.verdict == "fail" else [high, *_most_spread(product, low, high)]
+    trials = [high, *(_least_spread(low, high) if statistic.verdict == "fail" else _most_spread(product, low, high))]
     if any(_statistic(product, levels).verdict != statistic.verdict for levels in trials if levels != low):
         unsure = {serial: top.frequency_hz for serial, top in ceilings.items() if top is not measured[serial]}
         return replace(band, reason=words.needs_own_detector(band, unsure))
@@ -78,6 +80,11 @@ def _most_spread(product: Product, low: Sequence[float], high: Sequence[float]) 
     close.sort(key=lambda unit: -(low[unit] + high[unit]))
     raised = [set(close[:count]) for count in range(1, len(close) + 1)]
     return [[high[unit] if unit in units else low[unit] for unit in range(len(low))] for units in raised]
+
+
+def _least_spread(low: Sequence[float], high: Sequence[float]) -> list[list[float]]:
+    """Every unit as near to one common level as it can lie, for levels across the whole span."""
+    return [np.clip(level, low, high).tolist() for level in np.linspace(min(low), max(high), 200)]
 
 
 def _rests_on_noise(product: Product, tops: Sequence[Top]) -> bool:
