@@ -124,7 +124,8 @@ def test_a_combination_set_has_the_tests_of_each_part():
 
 
 def test_a_missing_antenna_terminal_is_said_aloud():
-    pocket = product("tv", channels=(VHF,))
+    pocket = product("tv", built_in_antenna=True, channels=(VHF,))
+    assert not plan(pocket).gaps
     assert runs(pocket) == MAINS + both_ways("radiated", "4")
     assert any("no antenna terminal" in statement.en for statement in plan(pocket).statements)
 
@@ -138,7 +139,10 @@ def test_a_missing_antenna_terminal_is_said_aloud():
         (product("tv", channels=(replace(VHF, frequency_hz=1.2e9),)), "cover no tv channel at 1200 MHz"),
         (product("associated", channels=(VHF,)), "name its tuner"),
         (product("am-receiver", channels=(VHF,)), "name its tuner"),
-        (product("satellite-tv-tuner", channels=(VHF,)), "no antenna input"),
+        (product("tv", channels=(VHF,)), "or built_in_antenna"),
+        (product("associated", channels=(FM,)), "or built_in_antenna"),
+        (product("satellite-tv-tuner", built_in_antenna=True, channels=(VHF,)), "no antenna input"),
+        (product("satellite-sound-tuner", channels=(VHF,)), "no antenna input"),
         (product("tv", standard="cispr32-b", channels=(VHF,)), "antenna-terminal test"),
         (product("am-receiver", standard="cispr32-b", coaxial_input=True), "antenna-terminal test"),
         (product("fm-receiver", standard="fcc15-b", channels=(FM,)), "antenna-terminal test"),

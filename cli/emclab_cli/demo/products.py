@@ -84,6 +84,7 @@ DESIGNS = (
         Product(
             name="Portable FM radio",
             equipment="fm-receiver",
+            built_in_antenna=True,
             channels=(Channel(name="80.0", frequency_hz=80e6, if_hz=10.7e6),),
         ),
         (8.2, 9.0, 7.4, 8.6, 9.5),

@@ -115,6 +115,8 @@ class Product:
     coaxial_input: bool = False
     # Of the antenna input, coaxial or balanced. None is 75 Ω with a coaxial input, and otherwise no antenna terminal.
     antenna_impedance_ohm: float | None = None
+    # A TV set or FM receiver with no antenna terminal must say that it has this instead (5.3.3).
+    built_in_antenna: bool = False
     teletext: bool = False
     network_port: bool = False
     channels: tuple[Channel, ...] = ()

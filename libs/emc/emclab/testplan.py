@@ -89,6 +89,16 @@ def _description_gaps(product: Product) -> Iterator[Text]:
                 f"チャンネル {channel.name} は {kind} では受信できません。"
                 "チャンネルの equipment にチューナの種類を指定してください。",
             )
+        # An input left out by oversight would drop the antenna terminal test and the shield's conditions (5.1.4).
+        portable = kind in _PORTABLE
+        fed = _antenna_impedance_ohm(product, channel) or (portable and product.built_in_antenna)
+        if kind in _TUNERS and not fed:
+            yield Text(
+                f"The {kind} is described with no antenna input: set coaxial_input or antenna_impedance_ohm"
+                f"{', or built_in_antenna if it has no terminal' if portable else ''}.",
+                f"{kind} のアンテナ入力が指定されていません。coaxial_input 又は antenna_impedance_ohm"
+                f"{'（アンテナ端子がない場合は built_in_antenna）' if portable else ' '}を設定してください。",
+            )
 
 
 def _missing_limits(product: Product, limit_set: LimitSet, test: Test) -> Iterator[Text]:
@@ -158,13 +168,8 @@ def _by_channel(product: Product, limit_set: LimitSet, test: Test) -> Iterator[R
             )
             conditions = {"channel": channel.name} if channel else {}
             if test == "antenna-terminal" and setup.impedance_ohm is None:
-                if kind in _TUNERS - _PORTABLE:
-                    yield Text(
-                        f"The {kind} is described with no antenna input: set coaxial_input, or antenna_impedance_ohm.",
-                        f"{kind} のアンテナ入力が指定されていません。"
-                        "coaxial_input 又は antenna_impedance_ohm を設定してください。",
-                    )
-            elif gap := _tuning_gap(rows, setup, channel):
+                continue
+            if gap := _tuning_gap(rows, setup, channel):
                 yield gap
             elif test == "antenna-terminal":
                 yield _requirement(limit_set, setup, conditions)
@@ -258,8 +263,8 @@ def _left_out(product: Product, limit_set: LimitSet, planned: set[Test]) -> Iter
     absent: dict[Test, tuple[bool, Text]] = {
         "mains": (not product.mains, Text("mains port", "電源ポート")),
         "antenna-terminal": (
-            not any(_antenna_impedance_ohm(product, channel) for channel in (None, *product.channels))
-            and bool(_PORTABLE & set(product.kinds)),
+            product.built_in_antenna
+            and not any(_antenna_impedance_ohm(product, channel) for channel in (None, *product.channels)),
             Text("antenna terminal", "アンテナ端子"),
         ),
         "rf-output": ("video-recorder" in product.kinds, Text("RF modulator", "RF変調器")),

@@ -35,6 +35,7 @@ def product_and_samples(report: Report) -> Section:
         Text("mains", "電源") if product.mains else Text("no mains port", "電源ポートなし"),
         Text("earth terminal", "接地端子") if product.earth_terminal else None,
         Text("coaxial RF input", "同軸 RF 入力") if product.coaxial_input else None,
+        Text("built-in antenna", "内蔵アンテナ") if product.built_in_antenna else None,
         Text("network port", "通信ポート") if product.network_port else None,
         Text("teletext", "文字放送") if product.teletext else None,
     ]
