@@ -9,6 +9,7 @@ from emclab.product import Product
 from emclab.standards import load_limit_set
 from emclab.testplan import plan_tests
 from emclab_common.errors import Unavailable
+from emclab_common.messages.chambers import ProductFound
 from emclab_common.messages.products import ProductChanged, Revision
 from emclab_common.messages.runs import RunStart
 from emclab_gateway.folder import FINISHED_SECONDS, STILL_SECONDS, Watcher
@@ -26,13 +27,14 @@ class Folder:
         self.seconds, self.lab_is_away = 0, False
         self.watcher = Watcher(self.root, "B", self.spool, self.find_product)
 
-    async def find_product(self, product_id):
+    async def find_product(self, product_id, instruments):
         if self.lab_is_away:
             raise Unavailable("away")
         product, limit_set = Product(name="Radio", equipment="am-receiver"), load_limit_set("cispr13-jp")
         plan = plan_tests(product, limit_set)
         revision = Revision(product_id="RX", number=1, product=product, limit_set=limit_set, plan=plan)
-        return ProductChanged(product_id="RX", version=1, revision=revision) if product_id == "RX" else None
+        known = ProductChanged(product_id="RX", version=1, revision=revision)
+        return ProductFound(product=known if product_id == "RX" else None)
 
     def save(self, name, content):
         (self.root / name).parent.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from tests.servers import TOKEN, wait_for
 
 @pytest.fixture
 def run(lab):
-    app = build(["product", "job", "lab", "chamber", "instrument", "site"])
+    app = build(["product", "job", "lab", "chamber", "instrument", "site", "submit", "decide"])
 
     def run(line, *more, status=0):
         environment = {"EMCLAB_TOKEN": TOKEN, "EMCLAB_URL": lab.url, "COLUMNS": "160"}
@@ -92,3 +92,24 @@ def test_an_instrument_found_out_of_tolerance_takes_the_pass_away(run, lab, tmp_
     assert "Products: traced" in run("instrument findings")
     run(f"instrument withdraw {finding['id']} Mistaken")
     lab.expect("traced", verdict="pass")
+
+
+def test_a_submitted_file_is_traced_through_the_instruments_that_it_names(run, lab, tmp_path):
+    lab.http.put("/v1/instruments/named-receiver", json={"kind": "receiver", "serial": "R-7"}).raise_for_status()
+    run("instrument calibrate named-receiver --calibrated 2025-01-06 --due 2098-01-01")
+    lab.register("named")
+    (scan := tmp_path / "scan.csv").write_bytes(mains_scan())
+    submit = "submit --product named --sample 1 --test mains --condition line=L --json --instrument"
+    with pytest.raises(BadInput, match="no instrument 'mistyped'"):
+        run(f"{submit} mistyped", scan)
+    (accepted,) = run(f"{submit} named-receiver", scan)["runs"]
+    lab.expect("named")
+    assert f"{accepted['run']}  counts" in run("product runs named")
+    (used,) = lab.get(f"/v1/runs/{accepted['run']}")["facts"]["instruments"]
+    assert (used["serial"], used["due"]) == ("R-7", "2098-01-01")
+
+    run("instrument out-of-tolerance named-receiver Drifted")
+    assert wait_for(lambda: lab.get("/v1/products/named")["doubts"])[0]["run"] == accepted["run"]
+    assert "Recorded" in run(f"decide void {accepted['run']} --reason Drifted")
+    lab.expect("named")
+    assert f"{accepted['run']}  voided" in run("product runs named")

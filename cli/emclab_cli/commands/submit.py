@@ -32,6 +32,9 @@ def command(
         str | None, typer.Option(metavar="STATE", help="The sample's state, if it is not the product's.")
     ] = None,
     simulated: Annotated[bool, typer.Option("--simulated", help="The readings were generated, not measured.")] = False,
+    instrument: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="A registered instrument that was used. Repeat for each.")
+    ] = None,
     finals: options.Finals = None,
     ambient: options.Ambient = None,
     frequency_unit: options.FrequencyUnit = None,
@@ -106,6 +109,7 @@ def command(
         "retest": retest,
         "modification": modification,
         "simulated": simulated,
+        "instrument": instrument,
         "frequency_unit": frequency_unit,
         "level_unit": level_unit,
         "detector": detector,

@@ -20,7 +20,6 @@ from emclab_common.bus import Bus
 from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.chambers import ProductFound, ProductWanted
-from emclab_common.messages.products import ProductChanged
 from emclab_gateway.intake import Delivery, accept, parse_conditions
 from emclab_gateway.spool import Spool
 
@@ -44,6 +43,7 @@ class FolderSettings:
     modification: str | None = None
     operator: str = "watched folder"
     simulated: bool = False
+    instrument: tuple[str, ...] = ()
     frequency_unit: str | None = None
     level_unit: str | None = None
     detector: str | None = None
@@ -131,6 +131,7 @@ def describe(root: Path, path: Path, content: bytes) -> tuple[str, Delivery]:
         operator=settings.operator,
         modification=settings.modification,
         simulated=settings.simulated,
+        instruments=settings.instrument,
     )
 
 
@@ -169,7 +170,7 @@ class Watcher:
     root: Path
     chamber: str
     spool: Spool
-    find_product: Callable[[str], Awaitable[ProductChanged | None]]
+    find_product: Callable[[str, tuple[str, ...]], Awaitable[ProductFound]]
     _seen: dict[Path, _Seen] = field(default_factory=dict)
 
     async def look(self, at_seconds: float) -> None:
@@ -219,9 +220,10 @@ class Watcher:
         if _state(path) != seen.state or not (finished or _ends_whole(content)):
             return
         product_id, delivery = await asyncio.to_thread(describe, self.root, path, content)
-        if "/" in product_id or (product := await self.find_product(product_id)) is None:
+        found = None if "/" in product_id else await self.find_product(product_id, delivery.instruments)
+        if not (found and found.product):
             raise BadInput(f"There is no product {product_id!r}: check the folder's name, or register the product.")
-        accepted = await asyncio.to_thread(accept, self.spool, self.chamber, product, delivery)
+        accepted = await asyncio.to_thread(accept, self.spool, self.chamber, found.product, delivery, found.instruments)
         log.info("file accepted", file=str(path), runs=[run.run for run in accepted.runs], warnings=accepted.warnings)
         seen.outcome = "accepted"
 
@@ -252,8 +254,10 @@ def _ends_whole(content: bytes) -> bool:
 
 
 async def watch(root: Path, chamber: str, spool: Spool, bus: Bus) -> None:
-    async def find_product(product_id: str) -> ProductChanged | None:
-        return (await bus.ask(ProductWanted(chamber=chamber, product_id=product_id), ProductFound)).product
+    async def find_product(product_id: str, instruments: tuple[str, ...]) -> ProductFound:
+        return await bus.ask(
+            ProductWanted(chamber=chamber, product_id=product_id, instruments=instruments), ProductFound
+        )
 
     watcher = Watcher(root, chamber, spool, find_product)
     waiting = False

@@ -17,7 +17,7 @@ from emclab.submission import Loaded, Submission, load_submission
 from emclab.validation import MAX_NOTE, check_count, check_label, check_text
 from emclab_common.columns import now
 from emclab_common.messages.base import Model, digest
-from emclab_common.messages.products import ProductChanged, Revision, RunFacts, SourceFile
+from emclab_common.messages.products import InstrumentUsed, ProductChanged, Revision, RunFacts, SourceFile
 from emclab_common.messages.runs import RunStart
 from emclab_gateway.spool import Spool
 
@@ -39,6 +39,8 @@ class Delivery:
     modification: str | None = None
     retest_reason: str | None = None
     simulated: bool = False
+    # Ids in the lab's register. They are recorded for the report and for tracing, and correct nothing.
+    instruments: tuple[str, ...] = ()
     # What the sender takes the standard, and fields of the set-up, to be.
     expected: Mapping[str, object] = field(default_factory=dict)
 
@@ -72,7 +74,9 @@ def parse_conditions(pairs: Sequence[str]) -> Conditions:
     return conditions
 
 
-def accept(spool: Spool, chamber: str, product: ProductChanged, delivery: Delivery) -> Accepted:
+def accept(
+    spool: Spool, chamber: str, product: ProductChanged, delivery: Delivery, registered: Sequence[InstrumentUsed] = ()
+) -> Accepted:
     """When this returns, the runs are on the disk. It reads files, so keep it off the event loop."""
     revision = product.revision
     if product.archived:
@@ -80,6 +84,8 @@ def accept(spool: Spool, chamber: str, product: ProductChanged, delivery: Delive
     check_label("sample", delivery.sample)
     check_text("retest", delivery.retest_reason, longest=MAX_NOTE)
     modification = _modification(product, delivery)
+    if unknown := sorted(set(delivery.instruments) - {instrument.id for instrument in registered}):
+        raise BadInput(f"There is no instrument {unknown[0][:60]!r}: take its id from `emclab instrument list`.")
     planned = _planned(revision, delivery.test)
     loaded = load_submission(
         delivery.submission, delivery.files, range_hz=range_of(revision.limit_set, planned[0].setup)
@@ -106,6 +112,7 @@ def accept(spool: Spool, chamber: str, product: ProductChanged, delivery: Delive
             operator=delivery.operator,
             retest_reason=delivery.retest_reason,
             simulated=delivery.simulated,
+            instruments=tuple(registered),
             files=_source_files(delivery, loaded, hashes),
         )
         start = RunStart(
@@ -118,11 +125,15 @@ def accept(spool: Spool, chamber: str, product: ProductChanged, delivery: Delive
             warnings=loaded.warnings,
         )
         runs.append((start, traces))
-    for start, traces in runs:
-        spool.add_whole(start, traces, (delivery.files[file.name] for file in start.facts.files))
+    lapsed = [
+        f"{each.id} has no calibration in force." for each in registered if not each.due or each.due < now().date()
+    ]
+    with spool.together():
+        for start, traces in runs:
+            spool.add_whole(start, traces, (delivery.files[file.name] for file in start.facts.files))
     return Accepted(
         runs=tuple(AcceptedRun(run=start.run, conditions=start.facts.conditions) for start, _ in runs),
-        warnings=tuple(map(str, loaded.warnings)),
+        warnings=(*map(str, loaded.warnings), *lapsed),
     )
 
 
@@ -255,6 +266,7 @@ def _identity(product_id: str, facts: RunFacts, submission: Submission, hashes: 
         repr(sorted(facts.conditions.items())),
         facts.retest_reason or "",
         "simulated" * facts.simulated,
+        *sorted(instrument.id for instrument in facts.instruments),
         # Fields that are not set are left out, so that a new option does not change the ids of old runs.
         *sorted(repr([item for item in option.items() if item[1]]) for option in options),
     )

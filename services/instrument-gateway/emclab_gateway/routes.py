@@ -11,7 +11,8 @@ from emclab.errors import BadInput
 from emclab.gathering import Uploads, gather, keep, read_options
 from emclab.names import Test
 from emclab_common.access import Caller
-from emclab_common.messages.base import ProductId
+from emclab_common.messages.base import Name, ProductId
+from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_common.peers import announce
 from emclab_common.service import This
 from emclab_gateway.intake import Accepted, Delivery, accept, parse_conditions
@@ -34,6 +35,7 @@ class RunForm(BaseModel):
     modification: str | None = Field(default=None, description="The sample's state; by default the product's.")
     retest: str | None = Field(default=None, description="A reason. The run then replaces the earlier ones.")
     simulated: bool = Field(default=False, description="The readings were generated, not measured.")
+    instrument: list[Name] = Field(default=[], max_length=50, description="The id of each registered one used.")
 
     scan: _Named = []
     finals: _Named = []
@@ -88,7 +90,9 @@ async def submit_run(
     """Add a run from an instrument's files. It is on disk when this returns; the same again changes nothing."""
     product = await service.peers.product(product_id)
     delivery = await asyncio.to_thread(_delivery, form, actor.name)
-    accepted = await asyncio.to_thread(accept, request.app.state.spool, CENTRAL, product, delivery)
+    wanted = ProductWanted(chamber=CENTRAL, product_id=product_id, instruments=delivery.instruments)
+    registered = (await service.bus.ask(wanted, ProductFound)).instruments if delivery.instruments else ()
+    accepted = await asyncio.to_thread(accept, request.app.state.spool, CENTRAL, product, delivery, registered)
     for run in accepted.runs:
         announce(response, product_id, run.run)
     return accepted
@@ -133,6 +137,7 @@ def _delivery(form: RunForm, operator: str) -> Delivery:
         modification=form.modification and form.modification.strip(),
         retest_reason=form.retest,
         simulated=form.simulated,
+        instruments=tuple(form.instrument),
         expected=_expected(form.expect),
     )
 

@@ -10,7 +10,6 @@ from emclab_common.errors import Unavailable
 from emclab_common.logs import log
 from emclab_common.messages.base import digest
 from emclab_common.messages.chambers import Answer, Dispatch, Job
-from emclab_common.messages.products import InstrumentUsed
 from emclab_common.service import Service
 from emclab_common.store import AnyRow, Reader, Store
 from emclab_scheduler import catalogue, fitness, presence, work
@@ -30,18 +29,12 @@ async def _compose(reader: Reader, situation: Situation, job: AnyRow, chamber_id
     if both(slot, situation.fit(job, chamber_id)[0]) != slot:
         return None
     rig, today = lab.chambers[chamber_id].tests[job.test], lab.day(chamber_id, situation.at)
-    used, corrections = [], []
-    for name in rig.instruments:
-        instrument, calibration = lab.instruments[name], fitness.calibration_on(lab, name, today)
-        assert calibration, "a chamber with an uncalibrated instrument is not fit"
-        facts = instrument.model_dump(include={"kind", "model", "serial"})
-        used.append(
-            InstrumentUsed(id=name, **facts, **calibration.model_dump(include={"certificate", "calibrated", "due"}))
-        )
-        if name in fitness.chain(lab, job.test, rig):
-            curve = select(calibrations.c.correction).filter_by(instrument=name, calibrated=calibration.calibrated)
-            correction = await reader.scalar(curve)
-            corrections.append(replace(correction, band_hz=instrument.band_hz, pad_ohm=instrument.pad_ohm))
+    used = {name: fitness.as_used(lab, name, today) for name in rig.instruments}
+    corrections = []
+    for name in fitness.chain(lab, job.test, rig):
+        curve = select(calibrations.c.correction).filter_by(instrument=name, calibrated=used[name].calibrated)
+        instrument, correction = lab.instruments[name], await reader.scalar(curve)
+        corrections.append(replace(correction, band_hz=instrument.band_hz, pad_ohm=instrument.pad_ohm))
     method = Method(
         corrections=tuple(corrections),
         distance_m=rig.distance_m,
@@ -60,7 +53,7 @@ async def _compose(reader: Reader, situation: Situation, job: AnyRow, chamber_id
         test=job.test,
         conditions=job.conditions,
         method=method,
-        instruments=tuple(used),
+        instruments=tuple(used.values()),
         retest_reason=job.retest_reason,
         finals_in_each_band=max(pooled, product.revision.product.units) > 1,
         minutes=minutes_of(job),

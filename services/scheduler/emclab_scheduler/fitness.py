@@ -10,6 +10,7 @@ from emclab.names import Band, Test, Text
 from emclab.site.record import SiteCheckKind, checks_needed
 from emclab.units import format_band
 from emclab_common.messages.base import Model
+from emclab_common.messages.products import InstrumentUsed
 from emclab_scheduler.planning.windows import Window, both, merged, without
 from emclab_scheduler.records import Calibration, Rig, SiteCheckEntry, Span
 from emclab_scheduler.register import Register, substitutes
@@ -24,6 +25,14 @@ InstrumentState = Literal["valid", "due-soon", "lapsed", "uncalibrated", "out-of
 def calibration_on(register: Register, instrument_id: str, day: date) -> Calibration | None:
     """The latest one made by then, lapsed or not."""
     return next((each for each in reversed(register.calibrations[instrument_id]) if each.calibrated <= day), None)
+
+
+def as_used(register: Register, instrument_id: str, day: date) -> InstrumentUsed:
+    """What a run records of an instrument."""
+    facts = register.instruments[instrument_id].model_dump(include={"kind", "model", "serial"})
+    if calibration := calibration_on(register, instrument_id, day):
+        facts |= calibration.model_dump(include={"certificate", "calibrated", "due"})
+    return InstrumentUsed(id=instrument_id, **facts)
 
 
 def _calibrated_days(register: Register, instrument_id: str) -> list[Window]:

@@ -5,10 +5,11 @@ from dataclasses import replace
 from sqlalchemy import select
 
 from emclab.product import Sample
+from emclab_common.columns import now
 from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_common.messages.products import ReportIssued, ResultChanged, RunChanged
 from emclab_common.store import Store, Transaction
-from emclab_scheduler import catalogue, traceability, work
+from emclab_scheduler import catalogue, fitness, register, traceability, work
 from emclab_scheduler.changes import take_turn
 from emclab_scheduler.tables import products, reports, results, runs, samples
 
@@ -56,4 +57,7 @@ async def _note_sample(transaction: Transaction, run: RunChanged) -> bool:
 
 async def on_product_wanted(store: Store, wanted: ProductWanted) -> ProductFound:
     async with store.reading() as reader:
-        return ProductFound(product=await catalogue.find(reader, wanted.product_id))
+        product, lab = await catalogue.find(reader, wanted.product_id), await register.load(reader)
+    known = [name for name in dict.fromkeys(wanted.instruments) if name in lab.instruments]
+    used = tuple(fitness.as_used(lab, name, lab.day(lab.home_of(name), now())) for name in known)
+    return ProductFound(product=product, instruments=used)

@@ -35,7 +35,7 @@ async def note_uses(transaction: Transaction, run: RunChanged) -> None:
 
 
 async def _affected(reader: Reader, lab: Register, finding: Finding, product_id: str | None) -> list[AffectedRun]:
-    # A submitted run names no instrument, but it holds the very calibration file that the register has.
+    # A submitted run may name no instrument, yet hold the very calibration file that the register has.
     curves: dict[str, date] = {}
     for calibration in lab.calibrations[finding.instrument]:
         if calibration.curve:

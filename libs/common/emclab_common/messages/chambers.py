@@ -117,13 +117,17 @@ class Heartbeat(ChamberMessage):
 
 
 class ProductWanted(ChamberMessage):
-    """A gateway that has found a file in its folder asks the scheduler for the product."""
+    """A gateway that has been given a file asks the scheduler for the product."""
 
     family = "ask"
     kind = "product"
 
     product_id: ProductId
+    # Those that the file is said to be measured with.
+    instruments: tuple[str, ...] = ()
 
 
 class ProductFound(Model):
     product: ProductChanged | None
+    # The ones that are in the register, with today's calibration.
+    instruments: tuple[InstrumentUsed, ...] = ()
