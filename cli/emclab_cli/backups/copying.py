@@ -3,12 +3,12 @@
 Tables are taken as the SQLite file has them, not as today's code declares them, so older data is copied as it is.
 """
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, DateTime, MetaData, Table, event, exc, func, select, text
+from sqlalchemy import Connection, DateTime, MetaData, RowMapping, Table, event, exc, func, select, text
 
 from emclab.errors import BadInput
 from emclab_common.columns import Moment
@@ -67,14 +67,18 @@ def _reflect(connection: Connection) -> list[Table]:
     return [table for table in metadata.sorted_tables if table.name != applied.name]
 
 
+def _batches(connection: Connection, table: Table) -> Iterator[Sequence[RowMapping]]:
+    return connection.execute(select(table).execution_options(yield_per=_ROWS_AT_ONCE)).mappings().partitions()
+
+
 async def copy_rows(tables: list[Table], source: Transaction, target: Transaction) -> None:
     """The target has just been migrated as far as the source."""
     for table in tables:
         if await target.scalar(select(func.count()).select_from(table)):  # A migration may put in a first row.
             await target.execute(table.delete())
-        async with source.connection.stream(select(table).execution_options(yield_per=_ROWS_AT_ONCE)) as result:
-            async for rows in result.mappings().partitions():
-                await target.execute(table.insert(), [dict(row) for row in rows])
+        batches = await source.connection.run_sync(_batches, table)
+        while rows := await source.connection.run_sync(lambda _, left: next(left, None), batches):
+            await target.execute(table.insert(), [dict(row) for row in rows])
         counter = table.autoincrement_column
         if counter is not None and target.connection.dialect.name == "postgresql":
             # Or its next number would be one that is taken. Where there is no sequence, this does nothing.

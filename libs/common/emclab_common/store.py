@@ -2,13 +2,16 @@
 
 import asyncio
 import hashlib
+import math
 import sqlite3
+import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
+from contextlib import asynccontextmanager
+from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 
-from sqlalchemy import Connection, CursorResult, Executable, Row, Table, event, exc, func, select
+from sqlalchemy import CursorResult, Executable, Row, Table, exc, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
@@ -16,14 +19,18 @@ from emclab.errors import BadInput
 from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.messages.base import Event
 from emclab_common.settings import Settings
+from emclab_common.sqlite import InlineConnection, SqliteFile
 from emclab_common.tables import outbox
 from emclab_common.tls import trusting
 
 AnyRow = Row[*tuple[Any, ...]]
 
+# Well over the time after which refused work is tried again, so that it lapses only when all of that has gone in.
+_FULL_SECONDS = 8
+
 
 class Reader:
-    def __init__(self, connection: AsyncConnection) -> None:
+    def __init__(self, connection: AsyncConnection | InlineConnection) -> None:
         self.connection = connection
 
     async def all(self, statement: Executable) -> Sequence[AnyRow]:
@@ -32,18 +39,18 @@ class Reader:
     async def first(self, statement: Executable) -> AnyRow | None:
         return (await self.connection.execute(statement)).first()
 
-    async def scalar(self, statement: Executable) -> Any:
+    async def scalar(self, statement: Executable, **parameters: Any) -> Any:
         """The first column of the first row, or None."""
-        return await self.connection.scalar(statement)
+        return (await self.connection.execute(statement, parameters)).scalar()
 
     async def scalars(self, statement: Executable) -> list[Any]:
-        return list(await self.connection.scalars(statement))
+        return list((await self.connection.execute(statement)).scalars().all())
 
 
 class Transaction(Reader):
     """State and outgoing events are written together, or not at all."""
 
-    def __init__(self, connection: AsyncConnection, on_emit: Callable[[], None]) -> None:
+    def __init__(self, connection: AsyncConnection | InlineConnection, on_emit: Callable[[], None]) -> None:
         super().__init__(connection)
         self.after_commit: list[Callable[[], object]] = []
         self._on_emit = on_emit
@@ -58,13 +65,8 @@ class Transaction(Reader):
 
     async def put(self, table: Table, if_higher: str | None = None, /, **values: Any) -> bool:
         """Insert or update by primary key; with `if_higher`, only when that column rises. True if it was written."""
-        insert = self.insert(table).values(values)
-        statement = insert.on_conflict_do_update(
-            index_elements=list(table.primary_key),
-            set_={name: insert.excluded[name] for name in values},
-            where=table.c[if_higher] < insert.excluded[if_higher] if if_higher else None,
-        )
-        return (await self.execute(statement)).rowcount > 0
+        statement = _upsert(self._postgres, table, tuple(values), if_higher)
+        return (await self.connection.execute(statement, values)).rowcount > 0
 
     async def lock(self, *names: str) -> None:
         """Keep other replicas from these names until the end of the transaction. SQLite has one writer anyway."""
@@ -80,11 +82,23 @@ class Transaction(Reader):
         self.after_commit.append(self._on_emit)
 
 
+@cache  # Building it takes several times as long as running it.
+def _upsert(postgres: bool, table: Table, names: tuple[str, ...], if_higher: str | None) -> Executable:
+    insert = postgresql.insert(table) if postgres else sqlite.insert(table)
+    return insert.on_conflict_do_update(
+        index_elements=list(table.primary_key),
+        set_={name: insert.excluded[name] for name in names},
+        where=table.c[if_higher] < insert.excluded[if_higher] if if_higher else None,
+    )
+
+
 class Store:
     def __init__(self, settings: Settings, service: str) -> None:
         self.service = service
         self.emitted = asyncio.Event()
-        self._one_writer: AbstractAsyncContextManager[Any] = nullcontext()
+        self._full_at = -math.inf
+        self._writer: AsyncEngine | SqliteFile
+        self._reader: AsyncEngine | SqliteFile
         if settings.database_url:
             url = settings.database_url.get_secret_value()
             self._writer, self._reader = (
@@ -93,9 +107,7 @@ class Store:
             )
         else:
             settings.data.mkdir(parents=True, exist_ok=True)
-            path = str(settings.data / f"{service}.sqlite")
-            self._writer, self._reader = _sqlite(path, writes=True), _sqlite(path, writes=False)
-            self._one_writer = asyncio.Lock()  # Queueing here is far quicker than SQLite's sleep and retry.
+            self._writer = self._reader = SqliteFile(settings.data / f"{service}.sqlite")
 
     @asynccontextmanager
     async def reading(self) -> AsyncIterator[Reader]:
@@ -106,12 +118,21 @@ class Store:
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Transaction]:
         """Keep it short and do not nest it: on SQLite every other writer waits."""
-        async with _explained(), self._one_writer, self._writer.begin() as connection:
-            connection.info["service"] = self.service
-            transaction = Transaction(connection, self.emitted.set)
-            yield transaction
+        try:
+            async with _explained(), self._writer.begin() as connection:
+                connection.info["service"] = self.service
+                transaction = Transaction(connection, self.emitted.set)
+                yield transaction
+        except DiskFull:
+            self._full_at = time.monotonic()
+            raise
         for action in transaction.after_commit:
             action()
+
+    @property
+    def full(self) -> bool:
+        """A write has just been refused for lack of room, so what can be read may be out of date."""
+        return time.monotonic() - self._full_at < _FULL_SECONDS
 
     async def close(self) -> None:
         await self._writer.dispose()
@@ -126,8 +147,9 @@ async def _explained() -> AsyncIterator[None]:
     except Exception as error:
         cause = error.orig if isinstance(error, exc.DBAPIError) else error
         state = getattr(cause, "sqlstate", None) or ""
-        code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
-        if state == "53100" or code == sqlite3.SQLITE_FULL:
+        code = getattr(cause, "sqlite_errorcode", 0)
+        # SQLite knows a quota or a limit on a file's size only as a failed write.
+        if state == "53100" or code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE):
             raise DiskFull("The database's disk is full: free some space, then try again.") from error
         lost = isinstance(error, exc.DBAPIError) and error.connection_invalidated
         if (
@@ -136,35 +158,10 @@ async def _explained() -> AsyncIterator[None]:
             or isinstance(error, exc.InterfaceError)
             # Connection, idle transaction, deadlock, resources, shutdown, system error.
             or state.startswith(("08", "25P03", "40", "53", "57", "58"))
-            or code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR)
+            or code & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR)
         ):
             raise Unavailable("The database cannot be reached just now: try again shortly.") from error
         raise
-
-
-def _sqlite(path: str, *, writes: bool) -> AsyncEngine:
-    engine = create_async_engine(
-        "sqlite+aiosqlite:///" + path,
-        connect_args={"isolation_level": None, "timeout": 30},
-        pool_size=1 if writes else 4,
-        pool_reset_on_return="rollback" if writes else None,
-        hide_parameters=True,
-    )
-
-    @event.listens_for(engine.sync_engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        cursor = connection.cursor()
-        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
-            cursor.execute(f"PRAGMA {pragma}")
-        cursor.close()
-
-    if writes:
-
-        @event.listens_for(engine.sync_engine, "begin")
-        def begin(connection: Connection) -> None:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-
-    return engine
 
 
 def _postgres(url: str, settings: Settings, schema: str, isolation_level: str) -> AsyncEngine:
@@ -179,6 +176,10 @@ def _postgres(url: str, settings: Settings, schema: str, isolation_level: str) -
         "synchronous_commit": "on",
         # A replica that is frozen must not hold its locks for ever.
         "idle_in_transaction_session_timeout": "30s",
+        # Nor one whose machine died in the middle of a statement. The system's own patience is two hours.
+        "tcp_keepalives_idle": "15",
+        "tcp_keepalives_interval": "5",
+        "tcp_keepalives_count": "3",
     }
     options: dict[str, Any] = {"server_settings": server_settings}
     if settings.database_password and not urlsplit(url).password:

@@ -3,11 +3,11 @@
 import hashlib
 import json
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, Field
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab.compliance import Compliance
 from emclab.errors import BadInput
@@ -18,10 +18,11 @@ from emclab_reporting import changes, products, tables
 from emclab_reporting.answer import ComplianceAnswer
 from emclab_reporting.tables import answers, serials
 
-router = APIRouter(tags=["Compliance"])
+router = APIRouter(tags=["Compliance"], dependencies=[Depends(products.require_room)])
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Several = Annotated[list[str], Query(max_length=200, default_factory=list)]
+_ANSWER = {lang: select(answers.c[lang]).where(answers.c.product_id == bindparam("id")) for lang in get_args(Language)}
 _CACHEABLE: dict[int | str, dict[str, Any]] = {304: {"description": "It is as it was at the ETag in If-None-Match."}}
 
 
@@ -54,7 +55,7 @@ def _tagged(request: Request, body: str) -> Response:
 async def get_compliance(service: This, request: Request, product_id: str, lang: Language = "en") -> Response:
     """Whether the product complies, on what basis, and what is still missing."""
     async with service.store.reading() as reader:
-        answer = await reader.scalar(select(answers.c[lang]).where(answers.c.product_id == product_id))
+        answer = await reader.scalar(_ANSWER[lang], id=product_id)
     if answer is None:
         raise no_such_product(product_id)
     return _tagged(request, answer)
