@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import exc, select
 
+from emclab.errors import BadInput
 from emclab.measurement import Trace
 from emclab.product import Channel
 from emclab_common.inbox import Inbox
 from emclab_common.messages.products import ProductChanged
-from emclab_common.messages.runs import Readings, ReceiptWanted, RunStart, RunStop
+from emclab_common.messages.runs import Readings, ReceiptWanted, RunStart, RunStop, cut
 from emclab_evaluator import handlers
 from emclab_evaluator.judging import refresh
 from emclab_evaluator.tables import parts, results
@@ -102,6 +103,23 @@ def test_a_run_that_ended_badly_proves_no_pass_and_a_broken_set_up_no_fail(evalu
     product = described("P")
     evaluator.take(*messages_of(start_of(product, new_run()), quasi_peak_scan(level), ending=ending))
     assert evaluator.result(product).judged.result.verdict == verdict
+
+
+def test_readings_beyond_a_stop_are_judged_however_late_they_come(evaluator):
+    product = described("P")
+    messages = messages_of(start_of(product, new_run()), quasi_peak_scan())
+    evaluator.take(*messages)
+    assert evaluator.result(product).judged.result.verdict == "pass"
+    evaluator.take(*cut(messages[0].run, len(messages), 1, quasi_peak_scan(60)))
+    assert outcome(evaluator.result(product)) == ("fail", -4)
+
+
+def test_other_readings_under_a_stored_number_are_not_taken_for_a_repeat(evaluator):
+    product, run = described("P"), new_run()
+    evaluator.take(*messages_of(start_of(product, run), quasi_peak_scan()))
+    evaluator.take(*messages_of(start_of(product, run, minute=5), quasi_peak_scan()))
+    with pytest.raises(BadInput, match="differs"):
+        evaluator.take(*messages_of(start_of(product, run), quasi_peak_scan(60)))
 
 
 def test_an_aborted_retest_replaces_nothing(evaluator):

@@ -88,3 +88,17 @@ def test_reporting_shows_no_pass_while_it_knows_of_a_run_that_the_verdict_lacks(
         current = late in heard or (early in heard and new_run not in heard)
         assert run(verdict_after(each)) == ("pass" if current else "incomplete")
     assert run(verdict_after(described(product.product_id, 2))) == "incomplete"
+
+
+def test_an_answer_is_pending_until_its_runs_are_judged_by_the_new_revision(run, open_store):
+    store, first, second = open_store("reporting"), described("P"), described("P", 2)
+    results = [result_of(first, line) for line in "LN"]
+
+    async def pending_after(*news):
+        async with store.transaction() as transaction:
+            await products.learn(transaction, news)
+            return (await products.view(transaction, "P")).pending
+
+    assert not run(pending_after(first, verdict_on(first, results)))
+    assert run(pending_after(second, verdict_on(second, results)))
+    assert not run(pending_after(verdict_on(second, [result_of(second, line, version=5) for line in "LN"])))

@@ -26,13 +26,15 @@ STREAMS = {"run": "EMCLAB_RUNS", "event": "EMCLAB_EVENTS"}
 ACK_WAIT_SECONDS = 8
 BATCH = 64
 RECONNECT_SECONDS = 0.25
+_FRESH_CLIENT_SECONDS = 10
 
 
 def _stream_config(family: str, replicas: int) -> api.StreamConfig:
     config = api.StreamConfig(name=STREAMS[family], subjects=[f"{PREFIX}.{family}.>"], num_replicas=replicas)
     if family == "run":
         # Whatever expires unread is still in a spool, and is sent again.
-        return config.evolve(max_age=3600, max_bytes=1_000_000_000)
+        # The broker reserves the whole size, and makes no stream on a disk with less room.
+        return config.evolve(max_age=3600, max_bytes=200_000_000)
     # Each event holds the whole state of its subject, so the last few are enough.
     return config.evolve(max_msgs_per_subject=8)
 
@@ -63,16 +65,12 @@ class Bus:
         return self._client.is_connected
 
     async def keep_connected(self) -> None:
-        """Runs until the client has closed itself for good, as it does on a refused credential."""
-        closed = asyncio.Event()
+        """Runs until the client has closed itself for good, as on a refused credential, or is long in reconnecting."""
 
         async def on_error(error: Exception) -> None:
             if cause_of(error) != self._last_error:
                 self._last_error = cause_of(error)
                 log.warning("trouble with the broker", cause=self._last_error)
-
-        async def on_close() -> None:
-            closed.set()
 
         self._client = Client()
         self._jetstream = self._client.jetstream(timeout=5)
@@ -86,11 +84,14 @@ class Bus:
                 ping_interval=5,
                 pending_size=64_000_000,
                 error_cb=on_error,
-                closed_cb=on_close,
             )
             self._opened.set()
-            await closed.wait()
-            raise Unavailable("The broker closed the connection.")
+            # Before nats-py tries another node it waits for its unsent bytes to leave, and a frozen node takes none.
+            away_seconds = 0
+            while away_seconds < _FRESH_CLIENT_SECONDS and not self._client.is_closed:
+                await asyncio.sleep(1)
+                away_seconds = 0 if self.connected else away_seconds + 1
+            raise Unavailable("The connection to the broker is lost.")
         finally:
             self._opened.clear()
             with suppress(Exception):
@@ -169,8 +170,12 @@ class Bus:
         try:
             while True:
                 try:
-                    yield await subscription.fetch(BATCH, timeout=2)
+                    batch = await subscription.fetch(BATCH, timeout=2)
                 except TimeoutError:
+                    batch = []
+                if batch:
+                    yield batch
+                else:
                     # A pull from a consumer that a wiped broker has lost is silent, like a pull from an idle one.
                     await self._jetstream.consumer_info(stream, durable)
         finally:

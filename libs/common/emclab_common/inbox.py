@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nats.aio.msg import Msg
+from prometheus_client import Counter
 
 from emclab.errors import BadInput
 from emclab_common.bus import Bus
@@ -19,6 +20,8 @@ from emclab_common.tables import parked
 
 # It must leave the same state however often, and in whatever order and company, it is given a message.
 Handler = Callable[[Transaction, list[Any]], Awaitable[None]]
+
+HANDLED = Counter("emclab_handled_messages", "Messages that this replica has handled", ["family"])
 
 
 @dataclass
@@ -40,6 +43,7 @@ class Inbox:
             decoded.append(kind.decode(payload, subject))
         async with self.store.transaction() as transaction:
             await self.handle(transaction, decoded)
+        HANDLED.labels(self.kinds[0].family).inc(len(decoded))
 
     async def consume(self, bus: Bus) -> None:
         try:

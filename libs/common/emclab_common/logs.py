@@ -4,6 +4,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 
 import structlog
 
@@ -32,6 +33,16 @@ class _Redacting(logging.Formatter):
         return redact(super().format(record))
 
 
+class _Lines(structlog.WriteLogger):
+    """A log on a full disk drops its lines, rather than break the work that was reporting trouble."""
+
+    def msg(self, message: str) -> None:
+        with suppress(OSError):
+            super().msg(message)
+
+    debug = info = warning = error = msg
+
+
 def configure(service: str, level: str, secrets: Iterable[str] = ()) -> None:
     _secrets.update(secret for secret in secrets if len(secret) >= _SHORTEST_SECRET)
     render = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "service", "event"])
@@ -43,7 +54,7 @@ def configure(service: str, level: str, secrets: Iterable[str] = ()) -> None:
             lambda logger, method, event: redact(render(logger, method, {**event, "service": service})),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Lines(sys.stderr),
     )
     handler = logging.StreamHandler()
     handler.setFormatter(_Redacting(f"level=%(levelname)s service={service} event=%(message)r"))

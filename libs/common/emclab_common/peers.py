@@ -1,5 +1,7 @@
 """HTTP from one service to another."""
 
+import asyncio
+import time
 from collections.abc import Mapping
 from typing import Any, TypeVar, cast
 from urllib.parse import quote, unquote
@@ -18,6 +20,7 @@ from emclab_common.tls import trusting
 Shape = TypeVar("Shape")
 
 _ANNOUNCEMENT = "Emclab-Changed"
+_REPLICAS_SECONDS = 2
 
 
 def segment(name: str) -> str:
@@ -43,6 +46,7 @@ class Peers:
         self._settings = settings
         self._self = Actor(name, "admin")
         self._distrusted: set[str] = set()
+        self._ranked: dict[ServiceName, tuple[float, list[str]]] = {}
         self._client = httpx.AsyncClient(
             verify=trusting(settings.tls_ca),
             timeout=httpx.Timeout(300, connect=2),
@@ -65,8 +69,8 @@ class Peers:
         """The first replica that takes the connection answers."""
         headers = {**(headers or {}), **internal_headers(self._settings.secret, actor or self._self)}
         failure = Unavailable(f"The {service} service cannot be reached just now: try again shortly.")
-        for url in getattr(self._settings, f"{service}_url").split(","):
-            request = self._client.build_request(method, url.rstrip("/") + path, headers=headers, **options)
+        for url in await self._replicas(service):
+            request = self._client.build_request(method, url + path, headers=headers, **options)
             try:
                 return await self._client.send(request, stream=stream)
             except (httpx.ConnectError, httpx.ConnectTimeout) as error:
@@ -78,6 +82,25 @@ class Peers:
                 if method != "GET":  # It may have been carried out.
                     raise failure from error
         raise failure
+
+    async def _replicas(self, service: ServiceName) -> list[str]:
+        """The quickest to say that it is ready comes first, since a frozen replica still takes connections."""
+        urls = [url.strip().rstrip("/") for url in getattr(self._settings, f"{service}_url").split(",")]
+        until, ranked = self._ranked.get(service, (0.0, urls))
+        if len(urls) > 1 and time.monotonic() > until:
+            probes = [asyncio.create_task(self._if_ready(url)) for url in urls]
+            for probe in asyncio.as_completed(probes):
+                if first := await probe:
+                    ranked = [first, *(url for url in urls if url != first)]
+                    break
+            self._ranked[service] = time.monotonic() + _REPLICAS_SECONDS, ranked
+        return ranked
+
+    async def _if_ready(self, url: str) -> str | None:
+        try:
+            return url if (await self._client.get(f"{url}/healthz", timeout=5)).is_success else None
+        except httpx.TransportError:
+            return None
 
     async def call(self, service: ServiceName, method: str, path: str, shape: type[Shape], **options: Any) -> Shape:
         """A refusal is raised as the same refusal here."""

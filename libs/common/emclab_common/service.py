@@ -90,7 +90,7 @@ class Service:
 
     @asynccontextmanager
     async def _running(self, _: FastAPI) -> AsyncIterator[None]:
-        tasks = [asyncio.create_task(_supervised(work)) for work in self._work]
+        tasks = [asyncio.create_task(supervised(work)) for work in self._work]
         try:
             yield
         finally:
@@ -131,12 +131,16 @@ async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
             await asyncio.wait(running, timeout=1)
 
 
-async def _supervised(work: Work) -> None:
+async def supervised(work: Work) -> None:
+    """Run it, and again each time that it fails."""
     last = ""
     while True:
         try:
             return await work()
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            # A client that closes cancels whoever waits on it. Only a cancellation of this task ends the work.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from error
             expected = isinstance(error, Unavailable | DiskFull | nats.errors.Error | TimeoutError)
             if cause_of(error) != last:
                 last = cause_of(error)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, tuple_
 
+from emclab.errors import BadInput
 from emclab_common.messages.base import digest
 from emclab_common.messages.products import ProductChanged, RunChanged
-from emclab_common.messages.runs import Receipt, ReceiptWanted, RunPart, RunStart, RunStop, chamber_of
+from emclab_common.messages.runs import Readings, Receipt, ReceiptWanted, RunPart, RunStart, RunStop, chamber_of
 from emclab_common.store import Store, Transaction
 from emclab_evaluator.tables import parts, results, revisions, runs
 
@@ -15,8 +16,7 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
     """Returns the results that are to be judged again."""
     ids = {part.run for part in batch}
     await transaction.lock(*(f"run {run}" for run in ids))
-    rows = [{"run": part.run, "sequence": part.sequence, "kind": part.kind, "payload": part.received} for part in batch]
-    await transaction.execute(transaction.insert(parts).on_conflict_do_nothing(), rows)
+    grown = await _insert(transaction, batch)
 
     known = await transaction.all(select(runs.c.run, runs.c.whole).where(runs.c.run.in_(ids)))
     whole = {row.run: row.whole for row in known}
@@ -28,6 +28,10 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
         ending = {"state": stop.ending, "cause": stop.cause, "ended_at": stop.ended_at}
         changed[run] = before.model_copy(update={"version": 2, **ending})
 
+    for run in grown:
+        if whole.get(run):  # A part beyond its stop. It is judged, as it would have been had it come first.
+            changed[run] = await transaction.scalar(select(runs.c.summary).where(runs.c.run == run))
+
     await transaction.lock(*(f"product {summary.product_id}" for summary in changed.values()))
     for summary in changed.values():
         keys = {"product_id": summary.product_id, "result_id": summary.result_id}
@@ -35,6 +39,22 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
         await transaction.emit(summary)
         await mark_stale(transaction, **keys)
     return [summary.result_id for summary in changed.values()]
+
+
+async def _insert(transaction: Transaction, batch: Sequence[RunPart]) -> set[str]:
+    """Returns the runs that gained a part. Other readings under a stored number are no repeat, and are parked."""
+    rows = [{"run": part.run, "sequence": part.sequence, "kind": part.kind, "payload": part.received} for part in batch]
+    insert = transaction.insert(parts).on_conflict_do_nothing().returning(parts.c.run)
+    grown = list((await transaction.execute(insert, rows)).scalars())
+    if len(grown) < len(batch):
+        keys = tuple_(parts.c.run, parts.c.sequence).in_([(part.run, part.sequence) for part in batch])
+        stored = {(row.run, row.sequence): row for row in await transaction.all(select(parts).where(keys))}
+        for part in batch:
+            # A file that is submitted again has the same readings, but other times in its start and stop.
+            row = stored[part.run, part.sequence]
+            if row.kind != part.kind or (isinstance(part, Readings) and Readings.decode(row.payload).data != part.data):
+                raise BadInput(f"Part {part.sequence} of run {part.run} differs from the one stored: void the run.")
+    return set(grown)
 
 
 def _arriving(start: RunStart) -> RunChanged:

@@ -14,7 +14,7 @@ from emclab.names import Text
 from emclab.result import Result
 from emclab.setup import Decision, Setup
 from emclab.units import format_frequency
-from emclab_common.errors import Unavailable
+from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.products import ResultChanged, Revision, Standing
 from emclab_common.messages.runs import RunStart
@@ -54,7 +54,7 @@ class Judge:
     async def _refresh_or_log(self, result_id: str) -> None:
         try:
             await refresh(self._store, result_id)
-        except Unavailable:
+        except (Unavailable, DiskFull):
             raise
         except Exception as error:  # It stays stale, and so withholds any pass, but it must not hold up the others.
             log.error("result not judged", result=result_id, cause=cause_of(error), exc_info=True)

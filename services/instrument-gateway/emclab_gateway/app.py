@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 
 from fastapi import FastAPI
 
 from emclab.errors import BadInput
+from emclab_common.errors import DiskFull
 from emclab_common.messages.chambers import ChamberStatus
 from emclab_common.service import Service
 from emclab_common.settings import from_environment
@@ -23,7 +25,8 @@ def create_app() -> FastAPI:
     # Replies come to an inbox of the chamber's own, so that its credential can be kept from the others'.
     service = Service("gateway", settings, inbox_prefix=f"_INBOX_{settings.chamber}")
     spool = Spool(settings.data / "spools" / f"{settings.chamber}.sqlite")
-    spool.abort_unfinished()
+    with suppress(DiskFull):  # Its finished runs can be sent all the same.
+        spool.abort_unfinished()
     service.background(send_spool, spool, service.bus)
 
     status: Callable[[], ChamberStatus] = ChamberStatus

@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,11 +52,13 @@ class Spool:
         path.parent.mkdir(parents=True, exist_ok=True)
         self.on_change: Callable[[], object] = lambda: None
         self._folder = path.parent
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
-        if self._database.execute("PRAGMA user_version").fetchone()[0] > SPOOL_FORMAT:
+        if (version := self._database.execute("PRAGMA user_version").fetchone()[0]) > SPOOL_FORMAT:
             raise BadInput(f"{path} was written by a newer emclab: install that version to send its runs.")
-        self._database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {_TABLES}")
+        self._database.execute("PRAGMA synchronous = FULL")
+        if version < SPOOL_FORMAT:  # Otherwise nothing is written, so that a full disk still lets its runs be sent.
+            self._database.executescript(f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; {_TABLES}")
 
     def begin(self, start: RunStart) -> None:
         with self._writing():
@@ -88,6 +90,10 @@ class Spool:
                 )
             self._stop(run, "completed", None)
 
+    def together(self) -> AbstractContextManager[None]:
+        """All that this thread writes within it is kept, or none of it."""
+        return self._writing()
+
     def abort_unfinished(self) -> None:
         """End the runs that an earlier process left open. What they had measured is kept."""
         for run in self.runs():
@@ -109,13 +115,23 @@ class Spool:
         with self._writing():
             self._database.execute("DELETE FROM parts WHERE run = ?", (run,))
             self._database.execute("DELETE FROM runs WHERE run = ?", (run,))
+        if self._short_of_room():  # The spool itself may have filled the disk, and only a checkpoint shrinks it.
+            with self._lock, suppress(sqlite3.OperationalError):
+                self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _short_of_room(self) -> bool:
+        return shutil.disk_usage(self._folder).free < RESERVE_BYTES
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with self._lock, self._database:
-                self._database.execute("BEGIN IMMEDIATE")
-                yield
+            with self._lock:
+                if self._database.in_transaction:
+                    yield
+                    return
+                with self._database:
+                    self._database.execute("BEGIN IMMEDIATE")
+                    yield
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
                 raise DiskFull("The gateway's disk is full or failing: free some space, then try again.") from error
@@ -123,7 +139,7 @@ class Spool:
         self.on_change()
 
     def _begin(self, start: RunStart) -> None:
-        if shutil.disk_usage(self._folder).free < RESERVE_BYTES:
+        if self._short_of_room():
             raise DiskFull("The gateway's disk is nearly full: free some space, then try again.")
         self._database.execute("INSERT INTO runs VALUES (?, ?, 0, 0, 0)", (start.run, start.revision.product_id))
         self._append([start])

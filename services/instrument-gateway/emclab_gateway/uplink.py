@@ -4,12 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from emclab_common.bus import Bus
 from emclab_common.columns import now
 from emclab_common.errors import Unavailable
 from emclab_common.messages.chambers import ChamberStatus, Heartbeat
 from emclab_common.messages.runs import Receipt, ReceiptWanted
+from emclab_common.service import supervised
 from emclab_common.waiting import woken
 from emclab_gateway.spool import Spool, SpooledRun
 
@@ -23,47 +25,57 @@ _LONGEST_PATIENCE_SECONDS = 60.0
 class _Progress:
     published: int = 0
     stored: int = 0
+    # How many parts go at once. It falls to one after a failure, or a slow line would never deliver them in time.
+    window: int = _WINDOW
     # When the evaluator last had more than before, and how long to wait from then before sending the rest again.
     moved_at: float = field(default_factory=time.monotonic)
     patience_seconds: float = _FIRST_PATIENCE_SECONDS
 
 
 async def send_spool(spool: Spool, bus: Bus) -> None:
+    """Progress outlives a failure, so that a line that keeps breaking still gets to the end."""
+    await supervised(partial(_send_runs, spool, bus, {}))
+
+
+async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress]) -> None:
     changed, loop = asyncio.Event(), asyncio.get_running_loop()
     spool.on_change = lambda: loop.is_closed() or loop.call_soon_threadsafe(changed.set)
-    progress: dict[str, _Progress] = {}
     pause_seconds = 0.05
     while True:
         await bus.ready()
         runs = await asyncio.to_thread(spool.runs)
-        progress = {run.run: progress.get(run.run) or _Progress() for run in runs}
+        progress |= {run.run: _Progress() for run in runs if run.run not in progress}
         if unsent := [run for run in runs if progress[run.run].published < run.parts]:
             for run in unsent:  # A window of each in turn, so that a large file does not hold up a live trace.
                 await _publish(spool, bus, run, progress[run.run])
             pause_seconds = 0.05
             continue
         for run in runs:
-            if run.stopped and not await _confirm(spool, bus, run, progress[run.run]):
+            if run.stopped and not await _confirm(spool, bus, run, progress):
                 break
         await woken(changed, pause_seconds)
         pause_seconds = min(2 * pause_seconds, 1)
 
 
 async def _publish(spool: Spool, bus: Bus, run: SpooledRun, progress: _Progress) -> None:
-    parts = await asyncio.to_thread(spool.parts, run.run, progress.published, _WINDOW)
+    parts = await asyncio.to_thread(spool.parts, run.run, progress.published, progress.window)
+    window, progress.window = progress.window, 1
     await asyncio.gather(*(bus.store(subject, payload) for subject, payload in parts))
+    progress.window = min(window + 1, _WINDOW)
     progress.published += len(parts)
     progress.moved_at = time.monotonic()
 
 
-async def _confirm(spool: Spool, bus: Bus, run: SpooledRun, progress: _Progress) -> bool:
+async def _confirm(spool: Spool, bus: Bus, run: SpooledRun, of_all: dict[str, _Progress]) -> bool:
     """False if the evaluator is away."""
+    progress = of_all[run.run]
     try:
         receipt = await bus.ask(ReceiptWanted(run=run.run), Receipt, seconds=2)
     except Unavailable:
         return False
     if receipt.whole:
         await asyncio.to_thread(spool.forget, run.run)
+        del of_all[run.run]
     elif receipt.next_sequence > progress.stored:
         progress.stored, progress.moved_at = receipt.next_sequence, time.monotonic()
     elif time.monotonic() - progress.moved_at > progress.patience_seconds:

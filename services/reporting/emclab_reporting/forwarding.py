@@ -6,7 +6,7 @@ import httpx
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from emclab_common.access import Caller
-from emclab_common.errors import Unavailable
+from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.peers import announced, segment
 from emclab_common.service import Service, This
 from emclab_reporting import products
@@ -44,7 +44,10 @@ async def forward(service: This, actor: Caller, request: Request) -> Response:
     )
     if news := announced(answer):
         request.state.added = tuple(evidence for _, evidence in news if evidence)
-        await _take_note(service, news)
+        try:
+            await _take_note(service, news)
+        except (Unavailable, DiskFull) as error:
+            raise type(error)(f"It was carried out, but verdicts may not show it yet. {error}") from error
     return _relayed(answer)
 
 

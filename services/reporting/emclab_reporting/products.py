@@ -11,9 +11,10 @@ from sqlalchemy import select
 from emclab.compliance import Compliance
 from emclab.names import Language, Text
 from emclab_common.columns import now
+from emclab_common.errors import DiskFull
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, Resend, RunChanged
 from emclab_common.peers import no_such_product
-from emclab_common.service import Service
+from emclab_common.service import Service, This
 from emclab_common.store import Reader, Transaction
 from emclab_common.withholding import withhold_pass
 from emclab_reporting import changes
@@ -106,8 +107,9 @@ class _Known:
                 same = self.product and _bearing_on_verdict(news) == _bearing_on_verdict(self.product)
                 known = replace(self, product=news, needs_version=self.needs_version if same else news.version)
         elif isinstance(news, ComplianceChanged):
-            if not self.assessed or news.version > self.assessed.version:
-                known = replace(self, assessed=news)
+            older, newer = sorted([news, self.assessed or news], key=lambda each: each.version)
+            # What an earlier verdict included exists. A new revision leaves it out until it has been judged again.
+            known = replace(self, assessed=newer, awaited=(*self.awaited, *older.includes))
         elif isinstance(news, WrittenOff):
             known = replace(self, awaited=tuple(run for run in self.awaited if run != news.run))
         else:
@@ -122,6 +124,12 @@ def _bearing_on_verdict(product: ProductChanged) -> object:
 
 def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
+
+
+async def require_room(service: This) -> None:
+    """For routes that give verdicts. Without room, a run that has been heard of cannot withhold a stored pass."""
+    if service.store.full:
+        raise DiskFull("The database's disk is full, so its verdicts may be out of date: free some space.")
 
 
 async def view(reader: Reader, product_id: str) -> ProductView:

@@ -66,6 +66,7 @@ async def _issued(service: Service, number: str, format: Format, lang: Language)
 
 
 async def _current(service: Service, product_id: str, format: Format, lang: Language, fresh: bool) -> Response:
+    await products.require_room(service)
     async with service.store.reading() as reader:
         state = await state_of(reader, await products.view(reader, product_id))
         number, issued_in = await latest_issue(reader, product_id)
