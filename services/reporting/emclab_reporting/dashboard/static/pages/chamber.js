@@ -4,7 +4,7 @@ import { ask, onSubmit } from "../lib/forms.js";
 import { follow, refresher } from "../lib/live.js";
 import { nameOf, testName } from "../lib/names.js";
 import { moment, said, t, unitName } from "../lib/words.js";
-import { LiveRun, progressOf, stateBadge, withHeartbeat } from "../parts/chambers.js";
+import { LiveRun, asHeard, hear, progressOf, stateBadge } from "../parts/chambers.js";
 import { marginsTable } from "../parts/margins.js";
 import {
   attempt,
@@ -177,6 +177,7 @@ function draw() {
 
 const refresh = refresher(async () => {
   [chamber, queue] = await Promise.all([find(address), get(path`/v1/jobs?open=true&chamber=${here.chamber_id}`)]);
+  chamber = asHeard(chamber);
   live.watch(chamber?.status);
   live.reload();
   draw();
@@ -194,7 +195,8 @@ follow(refresh, {
     run: () => live.reload(),
     chamber: (heartbeat) => {
       if (!chamber || heartbeat.status.job?.id !== chamber.status?.job?.id) refresh();
-      chamber &&= withHeartbeat(chamber, heartbeat);
+      hear(heartbeat);
+      chamber = asHeard(chamber);
       live.watch(heartbeat.status);
       draw();
     },

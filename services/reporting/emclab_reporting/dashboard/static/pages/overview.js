@@ -4,7 +4,7 @@ import { follow, refresher } from "../lib/live.js";
 import { testName } from "../lib/names.js";
 import { moment, said, t } from "../lib/words.js";
 import { noProducts, productsTable } from "../parts/catalogue.js";
-import { LiveRun, progressOf, stateBadge, withHeartbeat } from "../parts/chambers.js";
+import { LiveRun, asHeard, hear, progressOf, stateBadge } from "../parts/chambers.js";
 import { card, empty, firstOf, icon, simulatedTag } from "../parts/widgets.js";
 
 const PRODUCTS = 8;
@@ -85,7 +85,7 @@ function attentionCard({ warnings, jobs, parked }) {
 const refreshChambers = refresher(async () => {
   const found = await get("/v1/chambers");
   chambers.clear();
-  found.forEach(note);
+  found.map(asHeard).forEach(note);
   drawChambers();
 });
 
@@ -126,8 +126,9 @@ follow(refresh, {
     trace: (frame) => runs.get(frame.chamber)?.add(frame),
     run: ({ chamber }) => runs.get(chamber)?.reload(),
     chamber: (heartbeat) => {
+      hear(heartbeat);
       if (!chambers.has(heartbeat.chamber)) return;
-      note(withHeartbeat(chambers.get(heartbeat.chamber), heartbeat));
+      note(asHeard(chambers.get(heartbeat.chamber)));
       drawChambers();
     },
   },

@@ -14,6 +14,7 @@ const LOOKS = {
   paused: ["incomplete", "paused"],
   offline: ["fail", "offline"],
 };
+const FRESH_MS = 8000; // A gateway is heard every two seconds.
 const MOST_FRAMES = 300; // Then the whole trace is fetched again, thinned, so that a long run costs no more to draw.
 
 export function stateBadge(state) {
@@ -21,7 +22,15 @@ export function stateBadge(state) {
   return badge(tone, nameOf("chamber", state), shape);
 }
 
-export const withHeartbeat = (chamber, { at, status }) => ({ ...chamber, seen_at: at, status, state: status.state });
+const heartbeats = new Map();
+
+export const hear = (heartbeat) => heartbeats.set(heartbeat.chamber, { ...heartbeat, heard: performance.now() });
+
+/** The chamber as its own last heartbeat has it, while that is fresh: a busy scheduler's copy can be older. */
+export function asHeard(chamber) {
+  const { at, status, heard } = heartbeats.get(chamber?.id) ?? {};
+  return performance.now() - heard < FRESH_MS ? { ...chamber, seen_at: at, status, state: status.state } : chamber;
+}
 
 export function progressOf({ step, progress, seconds_left, started }) {
   const left = seconds_left != null && t("{time} left", { time: duration(seconds_left) });
