@@ -22,8 +22,6 @@ from emclab_gateway.procedures.session import FINAL_DWELL_S, SEARCH_DWELL_S, Ses
 # Whatever may be this close to a limit gets a final, for the report. Where each needs a search, only an excess does.
 _ALWAYS_WITHIN_DB = 6.0
 _OVER_NOISE_DB = 6.0
-# An ambient further than this under an emission is the receiver's own noise, or as good as.
-_AMBIENT_MATTERS_DB = 20.0
 _PRESCAN_SHARE = 0.5
 
 
@@ -244,5 +242,4 @@ def _check_ambient(session: Session) -> None:
         if emission.height_m is not None and session.bench.mast:
             session.move({"height_m": emission.height_m})
         (trace,) = session.read(emission.frequency_hz, [emission.limit_detector], FINAL_DWELL_S)
-        if trace.level[0] > emission.reading - _AMBIENT_MATTERS_DB:
-            session.record("ambient", replace(trace, info=replace(trace.info, ambient=True)))
+        session.record("ambient", replace(trace, info=replace(trace.info, ambient=True)))
