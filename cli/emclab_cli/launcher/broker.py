@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from emclab_common.ports import free_port, reachable
 
 _CONFIGURATION = "nats.conf"
 _WAY_IN = "broker-address"
+_FULL_BYTES, _ROOM_BYTES = 2_000_000, 50_000_000
 
 
 def nats_server() -> str:
@@ -67,9 +69,20 @@ def start(
                 if complaint != (complaint := str(error)):
                     print(complaint, file=sys.stderr)
 
+    def revive() -> None:
+        """After a write has failed on a full disk, the broker stores nothing more until it is started again."""
+        was_full = False
+        while not children.stopped.wait(0.5):
+            with suppress(OSError):
+                free_bytes = shutil.disk_usage(data).free
+                if was_full and free_bytes > _ROOM_BYTES:
+                    launch(known)
+                was_full = free_bytes <= (_ROOM_BYTES if was_full else _FULL_BYTES)
+
     known = accounts.load_or_make(data)
     launch(known)
     threading.Thread(target=follow, args=[known], daemon=True).start()
+    threading.Thread(target=revive, daemon=True).start()
     return f"nats://{accounts.SERVICES}:{known.services_password}@{reachable(host)}:{port}"
 
 

@@ -115,9 +115,6 @@ class Spool:
         with self._writing():
             self._database.execute("DELETE FROM parts WHERE run = ?", (run,))
             self._database.execute("DELETE FROM runs WHERE run = ?", (run,))
-        if self._short_of_room():  # The spool itself may have filled the disk, and only a checkpoint shrinks it.
-            with self._lock, suppress(sqlite3.OperationalError):
-                self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def _short_of_room(self) -> bool:
         return shutil.disk_usage(self._folder).free < RESERVE_BYTES
@@ -129,6 +126,9 @@ class Spool:
                 if self._database.in_transaction:
                     yield
                     return
+                if self._short_of_room():  # The spool itself may have filled the disk, and only this shrinks it.
+                    with suppress(sqlite3.OperationalError):
+                        self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
                 with self._database:
                     self._database.execute("BEGIN IMMEDIATE")
                     yield
