@@ -160,6 +160,11 @@ class Postgres(Process):
         self._client("createdb", name).check_returncode()
         return f"postgresql://postgres@127.0.0.1:{self.port}/{name}"
 
+    def sql(self, url, statement):
+        done = self._client("psql", "-At", "-d", url.rpartition("/")[2], "-c", statement)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.decode().strip()
+
     def _client(self, program, *args):
         address = ["-h", "127.0.0.1", "-p", str(self.port), "-U", "postgres"]
         return subprocess.run([self.bin / program, *address, *args], capture_output=True)
