@@ -161,3 +161,93 @@ def test_one_port_touchstone_gives_the_impedance():
 def test_cut_off_touchstone_is_refused():
     with pytest.raises(BadInput, match="cut off"):
         traces(samples.TOUCHSTONE[:-12])
+
+
+RS_HEADER, _, RS_TRACE = samples.RS_ANALYSER.partition("x-Unit")
+RS_TRACE = "x-Unit" + RS_TRACE
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        (RS_TRACE, 1),
+        (f"{RS_HEADER}Window;1;Frequency Sweep\n{RS_TRACE}Window;2;Frequency Sweep\n{RS_TRACE}", 2),
+        (f"{RS_HEADER}Window;1;Frequency Sweep\n{RS_TRACE}Window;2;Marker Peak List\nValues;1;\n1;1000000;57.25\n", 1),
+        (samples.FSH + "\nTimestamp (Relative);0:01\nFreq. [Hz];Magnitude [dBuV]\n150000;1,5\n", 1),
+    ],
+)
+def test_an_r_and_s_export_with_no_header_or_with_more_windows(text, count):
+    assert [(trace.info.detector, trace.level.tolist()) for trace in traces(text)] == [("pk", LEVELS)] * count
+
+
+def test_a_count_before_a_trace_s_name_is_no_crash():
+    with pytest.raises(BadInput):
+        traces(samples.RS_HEAD + "Values;0;\nTRACE 1:\nTrace Mode;BLANK;\n")
+
+
+def test_a_sweep_list_keeps_each_range_s_settings():
+    ranges = (
+        "Range 1:\nStop;1000000;Hz\nRBW;1000;Hz\nDetector;RMS;\nRange 2:\nStop;3e7;Hz\nRBW;10000;Hz\nDetector;RMS;\n"
+    )
+    text = RS_HEADER + ranges + RS_TRACE.replace("Detector;MAXPEAK;\n", "")
+    info = traces(text)[0].info
+    assert (info.detector, info.bandwidths) == ("rms", (Bandwidth(1e3, 1e6, at_db=3), Bandwidth(10e3, at_db=3)))
+    with pytest.raises(BadInput, match="different detectors"):
+        traces(text.replace("RMS", "MAX PEAK", 1))
+
+
+def test_a_handheld_s_traces_side_by_side_keep_their_own_settings():
+    pairs = zip(samples.FSH.splitlines(), samples.FSH.replace("Max Hold", "Min Hold").splitlines(), strict=True)
+    text = "".join(left + ";" * (3 - left.count(";")) + right + "\n" for left, right in pairs)
+    file = read(text.replace("- - -", "LISN").encode())
+    assert [trace.info.detector for trace in file.traces] == ["pk", "min-hold"]
+    assert file.claimed_corrections == ("LISN",)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (samples.RS_ANALYSER.replace("Values;3;", "Values;3;\nFrames;1;\nFrame;0;"), "spectrogram"),
+        (samples.SIGLENT.replace("RBW", "Start Frequency,1e6\nStop Frequency,1e6\nRBW"), "zero-span"),
+        (f"MeasResult\nSA:SEM\n{samples.X_HEAD}MeasResult1,MeasResult2\n1,-80\n", "not a trace"),
+        ("Freq(Hz),S21 Phase(deg)\n1000,-3\n", "no column of levels"),
+        ("Freq(Hz),S21(REAL)\n1000,0.5\n", "one part"),
+    ],
+)
+def test_what_is_no_level_over_frequency_is_refused(text, cause):
+    with pytest.raises(BadInput, match=cause):
+        traces(text)
+
+
+def test_a_normalised_trace_proves_nothing():
+    assert traces(samples.X_TRACES.replace("DATA", "Normalize,On\nDATA"))[0].info.detector == "trace-math"
+
+
+def test_a_keysight_limit_may_have_a_stretch_without_one():
+    assert points(traces(samples.X_LIMIT.replace("57.25", "1000"))[0]) == [(150e3, 40.5), (30e6, 20.75)]
+
+
+def test_a_spectrum_of_levels_alone_runs_from_start_to_stop():
+    text = samples.TEK_SPECTRUM.partition("XStart")[0] + "XStart,1000,Hz\nXStop,3000,Hz\n" + samples.rows("{v}")
+    assert points(traces(text)[0]) == list(zip([1e3, 2e3, 3e3], LEVELS, strict=True))
+
+
+def test_a_to1_file_in_plain_db_is_a_correction():
+    file = read(samples.TO1.replace("dBµV/m", "dB").encode())
+    assert (file.content, file.traces[0].info.detector) == ("calibration", None)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "!CSV A.01.01\nBEGIN CH1_DATA\nFreq(Hz),S11(REAL),S11(IMAG),S21(REAL),S21(IMAG)\n1000000,0,0,0.3,-0.4\nEND\n",
+        "# Version 1.00\n#\nfreq[Hz];re:Trc1_S21;im:Trc1_S21;\n1.0E+006;0.3;0.4;\n",
+        "freq[Hz];mag:Trc1_S21;ang:Trc1_S21;\n1.0E+006;0.5;40;\n",
+        "freq[Hz];db:Trc1_S21;ang:Trc1_S21;\n1.0E+006;-6.0206;40;\n",
+        "Freq(MHz),S21 Lin Mag(U)\n1,0.5\n",
+        "# MHz S MA R50,0\n1 0 0 0,5 0 0,1 0 0 0\n",
+    ],
+)
+def test_s21_in_any_form_is_read_in_decibels(text):
+    (trace,) = traces(text)
+    assert (trace.info.unit, points(trace)) == ("dB", [(1e6, pytest.approx(-6.0206, abs=1e-4))])

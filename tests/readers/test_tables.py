@@ -68,6 +68,20 @@ SAME = {
     + ROWS.replace("\n", ",3\n"),
     "lined up with tabs": "Frequency (MHz)\tQP (dBuV)\tAV (dBuV)\n0.15\t\t\t40.5\t\t30.5\n1.235\t\t57.25\t\t-7\n",
     "Japanese commas": JAPANESE.replace(",", "、"),
+    "Russian notes": (ENGLISH + "Проверено\n").encode("cp1251"),
+    "a stray byte": JAPANESE.encode() + b"caf\xe9\n",
+    "limits by other names": "MHz,QP (dBuV),Límite QP (dBuV),AV (dBuV),AVLim (dBuV),QP基準値(dBuV),Allowed (dBuV)\n"
+    "0.15,40.5,66,30.5,56,66,66\n1.235,57.25,56,-7,46,56,56\n",
+    "levels before and after a factor": "MHz,QP (dBuV),AV (dBuV),Loss (dB),Gain (dB),QP (dBuV),AV (dBuV)\n"
+    "0.15,50.5,40.5,10,20,40.5,30.5\n1.235,67.25,3,10,20,57.25,-7\n",
+    "merged detector cells": "Detector,MHz,Level (dBuV)\nQP,0.15,40.5\n,1.235,57.25\nAV,0.15,30.5\n,1.235,-7\n",
+    "detectors side by side": "MHz,Level (dBuV),Det,MHz,Level (dBuV),Det\n"
+    "0.15,40.5,QP,0.15,30.5,AV\n1.235,57.25,QP,1.235,-7,AV\n",
+    "detectors above tables": "Quasi-peak results\nMHz,Level (dBuV)\n0.15,40.5\n1.235,57.25\n"
+    "平均値\nMHz,Level (dBuV)\n0.15,30.5\n1.235,-7\n",
+    "no unit under words": "Frequency Level Detector\nMHz dBuV\n"
+    "0.15 40.5 QP\n1.235 57.25 QP\n0.15 30.5 AV\n1.235 -7 AV\n",
+    "a note at the side": ENGLISH.replace("30.5", "30.5,,Humidity,45"),
     "frequency last": "QP (dBuV),AV (dBuV),Frequency (MHz)\n40.5,30.5,0.15\n57.25,-7,1.235\n",
 }
 
@@ -107,6 +121,9 @@ def test_saved_any_way_it_is_the_same_table(name):
         ("MHz,QP\n1,40 dBuV\n2,-60 dBm\n", "unit changes"),
         ("MHz,Peak (dBm/Hz)\n1,-140\n", "dBm/Hz"),
         ("MHz,QP (dBuA/m)\n1,20\n", "dBuA/m"),
+        ("MHz,Attenuation (dB/100m)\n1,4\n", "no column of levels"),
+        ("Frequency (MHz),1,2,3\nQP (dBuV),40,41,42\n", "transpose"),
+        (ENGLISH + "2,5,60,,40\n", "line 4"),
         ("MHz,Margin (dB)\n1,4\n", "no column of levels"),
         ("Points,3\nMHz,QP (dBuV)\n1,40\n2,40\n", "declares 3"),
         ("MHz,QP (dBuV)\n" + "".join(f"{i},57.5\n" for i in range(1, 30)) + "30,5", "cut off"),
@@ -149,7 +166,7 @@ def test_other_units_of_voltage_are_converted(unit, value):
 
 
 def test_no_unit_or_detector_is_guessed():
-    (trace,) = traces("MHz,Level\n1,40\n")
+    (trace,) = traces("Peak list\nMHz,Level\n1,40\n")
     assert (trace.info.unit, trace.info.detector) == (None, None)
 
 
@@ -159,6 +176,9 @@ def test_no_unit_or_detector_is_guessed():
         "MHz,QP (dBuV),Line\n1,40,L1\n2,50,N\n",
         "Line L\nMHz,QP (dBuV)\n1,40\nLine N\nMHz,QP (dBuV)\n2,50\n",
         "MHz,QP (dBuV)\nLine L\n1,40\nLine N\n2,50\n",
+        "--- L1 Phase ---\nMHz,QP (dBuV)\n1,40\nN相\nMHz,QP (dBuV)\n2,50\n",
+        "MHz,QP (dBuV),LISN\n1,40,L1\n2,50,N\n",
+        "Line L,,Line N,\nMHz,QP (dBuV),MHz,QP (dBuV)\n1,40,2,50\n",
         "MHz,Final QP L (dBuV),Final QP N (dBuV)\n1,40,\n2,,50\n",
     ],
 )
@@ -191,3 +211,13 @@ def test_an_untidy_row_far_into_a_long_table():
 )
 def test_a_few_words_are_enough_to_decode(text, encoding):
     assert decode(f'name = "{text}"\n'.encode(encoding)) == f'name = "{text}"\n'
+
+
+def test_tables_side_by_side_may_differ_in_length():
+    found = traces("MHz,QP (dBuV),MHz,AV (dBuV)\n1,40,1,30\n2,41,,\n")
+    assert [points(trace) for trace in found] == [[(1e6, 40), (2e6, 41)], [(1e6, 30)]]
+
+
+def test_a_level_that_the_factor_does_not_explain_is_kept():
+    found = traces("MHz,QP run 1 (dBuV),Factor (dB),QP run 2 (dBuV)\n1,60,10,41\n")
+    assert [trace.level[0] for trace in found] == [60, 41]

@@ -67,3 +67,14 @@ def test_a_value_repeated_over_a_whole_sheet_is_refused():
     filled = b'table:number-columns-repeated="1024" office:value-type="float" office:value="1"'
     with pytest.raises(BadInput, match="unpacks to more"):
         read(rewritten(ods(SHEET), lambda part: part.replace(b'table:number-columns-repeated="1024"', filled)))
+
+
+def test_sheets_may_name_detectors_and_list_the_instruments():
+    table = [["MHz", "Level (dBuV)"], [1, 40]]
+    book = xlsx({"QP": table, "AV": table, "Instruments": [["No.", "Model", "Serial"], [1, "LISN", 1234]]})
+    assert [trace.info.detector for trace in traces(book, detector="pk")] == ["qp", "av"]
+
+
+def test_formulas_that_were_never_calculated_are_no_readings():
+    with pytest.raises(BadInput, match="recalculate"):
+        traces(xlsx({"Finals": [["MHz", "Reading (dBuV)", "Result (dBuV)"], [1, 60, "=B2+10"]]}))

@@ -142,9 +142,15 @@ def _in_workbook(data: bytes, decimal_mark: str | None) -> Found:
     for name, part in parts.items():
         for series in part.series:
             info = series.info
+            if not series.level.any():
+                raise BadInput(
+                    f"the column {info.name or ''!r} of the sheet {name!r} holds only zeros, as formulas do that were "
+                    "never calculated: recalculate and save the workbook, or delete the column."
+                )
             series.info = replace(
                 info,
                 name=f"{name}: {info.name or ''}".rstrip(": ") if len(parts) > 1 else info.name,
+                detector=info.detector or words.detector_titled(name),
                 conditions=words.conditions_in(name, heading=len(name) <= 2) | info.conditions,
                 ambient=info.ambient or bool(re.search(words.AMBIENT, words.fold(name))),
             )

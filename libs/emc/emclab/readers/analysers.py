@@ -81,6 +81,8 @@ def _machine_module(sheet: Sheet) -> Found:
             if found.series and section.block.sample:
                 raise stray_rows(section.block.first_line)
             continue
+        if (start_hz := settings.hertz("start frequency")) and start_hz == settings.hertz("stop frequency"):
+            raise BadInput("it is a zero-span trace, over time: export a trace over frequency.")
         # Several traces share one column of frequencies, or each has its own.
         block = section.block
         paired = block.width > 3 and block.column(0) == block.column(2)

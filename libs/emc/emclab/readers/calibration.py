@@ -155,6 +155,8 @@ def _check_subject(link: Link, file: InstrumentFile, trace: Trace, warnings: lis
         held = "a limit line"
     elif unit == "ohm":
         held = "an impedance"
+    elif re.search(words.word("s11|s22|return loss"), heading):
+        held = "a reflection, not a transmission"
     elif file.content == "readings" and unit != "dB" and (trace.info.detector or file.family != "table"):
         held = "readings"
     elif link.kind == "antenna" and (file.family == "Touchstone" or (re.search(_GAIN, heading) and unit != "dB/m")):

@@ -15,6 +15,8 @@ from emclab.readers.sheet import Rows, Section, Settings
 
 # A "table" does not say whether it holds readings or a calibration.
 Content = Literal["readings", "calibration", "limit", "table"]
+# A longer list is a scan.
+MAX_FINALS = 500
 
 
 class NoTable(BadInput):

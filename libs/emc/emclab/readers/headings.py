@@ -40,12 +40,15 @@ _FACTOR = (
     )
     + "|dämpfung|daempfung|係数|ファクタ|補正(?!後)|損失|ロス|減衰|利得|ゲイン|损耗|系数|因子|增益"
 )
-_MARGIN = word(r"margins?|marg|mrg|delta|diff\w*|dev(?:iation)?|excess|headroom|abstand|reserve|marge") + (
-    "|^over$|over ?limit|uncert|δ|マージン|余裕|裕[度量]|余量|差|不確かさ"
-)
+_MARGIN = word(
+    r"\w*margins?|marg(?:en|ine)?|mrg|delta|diff\w*|dev(?:iation)?|excess|headroom|abstand|reserve|marge"
+) + ("|^over$|over ?limit|uncert|δ|マージン|余裕|裕[度量]|余量|差|不確かさ")
 _LIMIT = (
-    word(r"lim(?:its?|ite)?|lmt|spec|threshold|ll\d") + "|limit(?!er)|grenzwert|限度|許容|規格|規制|限[值界]|リミット"
+    word(r"(?:qp|pk|avg?)(?:l|lim)|lim|lmt|spec|threshold|ll\d|allow\w+|permi\w+|requirement|mask|^standard$")
+    + "|l[ií]mit(?!er)|grenzwert|限度|許容|規格|規制|基準値|限[值界]|リミット|标准|허용|기준|норма|предел"
 )
+# An S-parameter's angle, and a cable's loss per length.
+_NOT_DECIBELS = r"^(?=.*s[1-4][1-4]).*(?:phase|delay|(?<![a-z])ang)|db ?/ ?100"
 _COUNTER = r"#|n[or]\.?|n°|num(?:ber)?|index|idx|id|row|item|points?|sig(?:nal)?|marker|番号|項番|序号|unnamed.*"
 # Of a column that is not in a unit of level. The first that fits decides.
 _ROLES: dict[Role, str] = {
@@ -82,7 +85,7 @@ def describe(index: int, name: str) -> Column:
 
 def _role(name: str, unit: str | None, detector: str | None) -> Role:
     text = words.without_units(name)
-    if re.search(_MARGIN, text):
+    if re.search(_MARGIN, text) or re.search(_NOT_DECIBELS, words.fold(name)):
         return "other"
     if re.search(_LIMIT, text):
         return "limit"

@@ -13,6 +13,8 @@ from emclab.readers.sheet import Block, Section, Settings, Sheet
 
 
 def read(sheet: Sheet) -> Found | None:
+    if re.match(r"meas(urement)?result\n", sheet.head):
+        raise BadInput("it holds markers or a measurement's results, not a trace: save it with Export, Trace.")
     kind = re.search(r"^(trace|alltrace|signallist|amplitude correction|limit)$", sheet.head[:300], re.M)
     if not kind or not re.search(r"^(data$|[a-z]\.\d\d\.\d\d.*,[a-z]\d{4})", sheet.head, re.M):
         return None
@@ -63,8 +65,8 @@ def _traces(settings: Settings, before: list[Section], sections: list[Section]) 
         for i in range(len(rows.levels)):
             mode = settings.text("trace type", index=i)
             detector = words.instrument_detector(settings.text("detector", index=i), mode, analyser=True)
-            computed = settings.text("trace math", index=i).lower() not in ("", "off")
-            name = settings.text("trace name", index=i) or f"Trace {settings.text('trace') or i + 1}"
+            computed = {settings.text(key, index=i).lower() for key in ("trace math", "normalize")} - {"", "off"}
+            name = settings.text("trace name", index=i) or f"Trace {settings.text('trace', index=i) or i + 1}"
             info = TraceInfo(
                 detector="trace-math" if computed else detector, swept=swept, bandwidths=bandwidths, name=name
             )
@@ -112,7 +114,10 @@ def _curve(kind: str, header: list[list[str]], block: Block) -> Found:
     title = header[1][0] if len(header) > 2 and not any(header[1][1:]) else ""
     antenna = words.unit_in(settings.text("antenna unit")) == "dBuV/m"
     unit = settings.text("amplitude unit") if kind == "limit" else "dB/m" if antenna else "dB"
-    found.add(block.read(0, [1]), 0, settings.text("frequency unit") or "Hz", unit, TraceInfo(name=title or None))
+    rows = block.read(0, [1])
+    if kind == "limit":  # ±1000 marks a stretch with no limit.
+        rows.levels[0][np.abs(rows.levels[0]) >= 1000] = np.nan
+    found.add(rows, 0, settings.text("frequency unit") or "Hz", unit, TraceInfo(name=title or None))
     found.interpolation = "linear" if settings.text("frequency interpolation").lower().startswith("lin") else "log"
     found.state(title=title)
     return found

@@ -130,6 +130,8 @@ def _heading_at(sheet: Sheet, start: int, floor: int) -> _Heading | None:
             if not headings.continues_heading(above, frequency):
                 break
             rows, start = [above, *rows], before
+        if sheet.separator == " ":
+            rows = [_under_figures(row, first) for row in rows]
         if sheet.separator == " " and len({len(row) for row in rows}) > 1:
             raise BadInput("its headings do not line up with its columns: save it with tabs or commas between them.")
         names = headings.join_rows([row[:MAX_COLUMNS] for row in rows])
@@ -137,6 +139,14 @@ def _heading_at(sheet: Sheet, start: int, floor: int) -> _Heading | None:
             return None
         return _Heading(start, end, names)
     return None
+
+
+def _under_figures(row: list[str], first: list[str]) -> list[str]:
+    """Between blanks, a row of units has nothing under the columns of words, such as the line."""
+    units = row[0].split() if len(row) == 1 else []
+    if len(units) != count_numbers(first) or any(map(words.without_units, units)):
+        return row
+    return [units.pop(0) if number(cell) is not None else "" for cell in first]
 
 
 def _renames_frequency(row: list[str]) -> bool:
@@ -161,5 +171,8 @@ def _bare_table(sheet: Sheet) -> Table:
             titles = _rows(sheet, sheet.text[: lines[i - 1].start() if names else line.start()])
             block = sheet.block(line.start(), len(sheet.text), 1 + sheet.text.count("\n", 0, line.start()))
             return Table(titles, names[:MAX_COLUMNS], block)
+    rows = (split(line[0], sheet.separator) for line in lines[:50])
+    if any(headings.names_frequency(row[:1]) and count_numbers(row) > 2 for row in rows):
+        raise NoTable("its frequencies run along a row: transpose the table, so that each has a row of its own.")
     begins = f", only text that begins {lines[0][0].strip()[:50]!r}" if lines else ""
     raise NoTable(f"it holds no rows of frequency and level{begins}: export the trace as CSV or ASCII.")

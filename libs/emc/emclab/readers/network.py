@@ -10,23 +10,49 @@ from emclab.errors import BadInput
 from emclab.measurement import TraceInfo
 from emclab.readers.found import Found, Series, only_section
 from emclab.readers.sheet import Sheet
+from emclab.readers.words import frequency_unit_in, word
 
 _OPTIONS = re.compile(
-    r"^[ \t]*#((?:[ \t]*(?:[kmg]?hz|[syzgh]|db|ma|ri|r[ \t]+[\d.e+]+)(?![a-z]))*+)[ \t]*(?:!.*)?$", re.I | re.M
+    r"^[ \t]*#((?:[ \t]*(?:[kmg]?hz|[syzgh]|db|ma|ri|r[ \t]*\d[\d.,e+]*)(?![a-z]))*+)[ \t]*(?:!.*)?$", re.I | re.M
 )
 _MAX_PORTS = 4
+_LINEAR_FORMS = (word("re(al|trc)?"), word("im(ag\\w*|trc)?"), word("lin(ear|mag)?") + r"|\(mag\)|^mag(:|trc)")
 
 
 def read(sheet: Sheet) -> Found | None:
     options = _OPTIONS.search(sheet.text, 0, 100_000)
     # Only comments and keywords come before the option line. A lone # is a comment, unless nine figures follow.
     if options and not re.search(r"^[ \t]*[^\s!\[]", sheet.text[: options.start()], re.M):
-        words = options[1].lower().split()
+        words = re.sub(r"r(?=\d)", "r ", options[1].lower().replace(",", ".")).split()
         if len(words) > 1 or re.search(r"^[ \t]*(\S+[ \t]+){8}\S+[ \t]*$", sheet.text[options.end() :][:2000], re.M):
             return _touchstone(sheet.text, words)
     if re.search(r"^# channel \d+\n# trace \d+\nfrequency,", sheet.head[:300], re.M):
         return _channel(sheet)
+    if re.search(r"^(! ?)?(freq|stimulus).*s[1-4][1-4]", sheet.head, re.M):
+        return _linear_transmission(sheet)
     return None
+
+
+def _linear_transmission(sheet: Sheet) -> Found | None:
+    """S21 in dB, from real and imaginary parts or a linear magnitude. A table in dB is read like any other."""
+    from emclab.readers import layout
+
+    found = Found("network analyser CSV", "calibration")
+    for table in layout.tables(sheet):
+        names = [name.lower() for name in table.names]
+        real, imaginary, size = (
+            [i for i, name in enumerate(names) if "s21" in name and re.search(form, name) and "db" not in name]
+            for form in _LINEAR_FORMS
+        )
+        if len(real) != len(imaginary):
+            raise BadInput("it holds only one part of a complex S21: save it as Log Mag, or as Touchstone.")
+        for columns in [*zip(real, imaginary, strict=True), *zip(size)]:
+            rows = table.block.read(0, columns, frequency_unit=frequency_unit_in(names[0]))
+            if len(columns) == 1 and (rows.levels[0] < 0).any():  # No magnitude is negative, so these are decibels.
+                return None
+            rows.levels[0] = 20 * np.log10(np.linalg.norm(rows.levels, axis=0))
+            found.add(rows, 0, None, "dB", TraceInfo(name="S21"))
+    return found if found.series else None
 
 
 def _channel(sheet: Sheet) -> Found:

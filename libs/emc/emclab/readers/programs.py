@@ -60,6 +60,8 @@ def _to1(sheet: Sheet) -> Found:
         bandwidths=(*bandwidths[:-1], *(replace(last, up_to_hz=None) for last in bandwidths[-1:])),
         conditions=words.conditions_in(notes),
     )
+    if words.unit_in(settings.text("yunit")) in ("dB", "dB/m"):  # A correction keeps the prose of some measurement.
+        found.content, info = "calibration", TraceInfo(name=settings.text("name") or None)
     found.add(rows, 0, settings.text("xunit"), settings.text("yunit"), info)
     found.state(title=settings.text("name"), instrument=settings.text("comment"), date=settings.text("datetime"))
     return found

@@ -2,25 +2,28 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, TraceInfo
+from emclab.names import Text
 from emclab.readers import words
 from emclab.readers.cells import number
 from emclab.readers.found import Found, Series, analyser_bandwidth, only_section, require_count, stray_rows
-from emclab.readers.sheet import Block, Settings, Sheet
+from emclab.readers.sheet import Block, Section, Settings, Sheet
 
 
 def read(sheet: Sheet) -> Found | None:
     if re.search(r"^type,rs_(transducer|limitline)", sheet.head, re.M):
         return _definition(sheet)
-    if re.search(r"^type,.+\n(.*\n){0,3}(version|date|mode),", sheet.head, re.M) and re.search(
-        r"^(values,|scan \d+:|trace[ ,]\d|x-axis,|x-unit,)", sheet.head, re.M
+    # The header, from Type on, is optional.
+    if re.search(r"^(type,.+\n(.*\n){0,3}(version|date|mode),|values,\d)", sheet.head, re.M) and re.search(
+        r"^(scan \d+:|trace[ ,]\d|x-axis,|x-unit,)", sheet.head, re.M
     ):
         return _export(sheet)
-    if re.search(r"^name,.*\n(.*\n){0,4}instrument,", sheet.head, re.M):
+    if re.search(r"^instrument,", sheet.head, re.M) and re.search(r"^(name,sweep|trace mode,)", sheet.head, re.M):
         return _handheld(sheet)
     return None
 
@@ -29,24 +32,29 @@ def _export(sheet: Sheet) -> Found:
     found = Found("R&S ASCII")
     header, scans = Settings(), list[Settings]()
     traces: dict[str, Settings] = {}
-    current, name = header, ""
+    current, name, markers = header, "", False
     for section in sheet.sections():
         declared = None
         for row in section.above:
             key, _, glued = row[0].lower().partition(",")  # The manual prints "Final Detector, QUASIPEAK".
-            if re.fullmatch(r"scan \d+:?", key):
+            if key == "frames":
+                raise BadInput("it is a spectrogram: select the spectrum's window, and export its trace.")
+            if re.fullmatch(r"(scan|range) \d+:?", key):
                 scans.append(current := Settings())
             elif match := re.fullmatch(r"trace ?(\d+)( final)?:?", " ".join(row[:2]).lower().strip()):
                 _require_values(name, current, declared)
                 name = f"Trace {match[1]}{match[2] or ''}"
                 traces[name] = current = Settings()
             elif key == "window":
-                current = header
+                _require_values(name, current, declared)
+                current, name, markers = header, "", "marker" in " ".join(row).lower()
             else:
                 current[key] = [glued.strip()] if glued else row[1:]
                 declared = current.number(key) if key == "values" else declared
                 if key.startswith("transducer"):
                     found.claim_transducers(*row[1:])
+        if markers:  # Their window only repeats points of the traces.
+            continue
         if section.block.sample and (declared is None or "values" not in current):
             raise stray_rows(section.block.first_line)
         if declared is None:
@@ -57,10 +65,12 @@ def _export(sheet: Sheet) -> Found:
             for column, own in _side_by_side(current):
                 own_name = f"Trace in column {column + 1}" if column else name
                 _trace(found, section.block, column, _merged(header, own), own_name, scans)
+            current, name = header, ""  # Settings before the next trace's name are no longer this one's.
     found.state(instrument=header.text("type"), firmware=header.text("version"), date=header.text("date"))
     found.state(mode=header.text("mode"))
     found.claim_offset(header, "level offset")
-    found.video_bandwidth_hz = header.hertz("vbw")
+    narrow = [video for scan in scans if (video := scan.hertz("vbw")) and video < (scan.hertz("rbw") or 0)]
+    found.video_bandwidth_hz = min(narrow, default=header.hertz("vbw"))
     return found
 
 
@@ -87,16 +97,22 @@ def _side_by_side(trace: Settings) -> Iterator[tuple[int, Settings]]:
 
 
 def _bandwidths(settings: Settings, scans: list[Settings]) -> tuple[Bandwidth, ...]:
-    ranges = sorted((scan.hertz("stop") or np.inf, width) for scan in scans if (width := scan.hertz("rbw")))
-    if ranges:
-        return (*(Bandwidth(width, stop) for stop, width in ranges[:-1]), Bandwidth(ranges[-1][1]))
-    return analyser_bandwidth(
-        settings.hertz("rbw"), settings.text("filter type", "filter", "mode").replace("Receiver", "EMI")
-    )
+    usual = "EMI" if settings.text("mode").lower() == "receiver" else ""
+    ranges = [
+        replace(band, up_to_hz=scan.hertz("stop") or np.inf)
+        for scan in [scan for scan in scans if scan.hertz("rbw")] or [settings]
+        for band in analyser_bandwidth(scan.hertz("rbw"), scan.text("filter type", "filter") or usual)
+    ]
+    ranges.sort(key=lambda band: band.up_to_hz or 0)
+    return (*ranges[:-1], *(replace(last, up_to_hz=None) for last in ranges[-1:]))
 
 
 def _trace(found: Found, block: Block, column: int, settings: Settings, name: str, scans: list[Settings]) -> None:
-    detector = settings.text("scan detector", "detector")
+    # The ranges of a sweep list each name their own.
+    listed = {scan.text("detector") for scan in scans} - {""}
+    if len(listed) > 1:
+        raise BadInput("its ranges were measured with different detectors: export each detector's on their own.")
+    detector = settings.text("scan detector", "detector") or "".join(listed)
     # Auto Peak gives each point's highest and lowest level.
     both = "auto" in detector.lower() and any(map(number, block.column(column + 2)))
     both &= [cell.lower() for cell in settings.get("values", ())[1:2]] != ["values"]
@@ -158,31 +174,43 @@ def _definition(sheet: Sheet) -> Found:
 
 def _handheld(sheet: Sheet) -> Found | None:
     first, *others = sheet.sections()
-    settings, heading = first.settings, first.above[-1] if first.above else []
-    if not heading or not heading[0].lower().startswith("freq"):
+    heading = first.above[-1] if first.above else []
+    starts = [i for i, cell in enumerate(heading) if cell.lower().startswith("freq")]
+    if starts[:1] != [0]:
         return None
-    only_section([first, *others])
-    found = Found("R&S FSH")
-    columns = [i for i, cell in enumerate(heading) if i and words.unit_in(cell)]
-    detector = settings.text("trace detector")
-    if not columns or ("auto" not in detector.lower() and len(columns) > 1):
-        return None
-    rows = first.block.read(0, columns, width=len(heading))
+    found, settings = Found("R&S FSH"), first.settings
+    if others and any(key.startswith("timestamp") for key in others[0].settings):
+        found.warnings.append(Text("Its spectrogram was left out.", "スペクトログラムは読み込んでいません。"))
+    else:
+        only_section([first, *others])
+    # Traces lie side by side, each under its own settings.
+    for start, end in zip(starts, [*starts[1:], len(heading)], strict=True):
+        own = Settings([row[start:end] for row in first.above])
+        columns = [i for i in range(start + 1, end) if words.unit_in(heading[i])]
+        if not columns or ("auto" not in own.text("trace detector").lower() and len(columns) > 1):
+            return None
+        _handheld_trace(found, first, start, columns, own)
+    found.state(instrument=settings.text("instrument"), date=f"{settings.text('date')} {settings.text('time')}")
+    found.video_bandwidth_hz = settings.hertz("vbw")
+    return found
+
+
+def _handheld_trace(found: Found, section: Section, frequency: int, columns: list[int], settings: Settings) -> None:
+    heading = section.above[-1]
+    rows = section.block.read(frequency, columns, width=len(heading))
     rows.levels[0] = np.fmax.reduce(rows.levels)
     centre, span = settings.hertz("center frequency"), settings.hertz("span")
     # It declares no count, but its last point lies on the end of the span.
-    in_hertz = words.frequency_unit_in(heading[0]) == "Hz"
+    in_hertz = words.frequency_unit_in(heading[frequency]) == "Hz"
     if centre and span and in_hertz and 0 < len(rows.frequency) < 631 and rows.frequency.max() < centre + 0.499 * span:
         raise BadInput("its rows end before its span does, so it is cut off: export or copy it again.")
     receiver = "receiver" in settings.text("instrument mode").lower()
+    detector, mode = settings.text("trace detector"), settings.text("trace mode")
     info = TraceInfo(
-        detector=words.instrument_detector(detector, settings.text("trace mode"), analyser=not receiver),
+        detector=words.instrument_detector(detector, mode, analyser=not receiver),
         swept=not receiver,
         bandwidths=analyser_bandwidth(settings.hertz("rbw", "cispr bandwidth")),
     )
-    found.add(rows, 0, heading[0], heading[columns[0]], info)
-    found.state(instrument=settings.text("instrument"), date=f"{settings.text('date')} {settings.text('time')}")
+    found.add(rows, 0, heading[frequency], heading[columns[0]], info)
     found.claim_transducers(settings.text("primary transducer"), settings.text("secondary transducer"))
     found.claim_offset(settings, "ref offset")
-    found.video_bandwidth_hz = settings.hertz("vbw")
-    return found

@@ -154,7 +154,7 @@ class _RowReader:
                 self._pass_over(line, row, line_number)
                 self.notes.append((index, " ".join(filter(None, row))))
                 continue
-            if count_numbers(row[self.width :]) or (self.separator == " " and found <= max(self.wanted)):
+            if _spills(row[self.width :]) or (self.separator == " " and found <= max(self.wanted)):
                 raise BadInput(
                     f"line {line_number} ({_short(line)}) does not fit the table's {self.width} columns: "
                     "mend the row, or save the table with another separator."
@@ -192,8 +192,15 @@ class _RowReader:
             return
         has_levels = count_numbers([row[i] for i in self.wanted[1:]])
         split_otherwise = not re.search(r"[^-+\d.,;eE\s]", line) and len(re.findall(r"[^\s,;]+", line)) > 1
+        split_otherwise &= count_numbers(row) < sum(map(bool, row))  # A table beside this one may be longer.
         if split_otherwise or (has_levels and not any(map(words.SUMMARY.fullmatch, row))):
             raise BadInput(f"line {line_number} ({_short(line)}) has no readable frequency: mend or delete the row.")
+
+
+def _spills(beyond: list[str]) -> bool:
+    """Whether the cells past a table's last column hold a number that is not part of a note, set apart from it."""
+    note = not any(beyond[:1]) and quantity(next(filter(None, beyond), "")) is None
+    return not note and count_numbers(beyond) > 0
 
 
 def _short(text: str) -> str:

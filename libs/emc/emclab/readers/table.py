@@ -3,15 +3,17 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, TraceInfo
-from emclab.names import Conditions, Text
+from emclab.names import Conditions
 from emclab.readers import headings, layout, words
-from emclab.readers.cells import count_numbers, number, quantity
-from emclab.readers.found import Content, Found, Series, combine, require_count
+from emclab.readers.cells import number, quantity
+from emclab.readers.columns import choose, describe_columns
+from emclab.readers.found import MAX_FINALS, Content, Found, NoTable, Series, combine, require_count
 from emclab.readers.headings import Column, Role
 from emclab.readers.layout import Table
 from emclab.readers.sheet import Block, Rows, Settings, Sheet
@@ -19,7 +21,6 @@ from emclab.units import HERTZ
 
 _LABELS: tuple[Role, ...] = ("detector", "line", "polarisation", "bandwidth", "overload", "height", "azimuth")
 _FINALS = r"final[ _]?(result|meas|data|list)|^finals?$|最終測定"
-_MAX_FINALS = 500
 
 
 def read(sheet: Sheet) -> Found:
@@ -64,21 +65,23 @@ def _joined(series: list[Series]) -> list[Series]:
 
 
 def read_table(table: Table) -> Found:
-    found, columns = Found("table"), _columns(table)
-    content, chosen = _choose(found, columns, table.block)
+    found, columns = Found("table"), describe_columns(table)
+    content, chosen = choose(found, columns, table.block)
     frequencies = [column for column in columns if column.role == "frequency"]
     if not chosen or not frequencies:
         names = ", ".join(repr(column.name[:40]) for column in columns[:8] if column.name)
-        raise BadInput(
+        # With no word of frequency or level, it is some other list, such as that of the instruments.
+        other = table.names and not any(c.unit or c.detector or c.says(headings.FREQUENCY) for c in columns)
+        raise (NoTable if other else BadInput)(
             f"no column of levels was found beside the frequency, among {names or 'its columns'}: "
             "head the columns like Frequency (MHz) and QP (dBuV)."
         )
     settings = _settings(table.titles)
-    labels = {column.role: column for column in reversed(columns) if column.role in _LABELS}
     # Traces may lie side by side, each with its own frequencies.
     owners = [next((f for f in reversed(frequencies) if f.index < c.index), frequencies[0]) for c in chosen]
     for frequency in dict.fromkeys(owners):
         own = [column for column, owner in zip(chosen, owners, strict=True) if owner is frequency]
+        labels = _labels(columns, frequencies, frequency)
         rows = table.block.read(
             frequency.index,
             [column.index for column in own],
@@ -92,46 +95,36 @@ def read_table(table: Table) -> Found:
         if declared and declared > len(rows.frequency):
             require_count(rows, declared)
         texts = dict(zip(labels, rows.labels, strict=True))
+        for role in ("detector", "line", "polarisation"):
+            if role in labels and labels[role].index < frequency.index:  # A cell on the left is merged downwards.
+                texts[role] = list(accumulate(texts[role], _filled))
+        above = [row[frequency.index] for row in table.titles[-1:] if len(frequencies) > 1 and row[frequency.index :]]
         for i, column in enumerate(own):
             typed = words.unit_in(rows.units.get(column.index, "") or _unit_beside(table.block, column))
             if typed and column.unit and typed != column.unit and "dB" not in (typed, column.unit):
                 raise BadInput(f"the column {column.name!r} holds values in {typed}: mend its heading or its cells.")
             unit = column.unit or typed or words.unit_in(settings.text("unit", "units", "level unit", "y-unit", "単位"))
             if len(rows.frequency):
-                whole = found.add(rows, i, None, unit, _info(column, table, rows, i, content))
+                info = _info(column, table, rows, i, content)
+                info = replace(info, conditions=words.conditions_in("".join(above)) | info.conditions)
+                whole = found.add(rows, i, None, unit, info)
                 found.series[-1:] = _grouped(_placed(whole, texts, labels), rows, texts, labels)
     found.content = content
     return found
 
 
-def _columns(table: Table) -> list[Column]:
-    block = table.block
-    columns = [headings.describe(i, name) for i, name in enumerate(table.names or [""] * block.width)]
-    for i, column in enumerate(columns):
-        cells = block.column(i)
-        if column.role in ("unknown", "other") and cells and not count_numbers(cells):
-            # A column of words, whatever its heading ("Remark", "Type"), may name each row's detector.
-            named = all(words.detector_in(cell) and len(cell) < 12 for cell in set(cells))
-            role: Role = "detector" if named and not any(other.detector for other in columns) else "other"
-            columns[i] = replace(column, role=role)
-        elif column.role == "level" and cells and not count_numbers(cells) and not (column.unit or column.detector):
-            columns[i] = replace(column, role="other")  # "Result" may hold PASS.
-        elif column.role == "line" and count_numbers(cells):
-            columns[i] = replace(column, role="other")  # "Phase" may hold degrees.
-    if not any(column.role == "frequency" for column in columns):
-        numeric = [c for c in columns if c.role == "unknown" and count_numbers(block.column(c.index))]
-        if len(numeric) > 2 and _counts_rows(block.column(numeric[0].index)):
-            raise BadInput(
-                "its first column may hold row numbers or frequencies: head the columns, like Frequency (MHz)."
-            )
-        if numeric:
-            columns[numeric[0].index] = replace(numeric[0], role="frequency")
-    return columns
+def _filled(above: str, cell: str) -> str:
+    return cell or above
 
 
-def _counts_rows(cells: list[str]) -> bool:
-    first = cells[:20]
-    return len(first) > 1 and any(first == [str(start + i) for i in range(len(first))] for start in (0, 1))
+def _labels(columns: list[Column], frequencies: list[Column], frequency: Column) -> dict[Role, Column]:
+    """The columns that describe these frequencies' rows. Tables side by side share one, or each has its own."""
+    alike = {role: [column for column in columns if column.role == role] for role in _LABELS}
+    return {
+        role: found[frequencies.index(frequency) if len(found) == len(frequencies) else 0]
+        for role, found in alike.items()
+        if found
+    }
 
 
 def _unit_beside(block: Block, column: Column) -> str:
@@ -143,73 +136,6 @@ def _unit_beside(block: Block, column: Column) -> str:
             f"the unit beside {column.name or 'a column'} changes from row to row: keep one unit to a column."
         )
     return min(cells) if cells and all(is_unit) else ""
-
-
-def _choose(found: Found, columns: list[Column], block: Block) -> tuple[Content, list[Column]]:
-    """The columns that are the table's subject. Limits, margins and factors beside readings are not."""
-    by_role: defaultdict[Role, list[Column]] = defaultdict(list)
-    for column in columns:
-        by_role[column.role].append(column)
-    first = by_role["frequency"][0].index if by_role["frequency"] else 0
-    unknown = [c for c in by_role["unknown"] if count_numbers(block.column(c.index)) and (c.name or c.index > first)]
-    levels = by_role["level"]
-    if any(column.unit and column.unit != "dB" for column in levels):
-        # Beside a detector's level, a column of its name in plain dB is its margin.
-        measured = {None, *(column.detector for column in levels if column.unit not in (None, "dB"))}
-        levels = [
-            column
-            for column in levels
-            if column.unit not in (None, "dB")
-            or column.detector not in measured
-            or (column.detector and not column.unit)
-        ]
-    if by_role["factor"] and not any(c.detector or c.unit not in (None, "dB") or c.says(headings.RAW) for c in levels):
-        return "calibration", sorted(by_role["factor"] + levels, key=lambda column: column.index)
-    if not levels:
-        if unknown:
-            named = [column for column in unknown if column.unit] or [column for column in unknown if column.name]
-            return "table", named or unknown
-        return "limit", by_role["limit"]
-    if unknown:
-        names = ", ".join(column.name or f"#{column.index + 1}" for column in unknown)
-        found.warnings.append(
-            Text(
-                f"Columns that name no level were left out: {names}.",
-                f"レベルを示さない列は読み込んでいません: {names}。",
-            )
-        )
-    corrected = _corrected(found, levels, by_role["factor"])
-    return "readings" if any(c.detector or c.unit not in (None, "dB") for c in levels) else "table", corrected
-
-
-def _corrected(found: Found, levels: list[Column], factors: list[Column]) -> list[Column]:
-    """Where a report gives a meter's reading, its factors and the result, the result is the level."""
-    raw = [column for column in levels if column.says(headings.RAW)]
-    results = [column for column in levels if column.says(headings.RESULT) and column not in raw]
-    if results and not raw and factors:
-        raw = [column for column in levels if column not in results and not column.says(words.AMBIENT)]
-    rest = [column for column in levels if column not in raw]
-    named = [column.name for column in factors]
-    if not raw or not rest:
-        if raw and factors:
-            found.warnings.append(
-                Text(
-                    f"The column {', '.join(named)} was not applied: give it with --antenna, --amn or --loss.",
-                    f"列 {', '.join(named)} は未適用です。--antenna、--amn、--loss で指定してください。",
-                )
-            )
-        else:
-            found.claimed_corrections += named
-        return levels
-    if len(raw) == len(rest):
-        rest = [replace(c, detector=c.detector or r.detector) for r, c in zip(raw, rest, strict=True)]
-    if lost := {column.detector for column in raw} - {column.detector for column in rest} - {None}:
-        raise BadInput(
-            f"it has corrected levels, but for {', '.join(sorted(map(str, lost)))} only a meter's readings: "
-            "give every detector's result, or delete the other columns."
-        )
-    found.claimed_corrections += named or [f"those between {raw[0].name} and {rest[0].name}"]
-    return rest
 
 
 def _info(column: Column, table: Table, rows: Rows, i: int, content: Content) -> TraceInfo:
@@ -224,13 +150,14 @@ def _info(column: Column, table: Table, rows: Rows, i: int, content: Content) ->
     stated = column.detector or words.detector_in(
         settings.text("detector", "trace detector", "検波", "検波器", "検波方式")
     )
+    stated = stated or words.detector_titled("".join(titles[-1:]))
     # A video bandwidth or a trace mode shows that an analyser wrote the file.
     mode = settings.text("trace mode", "trace type")
     analyser = bool(mode or settings.text("vbw")) and not column.detector
     named = settings.text("detector", "trace detector") if analyser else ""
     return TraceInfo(
         detector=words.instrument_detector(named, mode, analyser=True) or stated,
-        kind="finals" if (sparse or listed) and filled[i] <= _MAX_FINALS else "scan",
+        kind="finals" if (sparse or listed) and filled[i] <= MAX_FINALS else "scan",
         bandwidths=(Bandwidth(width_hz),) if width_hz and width_hz >= 200 else (),
         name=column.name or None,
         conditions=words.conditions_in(" ".join(titles[-8:])) | words.conditions_in(column.name, heading=True),

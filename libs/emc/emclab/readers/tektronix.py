@@ -1,6 +1,7 @@
 """Tektronix SignalVu: a spectrum, or an EMC-EMI scan with its table of spots."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, TraceInfo
 from emclab.readers import words
 from emclab.readers.found import Found, analyser_bandwidth, require_count, stray_rows
-from emclab.readers.sheet import Section, Settings, Sheet
+from emclab.readers.sheet import Block, Rows, Section, Settings, Sheet
 
 
 def read(sheet: Sheet) -> Found | None:
     if "[global parameters]\n" not in sheet.head[:400]:
         return None
+    if sheet.separator == ",":  # A row that holds only a level is still a row of numbers.
+        sheet = replace(sheet, text=re.sub(r"(?m)^(-?\d[-+.\deE]*)$", r"\1,", sheet.text))
     found, sections = Found("Tektronix SignalVu"), list(sheet.sections())
     header = [row for section in sections for row in section.above]
     bandwidths = _bandwidths(Settings(header))
@@ -60,8 +63,7 @@ def _trace(found: Found, section: Section, header: list[list[str]], bandwidths: 
     if not own or len(own[0]) < 3 or not section.block.sample:
         raise BadInput("a trace ends before its rows, so the file is cut off: export or copy it again.")
     name, unit, settings = own[0][0], own[0][2], Settings(own)
-    # A spectrum has the level first; an EMC-EMI scan, which names its x unit, the frequency.
-    rows = section.block.read(0, [1]) if "xunits" in settings else section.block.read(1, [0])
+    rows = _rows(section.block, settings)
     require_count(rows, settings.number("numberpoints"))
     # A marker's row names its trace too, but with a level.
     parameters = _following([row for row in header if row[0] != name or not any(row[1:])], name)
@@ -76,6 +78,15 @@ def _trace(found: Found, section: Section, header: list[list[str]], bandwidths: 
         detector = "trace-math"
     info = TraceInfo(detector=detector, swept=True, bandwidths=bandwidths, name=name, ambient=ambient)
     found.add(rows, 0, settings.text("xunits") or settings.text("xstart", index=1) or "Hz", unit, info)
+
+
+def _rows(block: Block, settings: Settings) -> Rows:
+    """A spectrum has the level first, or alone; an EMC-EMI scan, which names its x unit, has the frequency first."""
+    start, stop = settings.number("xstart"), settings.number("xstop")
+    if block.width == 1 and start is not None and stop is not None and "numberpoints" in settings:
+        rows = block.read(0, [0])
+        return replace(rows, frequency=np.linspace(start, stop, len(rows.frequency)))
+    return block.read(0, [1]) if "xunits" in settings else block.read(1, [0])
 
 
 def _spots(found: Found, section: Section, header: list[list[str]], bandwidths: tuple[Bandwidth, ...]) -> None:

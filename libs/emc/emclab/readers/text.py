@@ -21,8 +21,11 @@ _TRADE_WORDS = re.compile(
 )
 
 
-def decode(data: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32, or a Japanese, Chinese or Windows code page."""
+def decode(data: bytes, *, guess: bool = True) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32, or a Japanese, Chinese or Windows code page.
+
+    A guess at the code page may garble names, though never figures. Where names matter, it is refused instead.
+    """
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
@@ -36,12 +39,23 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         start = data.rfind(b"\n", 0, error.start) + 1
     sample = data[start : start + 20_000]
-    return data.decode(_code_page(sample), "replace")
+    page, proven = ("utf-8", False) if _mostly_utf8(data[:200_000]) else _code_page(sample)
+    if not proven and not guess:
+        line = data.count(b"\n", 0, start) + 1
+        raise BadInput(f"The file's encoding cannot be told from its text (line {line}): save it as UTF-8.")
+    return data.decode(page or _likeliest(sample), "replace")
 
 
-def _code_page(sample: bytes) -> str:
+def _mostly_utf8(data: bytes) -> bool:
+    """A stray byte, pasted in from elsewhere, must not garble the rest."""
+    others = re.findall(r"[^\x00-\x7f]", data.decode(errors="replace"))
+    return len(others) > 3 * others.count("\ufffd")
+
+
+def _code_page(sample: bytes) -> tuple[str | None, bool]:
+    """The code page that the text points to, and whether it rules out the others."""
     if not re.search(rb"[\x80-\xff]{2}|[\x81-\x9f]", sample):
-        return "cp1252"  # Accents and µ stand alone among ASCII letters.
+        return "cp1252", True  # Accents and µ stand alone among ASCII letters.
     readings = {}
     for encoding in _CODE_PAGES:
         try:
@@ -49,14 +63,21 @@ def _code_page(sample: bytes) -> str:
         except UnicodeDecodeError:
             continue
     words = {encoding: len(_TRADE_WORDS.findall(text)) for encoding, text in readings.items()}
-    if any(words.values()):
-        return max(words, key=words.__getitem__)
+    if most := max(words.values(), default=0):
+        return max(words, key=words.__getitem__), list(words.values()).count(most) == 1
+    if re.search(rb"dB\(?\xb5[VA]", sample):  # A two-byte code page would swallow the V.
+        return "cp1251" if re.search(rb"[\xc0-\xff]{3}", sample) else "cp1252", True
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x83\x88-\x90\x98\x9d]", sample):
-        return "cp1252"
+        return "cp1252", not re.search(rb"(?<![A-Za-z])[\xa1-\xff]{2}(?![A-Za-z])", sample)
     for encoding in ("cp932", "euc_jp"):
         # Text in another code page comes out as half-width kana and private characters.
         if encoding in readings and not re.search("[\uff61-\uff9f\ue000-\uf8ff\x80]", readings[encoding]):
-            return encoding
+            # Chinese, Korean and Russian come out as kanji too, but never as kana, nor from these bytes.
+            return encoding, bool(re.search("[ぁ-ヶ]", readings[encoding]) or re.search(rb"[\x81-\x9f]", sample))
+    return None, False
+
+
+def _likeliest(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "cp1250", "cp1252"]).best()

@@ -87,15 +87,16 @@ def _hertz(found: Found, series: Series, options: ReadOptions, covering_hz: Band
     label = stated or options.frequency_unit
     cause = f"cannot be in {label}" if label else "have no unit"
     if covering_hz is None:
-        raise BadInput(f"its frequencies ({low:g} to {high:g}) {cause}: give the unit with --frequency-unit.")
+        raise BadInput(f"its frequencies ({low:.12g} to {high:.12g}) {cause}: give the unit with --frequency-unit.")
     possible = [unit for unit in ("Hz", "kHz", "MHz", "GHz") if high * HERTZ[unit.lower()] <= _HIGHEST_GUESS_HZ]
     spans = {unit: (round(low * HERTZ[unit.lower()], 3), round(high * HERTZ[unit.lower()], 3)) for unit in possible}
     fitting = [unit for unit, span in spans.items() if span[0] <= covering_hz[0] and covering_hz[1] <= span[1]]
     fitting = fitting or [unit for unit, span in spans.items() if span[0] < covering_hz[1] and covering_hz[0] < span[1]]
     if len(fitting) != 1:
+        fit = " and ".join(fitting) or "none"
         raise BadInput(
-            f"its frequencies ({low:g} to {high:g}) {cause}, and {' and '.join(fitting) or 'none'} would fit "
-            "the measured range: name the unit in the heading, or after the file, as in FILE,frequency-unit=MHz."
+            f"its frequencies ({low:.12g} to {high:.12g}) {cause}, and {fit} would fit the measured range: "
+            "name the unit in the heading, or after the file, as in FILE,frequency-unit=MHz."
         )
     found.warnings.append(
         Text(

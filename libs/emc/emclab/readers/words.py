@@ -73,7 +73,7 @@ _DETECTORS = {
     "qp": word(r"(?:cispr)?(?:quasi|q)[-. ]*(?:peak|pk|p)d?|quasi|quasi-?spitze\w*")
     + "|準尖頭|準せん頭|準ピーク|[准準]峰|quasi-crête",
     "av": word(rf"(?:cispr|emi|c|e)?[- ]?{_AVERAGE}|mittelwert|moyenne") + "|平均|アベレージ",
-    "pk": word(r"(?:max(?:imum)?|pos(?:itive)?|plus|auto|cispr)?[-. ]*(?:peak|pk)|positive|spitze\w*|crête")
+    "pk": word(r"(?:max(?:imum)?|pos(?:itive)?|plus|auto|cispr)?[-. ]*(?:peak|pk)|positive|^pos$|spitze\w*|crête")
     + "|尖頭|せん頭|ピーク|峰值",
     "rms": word("rms") + "|実効値",
     "sample": "^sample$|sample det",
@@ -90,6 +90,13 @@ def detector_in(text: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def detector_titled(title: str) -> str | None:
+    """The detector of a title or a sheet's name that says nothing else: a "peak list" may hold any detector's."""
+    rest = re.sub(word("finals?|results?|detector|scan") + "|値|検波|測定|結果|最終", "", without_units(title)).strip()
+    detector = detector_in(rest) if re.fullmatch(r"((quasi|max|cispr)[- ]?)?[^\s\d]{2,8}", rest) else None
+    return detector if detector in ("pk", "qp", "av") else None  # A sheet named Sample or Normal means no detector.
+
+
 def instrument_detector(name: str, trace_mode: str = "", *, analyser: bool) -> str | None:
     """What a trace really shows. Only a CISPR detector, written afresh or held at its maximum, may prove a pass."""
     mode = fold(trace_mode)
@@ -99,7 +106,7 @@ def instrument_detector(name: str, trace_mode: str = "", *, analyser: bool) -> s
         return "trace-average"
     detector = detector_in(name) or re.sub(r"[^a-z]+", "-", fold(name)).strip("-") or None
     # An analyser's plain "average" is of power or of the logarithm, and reads pulses too low.
-    if detector == "av" and analyser and not re.search("emi|cispr|^[ce]av", fold(name)):
+    if detector == "av" and analyser and not re.search("emi|cispr|^[ce]-?av", fold(name)):
         return "analyser-average"
     return detector
 
@@ -120,8 +127,9 @@ def polarisation_named(text: str) -> str | None:
 def conditions_in(text: str, *, heading: bool = False) -> Conditions:
     """The line or polarisation that a title names. In a column's heading a letter is enough."""
     folded = without_units(text)
-    before = "" if heading else r"(?:line|phase|ライン|相)[ =]*"
-    lines = {_LINES[name] for name in re.findall(rf"(?<![a-z]){before}(l[123]?|n|neutral|live)(?![a-z\d])", folded)}
+    name, noun = r"(l[123]?|n|neutral|live)(?![a-zà-ÿ\d])", "(?:line|phase|ライン|相)"
+    named = re.findall(rf"(?<![a-zà-ÿ])(?:{'' if heading else noun}[ =]*{name}|{name}[- ]?{noun})", folded)
+    lines = {_LINES[after or before] for after, before in named}
     if not heading and len(re.findall(word("l[123]?|n|neutral|live"), folded)) > 1:
         lines = set()  # "Line L and N"
     spelt_out = " ".join(re.findall("horizontal|verti[ck]al|水平|垂直", folded))
