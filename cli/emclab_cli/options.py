@@ -9,7 +9,7 @@ from emclab.gathering import parse_link as parse_link
 from emclab.gathering import read_options as read_options
 
 _FILES = "Readings"
-_CHAIN = "Measuring chain (X: a file or a constant such as 10dB, then perhaps ,band=30MHz:1GHz or ,column=3m)"
+_CHAIN = "Measuring chain (X: FILE or 10dB, then [,band=30MHz:1GHz][,column=3m])"
 
 
 def _option(name: str, metavar: str | None, text: str, panel: str) -> object:

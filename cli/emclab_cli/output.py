@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -63,7 +64,10 @@ def exit_with(verdict: str) -> NoReturn:
     raise typer.Exit(EXIT_STATUS[verdict])
 
 
-def write_file(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes, suffix: str | None = None) -> None:
+    """An option whose value is left out takes the next word, often a scan. So only a `suffix` file is replaced."""
+    if suffix and path.suffix.lower() != suffix and os.path.isfile(path):
+        raise BadInput(f"{path} exists and is no {suffix} file, so it is left as it is: name another file to write.")
     try:
         path.write_bytes(content)
     except OSError as error:

@@ -107,7 +107,7 @@ def command(
     if pdf:
         from emclab_reporting.reports.short import short_pdf
 
-        write_file(pdf, short_pdf(limit_set, setup, loaded, result, files, lang))
+        write_file(pdf, short_pdf(limit_set, setup, loaded, result, files, lang), ".pdf")
     if as_json:
         print_json({key: value for key, value in vars(result).items() if key != "bands"})
     else:

@@ -14,6 +14,8 @@ from emclab.units import format_band, format_frequency, format_unit
 from emclab_cli import options
 from emclab_cli.output import AsJson, print_json, print_table
 
+_CONTENTS = {"readings": "readings", "calibration": "a calibration", "limit": "a limit line"}
+
 
 def command(
     file: Annotated[Path, typer.Argument(help="A trace, list of finals, calibration table or limit line.")],
@@ -58,7 +60,8 @@ def _as_object(trace: Trace) -> dict[str, object]:
 
 
 def _show(found: InstrumentFile) -> None:
-    facts = {"format": found.family, **found.stated, "already applied": "; ".join(found.claimed_corrections)}
+    facts = {"format": found.family, "holds": _CONTENTS.get(found.content, ""), **found.stated}
+    facts["already applied"] = "; ".join(found.claimed_corrections)
     for key, value in facts.items():
         if value:
             print(f"{key.capitalize():16} {''.join(filter(str.isprintable, value))}")

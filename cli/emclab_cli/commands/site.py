@@ -49,7 +49,7 @@ def amn(
     Example: emclab site amn line-l.csv line-n.s1p
     """
     how = options.read_options(frequency_unit, level_unit, detector, decimal_mark)
-    _finish(site.check_amn(_traces(files, how)), "Mains network", plot, record, as_json)
+    _finish(site.check_amn(_traces(files, how, "ohm")), "Mains network", plot, record, as_json)
 
 
 @command.command()
@@ -155,12 +155,14 @@ def far_field(
     _finish(site.check_far_field(distance, horn, unit_size), "Far field", plot, record, as_json)
 
 
-def _traces(texts: list[str] | None, how: ReadOptions) -> list[Trace]:
+def _traces(texts: list[str] | None, how: ReadOptions, unit: str | None = None) -> list[Trace]:
+    """Where a file has columns in `unit`, its others are left out: a certificate lists several quantities."""
     submission, files = options.gather(texts)
     traces: list[Trace] = []
     for readings in submission.readings:
         file = read(files[readings.file], how, name=readings.file)
-        traces += [pick_column(file, readings.file, readings.column)] if readings.column else file.traces
+        fitting = [trace for trace in file.traces if unit and trace.info.unit == unit] or file.traces
+        traces += [pick_column(file, readings.file, readings.column)] if readings.column else fitting
         for warning in file.warnings:
             typer.echo(f"Note: {warning}", err=True)
     return traces
@@ -194,7 +196,7 @@ def _finish(check: site.SiteCheck, title: str, plot: Path | None, record: Path |
 
         write_file(plot, plot_site_check(check, title=title, format=plot.suffix[1:].lower()))
     if record:
-        write_file(record, json.dumps(dataclasses.asdict(check)).encode())
+        write_file(record, json.dumps(dataclasses.asdict(check)).encode(), ".json")
     if as_json:
         print_json(check)
         exit_with(check.verdict)

@@ -29,12 +29,14 @@ def parse_document(data: bytes, max_bytes: int = MAX_BYTES) -> dict[str, object]
 
     if len(data) > max_bytes:
         raise BadInput(f"The file is larger than {max_bytes // 1_000_000} MB: check that it is the right one.")
-    text = decode(data).replace("\r\n", "\n").replace("\r", "\n").strip("\x1a")
-    language = "JSON" if text.lstrip().startswith("{") else "TOML"
+    text = decode(data, guess=False).replace("\r\n", "\n").replace("\r", "\n").strip("\x1a")
+    language = "JSON" if text.lstrip().startswith(("{", "//", "/*")) else "TOML"
     try:
         document = json.loads(text, object_pairs_hook=_each_key_once) if language == "JSON" else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise BadInput(f"The file is not valid {language} ({error}): correct it there.") from error
+        lookalike = any(character in text for character in "\xa0\u3000“”＝")
+        hint = ", with plain blanks, quotes and signs, not typographic or full-width ones" if lookalike else ""
+        raise BadInput(f"The file is not valid {language} ({error}): correct it there{hint}.") from error
     return dict(document)
 
 
@@ -85,9 +87,7 @@ def _convert(hint: Any, value: object, key: str, where: str) -> object:
     if dataclasses.is_dataclass(hint) and isinstance(hint, type):
         return build(hint, value, where)
     if origin is Literal:
-        if value not in arguments:
-            raise BadInput(f"{where} cannot be {_shown(value)}: {suggest(value, arguments)}")
-        return value
+        return value if value in arguments else _spelt_otherwise(value, arguments, where)
     if isinstance(value, str) and key.endswith("_hz") and hint in (float, tuple[float, float]):
         return _frequency(value, where) if hint is float else parse_band(value)
     if origin is tuple:
@@ -105,9 +105,21 @@ def _convert(hint: Any, value: object, key: str, where: str) -> object:
         if not -math.inf < value < math.inf or abs(value) > 1e15:
             raise BadInput(f"{where} is {_shown(value)}: write an ordinary number.")
         return float(value)
+    if hint is int and isinstance(value, float) and value.is_integer() and abs(value) <= 1e15:
+        return int(value)  # Programs that export JSON write 54.0.
     if type(value) is not hint:
         raise BadInput(f"{where} is {_shown(value)}: write {_WANTED[hint]}.")
     return value
+
+
+def _spelt_otherwise(value: object, choices: tuple[str, ...], where: str) -> str:
+    """TV for tv, or dBµV for dBuV."""
+    from emclab.readers.words import fold
+
+    for choice in choices:
+        if isinstance(value, str) and fold(value) == fold(str(choice)):
+            return choice
+    raise BadInput(f"{where} cannot be {_shown(value)}: {suggest(value, choices)}")
 
 
 def _sequence(hints: tuple[Any, ...], value: object, key: str, where: str) -> tuple[object, ...]:

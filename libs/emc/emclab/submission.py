@@ -9,6 +9,7 @@ from emclab.measurement import Measurement, Method, Trace
 from emclab.names import Band, Text, format_conditions
 from emclab.readers import InstrumentFile, ReadOptions, read
 from emclab.readers.calibration import Link, list_columns, load_link, pick_column
+from emclab.readers.found import MAX_FINALS
 from emclab.units import format_frequency
 
 __all__ = ["Link", "Loaded", "ReadOptions", "Readings", "Submission", "load_link", "load_submission"]
@@ -124,6 +125,13 @@ def _as_reading(trace: Trace, readings: Readings, file: InstrumentFile, warnings
             Text(
                 f"{name}: a video bandwidth of {video} behind {width} lowers peaks, so the trace proves no pass.",
                 f"{name}: RBW {width} に対し VBW が {video} と狭いため、合格の根拠にできません。",
+            )
+        )
+    if readings.role == "finals" and info.kind == "scan" and len(trace.level) > MAX_FINALS:
+        warnings.append(
+            Text(
+                f"{name} is given as finals but is as long as a scan. Finals cover no range: are the files swapped?",
+                f"{name} は最終測定値として指定されていますが、点数がスキャン並みです。取り違えを確認してください。",
             )
         )
     if readings.role == "finals" or (readings.role == "ambient" and len(trace.level) < _SHORTEST_AMBIENT_SCAN):
