@@ -312,7 +312,7 @@ def chamber(lab, tmp_path):
     with serve(simulated) as config:
         (tmp_path / "chamber.toml").write_text(replace(config, mains_network=None).to_toml())
         settings = {"chamber": "DASH", "chamber_file": tmp_path / "chamber.toml"}
-        margins = json.dumps({"*": 5})
+        margins = json.dumps({"*": 25})  # So quiet that not even its peaks reach a limit.
         with Served("gateway", tmp_path, SimpleNamespace(url=lab.nats_url), simulated_margins_db=margins, **settings):
             yield simulated
     lab.http.delete("/v1/chambers/DASH")
@@ -357,7 +357,7 @@ def test_an_operator_books_a_job_and_watches_it_being_measured(visit, lab, chamb
     press(page, "Pause")
     chamber.clock.speed = None  # The rest need not take real time.
     expect(page.locator("#actions")).to_contain_text("Paused")
-    expect(card(page, "Worst margins")).to_contain_text(re.compile("So far.*Margin is limit minus level"))
+    expect(card(page, "Worst margins")).to_contain_text(re.compile("So far.*Pass.*Margin is limit minus level"))
     press(page, "Resume")
     expect(page.locator(".prompt")).to_contain_text("line N")
     expect(page.locator(".area .limit")).to_have_count(2)

@@ -114,10 +114,14 @@ def setup_for(revision: Revision, start: RunStart) -> Setup:
 
 
 async def judge_runs(
-    reader: Reader, revision: Revision, runs: Mapping[str, Standing], decided: Sequence[Decision]
+    reader: Reader, revision: Revision, runs: Mapping[str, Standing], decided: Sequence[Decision], so_far: bool = False
 ) -> Result:
     setup = setup_for(revision, await known_start(reader, list(runs)[-1]))
     counting = await stored_runs(reader, [run for run in runs if runs[run] == "counts"])
+    if so_far:  # For margins only, never for a verdict: a run that is not whole lists nothing under the limit.
+        counting = [
+            dataclasses.replace(r, summary=r.summary.model_copy(update={"state": "completed"})) for r in counting
+        ]
     result = await asyncio.to_thread(_judge, revision, setup, counting, decided)
     arriving = [run for run in runs if runs[run] == "arriving"]
     return _withheld(result, [Text(f"Run {run} is still arriving.", f"測定 {run} を受信中です。") for run in arriving])

@@ -177,7 +177,7 @@ async def get_run_margins(service: This, run: str) -> tuple[Emission, ...]:
         _, decided = await runs_and_decisions(reader, summary.result_id)
         revision = await revision_for(reader, summary.product_id, run)
         rulings = [decision for decision in decided if decision.kind != "void"]
-        return (await judge_runs(reader, revision, {run: "counts"}, rulings)).emissions
+        return (await judge_runs(reader, revision, {run: "counts"}, rulings, summary.state == "arriving")).emissions
 
 
 @router.get("/v1/runs/{run}/readings")
