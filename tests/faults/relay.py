@@ -1,15 +1,16 @@
 """The cable between a chamber and the broker, on loopback."""
 
+import math
 import socket
 import threading
 from contextlib import suppress
 
 
 class Relay:
-    """Passes each connection to the first of the ports that takes it."""
+    """Passes each connection to the first of the ports that takes it, and breaks it after so many bytes."""
 
-    def __init__(self, ports):
-        self._ports, self._ends = ports, []
+    def __init__(self, ports, breaks_after_bytes=math.inf):
+        self._ports, self._ends, self._breaks_after_bytes = ports, [], breaks_after_bytes
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._whole = threading.Event()
@@ -45,10 +46,12 @@ class Relay:
                     near.close()
 
     def _carry(self, source, sink):
+        carried_bytes = 0
         with suppress(OSError):
-            while data := source.recv(65536):
+            while carried_bytes < self._breaks_after_bytes and (data := source.recv(65536)):
                 self._whole.wait()
                 sink.sendall(data)
+                carried_bytes += len(data)
         self._whole.wait()
         _hang_up(sink)
 
