@@ -47,15 +47,7 @@ class Description:
     async def document(self) -> Json:
         await self.fetch()
         self._require_all()
-        merged: Json = {"openapi": "3.1.0", "paths": {}, "components": {"schemas": {}}}
-        for document in self._documents.values():
-            for path, operations in document["paths"].items():
-                merged["paths"].setdefault(path, {}).update(
-                    {method: _completed(path, method, operation) for method, operation in operations.items()}
-                )
-            for name, schema in document.get("components", {}).get("schemas", {}).items():
-                merged["components"]["schemas"].setdefault(name, schema)
-        return _with_front_matter(merged, self._app.version)
+        return merge([self._documents[name] for name in ("reporting", *OWNERS)], self._app.version)
 
     async def fetch(self) -> None:
         if "reporting" not in self._documents:
@@ -87,6 +79,18 @@ class Description:
     def _require_all(self) -> None:
         if away := [owner for owner in OWNERS if owner not in self._documents]:
             raise Unavailable(f"The {away[0]} service cannot be reached just now: try again shortly.")
+
+
+def merge(documents: list[Json], version: str) -> Json:
+    merged: Json = {"openapi": "3.1.0", "paths": {}, "components": {"schemas": {}}}
+    for document in documents:
+        for path, operations in document["paths"].items():
+            merged["paths"].setdefault(path, {}).update(
+                {method: _completed(path, method, operation) for method, operation in operations.items()}
+            )
+        for name, schema in document.get("components", {}).get("schemas", {}).items():
+            merged["components"]["schemas"].setdefault(name, schema)
+    return _with_front_matter(merged, version)
 
 
 def _completed(path: str, method: str, operation: Json) -> Json:
