@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
-from nats.js import api
+from nats.js import JetStreamContext, api
 from nats.js.errors import NotFoundError
 
 from emclab_common.errors import Unavailable
@@ -48,6 +48,16 @@ def connection_options(settings: Settings) -> dict[str, Any]:
     if settings.nats_password and not (first := urlsplit(servers[0])).password:
         options |= {"user": first.username, "password": settings.nats_password.get_secret_value()}
     return options
+
+
+async def _fetch(subscription: JetStreamContext.PullSubscription) -> list[Msg]:
+    """The next message, and those that wait behind it. Asked for more than there are, nats-py would wait for them."""
+    batch: list[Msg] = []
+    with suppress(TimeoutError):
+        batch += await subscription.fetch(1, timeout=2)
+        if behind := min(batch[0].metadata.num_pending, BATCH - 1):
+            batch += await subscription.fetch(behind, timeout=0.5)  # Another replica may have taken them.
+    return batch
 
 
 class Bus:
@@ -169,11 +179,7 @@ class Bus:
         ready()
         try:
             while True:
-                try:
-                    batch = await subscription.fetch(BATCH, timeout=2)
-                except TimeoutError:
-                    batch = []
-                if batch:
+                if batch := await _fetch(subscription):
                     yield batch
                 else:
                     # A pull from a consumer that a wiped broker has lost is silent, like a pull from an idle one.

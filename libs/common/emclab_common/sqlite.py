@@ -18,7 +18,7 @@ from sqlalchemy import URL, Connection, CursorResult, Executable, NullPool, crea
 Answer = TypeVar("Answer")
 
 # The page size takes effect in a new file only. Blocks of readings are written faster in large pages.
-PRAGMAS = ("page_size = 16384", "journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "secure_delete = FAST")
+_PRAGMAS = ("page_size = 16384", "journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "secure_delete = FAST")
 _PATIENCE_SECONDS = 30
 
 
@@ -77,7 +77,7 @@ class SqliteFile:
 
     def _open(self, *pragmas: str) -> InlineConnection:
         connection = self._engine.connect()
-        for pragma in (*PRAGMAS, *pragmas):
+        for pragma in (*_PRAGMAS, *pragmas):
             connection.exec_driver_sql(f"PRAGMA {pragma}").close()
         return InlineConnection(connection)
 

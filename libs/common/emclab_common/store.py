@@ -33,8 +33,8 @@ class Reader:
     def __init__(self, connection: AsyncConnection | InlineConnection) -> None:
         self.connection = connection
 
-    async def all(self, statement: Executable) -> Sequence[AnyRow]:
-        return (await self.connection.execute(statement)).all()
+    async def all(self, statement: Executable, **parameters: Any) -> Sequence[AnyRow]:
+        return (await self.connection.execute(statement, parameters)).all()
 
     async def first(self, statement: Executable) -> AnyRow | None:
         return (await self.connection.execute(statement)).first()

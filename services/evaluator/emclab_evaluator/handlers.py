@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import func, select, tuple_
+from sqlalchemy import BindParameter, bindparam, func, select, tuple_
 
 from emclab.errors import BadInput
 from emclab_common.messages.base import digest
@@ -11,6 +11,15 @@ from emclab_common.messages.runs import Readings, Receipt, ReceiptWanted, RunPar
 from emclab_common.store import Store, Transaction
 from emclab_evaluator.tables import parts, results, revisions, runs
 
+# These run for every batch, and take longer to build than to run.
+_IDS: BindParameter[list[str]] = bindparam("ids", expanding=True)
+_KNOWN = select(runs.c.run, runs.c.whole).where(runs.c.run.in_(_IDS))
+_before = parts.alias()
+_COUNT_BEFORE = select(func.count()).where(_before.c.run == parts.c.run, _before.c.sequence < parts.c.sequence)
+_STOPS_OF_WHOLE_RUNS = select(parts.c.run, parts.c.payload).where(
+    parts.c.run.in_(_IDS), parts.c.kind == RunStop.kind, parts.c.sequence == _COUNT_BEFORE.scalar_subquery()
+)
+
 
 async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> list[str]:
     """Returns the results that are to be judged again."""
@@ -18,8 +27,7 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
     await transaction.lock(*(f"run {run}" for run in ids))
     grown = await _insert(transaction, batch)
 
-    known = await transaction.all(select(runs.c.run, runs.c.whole).where(runs.c.run.in_(ids)))
-    whole = {row.run: row.whole for row in known}
+    whole = {row.run: row.whole for row in await transaction.all(_KNOWN, ids=list(ids))}
     changed = {
         part.run: _arriving(part) for part in reversed(batch) if isinstance(part, RunStart) and part.run not in whole
     }
@@ -73,12 +81,8 @@ def _arriving(start: RunStart) -> RunChanged:
 
 async def _now_whole(transaction: Transaction, unfinished: list[str]) -> list[tuple[str, RunStop]]:
     """Those runs that have their stop and every part before it."""
-    before = parts.alias()
-    count = select(func.count()).where(before.c.run == parts.c.run, before.c.sequence < parts.c.sequence)
-    stops = select(parts.c.run, parts.c.payload).where(
-        parts.c.run.in_(unfinished), parts.c.kind == RunStop.kind, parts.c.sequence == count.scalar_subquery()
-    )
-    return [(row.run, RunStop.decode(row.payload)) for row in await transaction.all(stops)]
+    stops = await transaction.all(_STOPS_OF_WHOLE_RUNS, ids=unfinished)
+    return [(row.run, RunStop.decode(row.payload)) for row in stops]
 
 
 async def mark_stale(transaction: Transaction, product_id: str, result_id: str) -> None:

@@ -1,6 +1,6 @@
 """The evaluator's tables. Parts and decisions are the record; the rest can be worked out from them."""
 
-from sqlalchemy import Boolean, Column, Integer, LargeBinary, Table, Text
+from sqlalchemy import Boolean, Column, Index, Integer, LargeBinary, Table, Text
 
 from emclab.setup import Decision
 from emclab_common.columns import Document
@@ -17,6 +17,7 @@ parts = Table(
     Column("sequence", Integer, primary_key=True),
     Column("kind", Text, nullable=False),
     Column("payload", LargeBinary, nullable=False),
+    Index("ix_parts_by_kind", "run", "kind", "sequence"),
 )
 
 # Runs whose start has arrived.

@@ -56,7 +56,8 @@ class Spool:
         self._database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
         if (version := self._database.execute("PRAGMA user_version").fetchone()[0]) > SPOOL_FORMAT:
             raise BadInput(f"{path} was written by a newer emclab: install that version to send its runs.")
-        self._database.execute("PRAGMA synchronous = FULL")
+        # Blocks of readings are written faster in large pages. The size takes effect in a new file only.
+        self._database.executescript("PRAGMA page_size = 16384; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST")
         if version < SPOOL_FORMAT:  # Otherwise nothing is written, so that a full disk still lets its runs be sent.
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; {_TABLES}")
 
