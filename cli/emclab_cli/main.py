@@ -12,7 +12,6 @@ import typer
 from emclab.errors import BadInput
 from emclab_cli import commands
 
-
 # The commands in the order of `emclab --help`. Each is a module of emclab_cli.commands.
 GROUPS = {
     "With no server": ("check", "read", "limit", "stats", "test-plan", "plan", "site"),

@@ -18,7 +18,7 @@ from sqlalchemy import URL, Connection, CursorResult, Executable, NullPool, crea
 Answer = TypeVar("Answer")
 
 # The page size takes effect in a new file only. Blocks of readings are written faster in large pages.
-_PRAGMAS = ("page_size = 16384", "journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "secure_delete = FAST")
+_PRAGMAS = ("page_size=16384", "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=FAST")
 _PATIENCE_SECONDS = 30
 
 
@@ -58,7 +58,7 @@ class SqliteFile:
     @asynccontextmanager
     async def begin(self) -> AsyncIterator[InlineConnection]:
         async with self._one_writer:
-            self._writer = writer = self._writer or self._open("busy_timeout = 0")
+            self._writer = writer = self._writer or self._open("busy_timeout=0")
             try:
                 await _take_write_lock(writer.plain)
                 yield writer

@@ -18,7 +18,7 @@ from emclab_common.service import This
 from emclab_gateway.intake import Accepted, Delivery, accept, parse_conditions
 from emclab_gateway.settings import CENTRAL
 
-router = APIRouter(tags=["runs"])
+router = APIRouter(tags=["Runs and results"])
 
 _Named = list[UploadFile | str]
 _NAMED = ("scan", "finals", "ambient", "antenna", "amn", "clamp", "loss", "pad", "gain", "substitution_gain")

@@ -23,6 +23,22 @@ all that those before it may, and each operation names the least that it takes.
 
 Margin is limit minus level: positive is good. Frequencies are in hertz. Errors are RFC 9457 problem documents.
 """
+# In the order of /docs.
+_TAGS = {
+    "Compliance": "May we ship this?",
+    "Events": "Verdicts, results and traces as they come.",
+    "Webhooks": "Signed calls on a change of verdict or an issued report.",
+    "Products": "Descriptions, test plans and samples.",
+    "Runs and results": "Submitting files, the evidence, and engineers' decisions.",
+    "Reports": "Drafts, issued reports, photographs and the letterhead.",
+    "Jobs": "Orders for chamber time, and their bookings.",
+    "Lab": "The lab file, sites, and what is coming due.",
+    "Chambers": "Their state, controls, site checks and calendars.",
+    "Instruments": "Calibrations, and findings of out of tolerance.",
+    "Limit sets": "Those that are shipped, and the lab's own.",
+    "Access": "Tokens, sessions and the audit trail.",
+    "Operations": "Health, metrics, parked messages and lost runs.",
+}
 
 
 class Description:
@@ -111,6 +127,7 @@ def _with_front_matter(merged: Json, version: str) -> Json:
     return {
         "openapi": merged["openapi"],
         "info": {"title": "emclab", "version": version, "description": _INTRODUCTION},
+        "tags": [{"name": name, "description": description} for name, description in _TAGS.items()],
         "paths": dict(sorted(merged["paths"].items())),
         "components": {
             "schemas": {name: schemas[name] for name in sorted(schemas) if name not in unused},

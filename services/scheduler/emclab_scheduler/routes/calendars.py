@@ -17,7 +17,7 @@ from emclab_scheduler.routes.chambers import registered
 from emclab_scheduler.routes.jobs import JobView, find_jobs, in_chamber
 from emclab_scheduler.tables import calendars, jobs
 
-router = APIRouter(tags=["chambers"])
+router = APIRouter(tags=["Chambers"])
 
 PAST = timedelta(days=30)
 

@@ -24,7 +24,7 @@ from emclab_scheduler.register import Register
 from emclab_scheduler.routes.sites import no_such, remove
 from emclab_scheduler.tables import IN_CHAMBER, jobs, site_checks
 
-router = APIRouter(tags=["chambers"])
+router = APIRouter(tags=["Chambers"])
 
 
 class ChamberView(Model):

@@ -26,7 +26,7 @@ from emclab_scheduler.register import Register, Upload
 from emclab_scheduler.routes.sites import no_such, remove
 from emclab_scheduler.traceability import Reliance
 
-router = APIRouter(tags=["instruments"])
+router = APIRouter(tags=["Instruments"])
 
 RECENT = timedelta(days=90)
 

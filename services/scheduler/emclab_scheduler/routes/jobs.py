@@ -25,7 +25,7 @@ from emclab_scheduler.routes.sites import no_such
 from emclab_scheduler.situation import look, minutes_of
 from emclab_scheduler.tables import IN_CHAMBER, QUEUED, JobState, bookings, jobs, orders, products
 
-router = APIRouter(tags=["jobs"])
+router = APIRouter(tags=["Jobs"])
 
 
 class JobView(Model):

@@ -15,7 +15,7 @@ from emclab_scheduler.bodies import content_of
 from emclab_scheduler.changes import changing
 from emclab_scheduler.tables import limit_sets, products
 
-router = APIRouter(tags=["limit sets"])
+router = APIRouter(tags=["Limit sets"])
 
 
 class LimitSetSummary(Model):

@@ -23,7 +23,7 @@ from emclab_scheduler.bodies import Body, Day
 from emclab_scheduler.changes import changing
 from emclab_scheduler.tables import IN_CHAMBER, jobs, products, runs, samples
 
-router = APIRouter(tags=["products"])
+router = APIRouter(tags=["Products"])
 
 EXAMPLE = {"name": "Kitchen radio", "standard": "cispr13-jp", "equipment": "am-receiver", "units": 5}
 

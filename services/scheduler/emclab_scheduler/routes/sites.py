@@ -17,7 +17,7 @@ from emclab_scheduler.bodies import content_of
 from emclab_scheduler.fitness import NOTICE_DAYS, LabWarning
 from emclab_scheduler.records import Label, Site
 
-router = APIRouter(tags=["register"])
+router = APIRouter(tags=["Lab"])
 
 
 class SiteView(Site):
