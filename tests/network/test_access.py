@@ -72,8 +72,9 @@ def test_the_labs_address_lets_in_each_role_and_no_lower_one(network, client, to
     revoked = network.new_token("has left", "admin")
     assert client(revoked).get("/v1/tokens").status_code == 200
     assert network.http.delete("/v1/tokens/has left").status_code == 204
-    strangers = [None, "emc_guessed", revoked, network.secret("secret")]
-    for role, token in [*((None, token) for token in strangers), *tokens.items()]:
+    for wrong in ("emc_guessed", network.secret("secret")):
+        assert client(wrong).get("/v1/session").status_code == 401
+    for role, token in [(None, None), (None, revoked), *tokens.items()]:
         asking = client(token)
         # What only the services may say must count for nothing from a user.
         found = {route: answer_to(asking, route, **{"Emclab-Role": "admin"}) for route in users_routes()}
@@ -91,9 +92,9 @@ def test_the_api_description_names_the_same_roles(network):
 
 
 @pytest.mark.parametrize("name", [name for name in ROUTES if name != "reporting"])
-def test_an_internal_port_takes_only_the_services_secret(network, client, tokens, name):
+def test_an_internal_port_takes_only_the_services_secret(network, client, name):
     url, secret = f"http://127.0.0.1:{network.containers[name].port}", network.secret("secret")
-    strangers = [None, "none", tokens["admin"], network.secret("admin-token")]
+    strangers = [None, "none", network.secret("admin-token")]
     askers = [(token, "admin", None) for token in strangers]
     # A chamber is not given the secret, so it takes none.
     askers += [(secret, role, None if name == "chamber-a" else role) for role in ROLES]

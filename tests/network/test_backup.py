@@ -25,6 +25,7 @@ from tests.network.compose import sql
 from tests.network.contents import rows_in
 from tests.running import RunningLab, mains_scan
 from tests.servers import TOKEN, Served, wait_for
+from tests.services.runs import described, start_of
 
 KEPT = ["compliance", "runs", "results", "history", "plan", "statistics"]
 LOST_RUN = "B.0123abcd"
@@ -114,6 +115,19 @@ def test_a_run_that_will_never_come_withholds_the_pass_until_it_is_written_off(r
     assert restored.http.post(f"{path}/write-offs", json={"run": LOST_RUN, "reason": "Disk failed"}).status_code == 204
     restored.expect("backup-lost", verdict="pass")
     assert "Disk failed" in restored.get("/v1/audit", limit=1)[0]["body"]
+
+
+def test_a_run_that_has_come_in_part_is_voided_and_not_written_off(restored):
+    restored.register("backup-part")
+    for line in "LN":
+        restored.submit("backup-part", "1", f"line={line}", mains_scan())
+    start = start_of(described("backup-part"), "C.0123abcd")
+    wait_for(lambda: asyncio.run(tell(restored.nats_url, start)) or restored.http.get("/v1/runs/C.0123abcd").is_success)
+    wait_for(lambda: restored.get("/v1/products/backup-part/awaited") == [start.run])
+    refused = restored.http.post("/v1/products/backup-part/write-offs", json={"run": start.run, "reason": "Lost"})
+    assert refused.status_code == 409
+    restored.http.post(f"/v1/runs/{start.run}/decisions", json={"kind": "void", "reason": "Lost"}).raise_for_status()
+    restored.expect("backup-part", verdict="pass")
 
 
 def test_the_command_needs_the_labs_authority(restored, certificates):
