@@ -1,0 +1,123 @@
+"""From a reading at the gateway to a subscriber of /v1/events: 50 chambers, beside one."""
+
+import asyncio
+import random
+import re
+import time
+from collections import defaultdict
+from concurrent.futures import Executor
+
+import numpy as np
+import uvloop
+
+from bench.figure import Figure
+from bench.lab import Chamber, blocks_of_scan, connected, new_lab, other_process, progress
+from tests.running import RunningLab
+from tests.servers import TOKEN
+
+CHAMBERS = 50
+SUBSCRIBERS = 100
+BLOCKS_PER_SECOND = 4
+POINTS = 1000
+SECONDS = 12
+# A frame that takes longer than this is counted as lost.
+GRACE_SECONDS = 3
+
+_FRAME = re.compile(rb'"run":"([^"]+)","result_id":"\w+","sequence":(\d+),')
+# The times of something, by the block's run and sequence number. The clock is the same in every process.
+Times = dict[tuple[str, int], list[float]]
+
+
+class Subscriber(asyncio.Protocol):
+    """It parses no more than it must, so that a hundred leave the machine to the lab."""
+
+    def __init__(self, chamber: str, heard: Times) -> None:
+        self.chamber, self.heard, self.unfinished = chamber, heard, b""
+        self.subscribed = asyncio.Event()
+
+    def connection_made(self, transport: asyncio.Transport) -> None:
+        request = f"GET /v1/events?chamber={self.chamber} HTTP/1.1\r\nHost: lab\r\nAuthorization: Bearer {TOKEN}"
+        transport.write(f"{request}\r\n\r\n".encode())
+
+    def data_received(self, data: bytes) -> None:
+        now = time.monotonic()
+        frames, _, self.unfinished = (self.unfinished + data).rpartition(b"\n\n")
+        for run, sequence in _FRAME.findall(frames):
+            self.heard[run.decode(), int(sequence)].append(now)
+        if not self.subscribed.is_set() and b"event: ping" in frames:
+            self.subscribed.set()
+
+
+def subscribe(port: int, watched: list[str], start: float) -> Times:
+    async def listening() -> Times:
+        heard, loop = defaultdict(list), asyncio.get_running_loop()
+        subscribers = [Subscriber(chamber, heard) for chamber in watched]
+        opened = [await loop.create_connection(lambda each=each: each, "127.0.0.1", port) for each in subscribers]
+        await asyncio.wait_for(asyncio.gather(*(each.subscribed.wait() for each in subscribers)), GRACE_SECONDS)
+        await asyncio.sleep(start + SECONDS + GRACE_SECONDS - time.monotonic())
+        for transport, _ in opened:
+            transport.close()
+        return heard
+
+    return uvloop.run(listening())
+
+
+def sweep(chamber: Chamber, run: str, start: float, blocks: list) -> dict[tuple[str, int], float]:
+    """A block counts from when it was due, so a spool that falls behind shows in the figure."""
+    due = {(run, 1 + index): start + index / BLOCKS_PER_SECOND for index in range(len(blocks))}
+    for moment, block in zip(due.values(), blocks, strict=True):
+        time.sleep(max(0, moment - time.monotonic()))
+        chamber.spool.add(run, 0, block)
+    return due
+
+
+async def delays_ms(lab: RunningLab, chambers: list[Chamber], watched: list[str], audience: Executor) -> np.ndarray:
+    """One for each frame that a subscriber should have had. It is infinite for a frame that never came."""
+    blocks, dice = blocks_of_scan(SECONDS * BLOCKS_PER_SECOND, POINTS), random.Random(0)
+    runs = {each: each.begin(each.name, str(time.monotonic())) for each in chambers}
+    start = time.monotonic() + GRACE_SECONDS
+    hearing = asyncio.wrap_future(audience.submit(subscribe, lab.port, watched, start))
+    starts = {each: start + dice.random() / BLOCKS_PER_SECOND for each in chambers}
+    sent = await asyncio.gather(*(asyncio.to_thread(sweep, each, runs[each], starts[each], blocks) for each in runs))
+    heard, delays = await hearing, []
+    for chamber, due in zip(chambers, sent, strict=True):
+        watchers = watched.count(chamber.name) + watched.count("")
+        for block, moment in due.items():
+            delays += [(at - moment) * 1e3 for at in heard[block]] + [np.inf] * (watchers - len(heard[block]))
+    return np.array(delays)
+
+
+def percentiles_ms(lab: RunningLab, count: int, watched: list[str], audience: Executor) -> tuple[float, float, int]:
+    async def measuring() -> np.ndarray:
+        async with connected(lab, count) as chambers:
+            return await delays_ms(lab, chambers.all, watched, audience)
+
+    delays = uvloop.run(measuring())
+    median, slow = np.percentile(delays, [50, 99], method="higher")
+    progress(f"{count} chambers, {len(delays):,} frames: median {median:.1f} ms, 99th percentile {slow:.1f} ms")
+    return median, slow, int(np.isinf(delays).sum())
+
+
+def measure() -> list[Figure]:
+    audiences = {
+        "each on one chamber": [f"c{number % CHAMBERS}" for number in range(SUBSCRIBERS)],
+        "each on all chambers": [""] * SUBSCRIBERS,
+    }
+    with new_lab() as lab, other_process() as audience:
+        for number in range(CHAMBERS):
+            lab.register(f"c{number}")
+        lab.expect(f"c{CHAMBERS - 1}")
+        audience.submit(subscribe, lab.port, [], 0).result()  # Its process is started before any clock.
+        _, alone, _ = percentiles_ms(lab, 1, ["c0"] * SUBSCRIBERS, audience)
+        found = {name: percentiles_ms(lab, CHAMBERS, watched, audience) for name, watched in audiences.items()}
+    return [
+        Figure(
+            work=f"Reading to live subscriber, {CHAMBERS} chambers, {SUBSCRIBERS} subscribers {name}",
+            baseline="one chamber",
+            ratio=slow / alone,
+            target="99th percentile ≤ 5",
+            met=slow <= 5 * alone < np.inf,
+            detail=f"{slow:.0f} ms against {alone:.0f} ms; median {median:.0f} ms; {lost:,} frames dropped",
+        )
+        for name, (median, slow, lost) in found.items()
+    ]

@@ -1,0 +1,88 @@
+"""Ten times the points, runs or products, beside the usual number."""
+
+import asyncio
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+import uvloop
+
+from bench.figure import Figure
+from bench.lab import blocks_of_scan, connected, new_lab, processes, progress, resident_mb
+from emclab.judging import judge
+from emclab.measurement import Measurement, Method
+from emclab.readers import read
+from emclab.setup import Setup
+from emclab.standards import load_limit_set
+from tests.running import RunningLab
+
+# Seconds and megabytes.
+Cost = tuple[float, float]
+
+
+def points(count: int) -> Cost:
+    (scan,) = blocks_of_scan(1, count)
+    rows = "".join(f"{f:.1f},{level:.2f}\n" for f, level in np.column_stack([scan.frequency_hz, scan.level]).tolist())
+    data, limit_set = f"Frequency (Hz),QP (dBuV)\n{rows}".encode(), load_limit_set("cispr13-jp")
+
+    def work() -> None:
+        if judge(limit_set, Setup(test="mains"), [Measurement(read(data).traces, Method())]).verdict != "pass":
+            raise RuntimeError("the scan should pass")
+
+    tracemalloc.start()
+    work()
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return min(timeit.repeat(work, number=1, repeat=5)), peak_bytes / 1e6
+
+
+def runs(lab: RunningLab, count: int) -> float:
+    """All of one product, since its verdict is worked out again from all its results as each comes."""
+    product, blocks = f"lot of {count}", blocks_of_scan(6, 1000)
+    lab.register(product, units=count // 2)
+
+    async def sending() -> float:
+        async with connected(lab, 1) as chambers:
+            started, (chamber,) = time.perf_counter(), chambers.all
+            for number in range(count):
+                await asyncio.to_thread(chamber.measure, product, str(number // 2), blocks, "LN"[number % 2])
+            await asyncio.to_thread(lab.expect, product, verdict="pass", units_measured=count // 2)
+            seconds = time.perf_counter() - started
+            await chambers.emptied()
+        return seconds
+
+    return uvloop.run(sending())
+
+
+def products(lab: RunningLab, count: int) -> float:
+    ids, started = [f"{number} of {count}" for number in range(count)], time.perf_counter()
+    for product in ids:
+        lab.register(product)
+    for product in ids:
+        lab.expect(product, verdict="incomplete")
+    return time.perf_counter() - started
+
+
+def in_a_lab(work: Callable[[RunningLab, int], float], usual: int) -> list[Cost]:
+    with new_lab() as lab:
+        work(lab, usual // 2)  # What is done only once would flatter the ratio.
+        return [(work(lab, count), resident_mb(processes(lab))) for count in (usual, 10 * usual)]
+
+
+def measure() -> list[Figure]:
+    figures = []
+    for work, baseline, memory, costs in [
+        ("Read and judge 1,000,000 points", "100,000", "allocated at most", lambda: map(points, (10**5, 10**6))),
+        ("200 runs of one product, to its verdict", "20", "RSS of the lab", lambda: in_a_lab(runs, 20)),
+        ("Register and assess 500 products", "50", "RSS of the lab", lambda: in_a_lab(products, 50)),
+    ]:
+        progress(work)
+        usual, tenfold = costs()
+        details = f"{tenfold[0]:.2f} s against {usual[0]:.2f} s", f"{tenfold[1]:.0f} against {usual[1]:.0f} MB {memory}"
+        for name, small, large, detail in zip(("time", "memory"), usual, tenfold, details, strict=True):
+            figures.append(
+                Figure(f"{work}: {name}", baseline, large / small, f"{name} ≤ 11", large <= 11 * small, detail)
+            )
+    return figures
