@@ -91,6 +91,12 @@ def test_probe_notices_another_model_and_a_missing_emi_filter():
         assert "N9010B,SIMULATED,emclab', not rigol-dsa800" in probe(mistaken)[0].detail
 
 
+def test_simulate_leaves_a_file_of_another_kind_alone(tmp_path):
+    (scan := tmp_path / "scan.csv").write_text("MHz,dBuV")
+    assert "left as it is" in refusal("simulate", "--port", "0", "--chamber-file", scan)
+    assert scan.read_text() == "MHz,dBuV"
+
+
 def test_simulate_then_probe(tmp_path):
     file = tmp_path / "chamber.toml"
     command = [*EMCLAB, "simulate", "--port", "0", "--chamber-file", file]

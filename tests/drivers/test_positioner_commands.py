@@ -95,6 +95,11 @@ def test_a_surprise_in_mid_move_stops_the_motion(reply, complaint):
         mast(link, "ets-emcenter", "1A").move_to(4.0)
 
 
+def test_the_stop_is_sent_even_if_the_device_cannot_be_selected():
+    with scripted(("LD MA1 DV", "E - D"), ("ST", "1"), ("LD MA1 DV", "0"), ("ST", "1")) as link:
+        mast(link, "innco-co3000", "MA1").stop()
+
+
 def test_the_operator_is_told_when_a_stop_is_not_confirmed():
     refused_stop = [("LD MA1 DV", "0"), ("ST", "E - P")]
     script = [("LD MA1 DV", "0"), ("CP", "100"), ("LD 400 CM NP GO", "1"), ("BU", "E - P"), *refused_stop * 2]

@@ -1,6 +1,7 @@
 """Exact commands and replies. The replies are written out here, and owe nothing to the simulator."""
 
 import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,13 +61,30 @@ def rs_scan(link):
 
 @pytest.mark.parametrize("nothing", ["", "''"])
 def test_rs_preparation(nothing):
-    with scripted(*rs_preparation(nothing), ERRORS) as link:
+    with scripted(*rs_preparation(nothing), (":INP:COUP?", "DC"), ERRORS) as link:
         RohdeSchwarzReceiver(link, 10).prepare(["INP:TYPE INPUT2"])
 
 
 def test_rs_with_an_active_transducer_is_refused():
     with scripted(*rs_preparation("'HL562'")) as link, pytest.raises(SetupError, match=r"HL562 active.*twice"):
         RohdeSchwarzReceiver(link, 10).prepare(["INP:TYPE INPUT2"])
+
+
+def test_an_input_that_the_reset_left_ac_coupled_is_refused_for_the_mains_band():
+    with scripted(*rs_preparation("''"), (":INP:COUP?", "AC"), ERRORS) as link:
+        receiver = RohdeSchwarzReceiver(link, 10)
+        receiver.prepare(["INP:TYPE INPUT2"])
+        with pytest.raises(SetupError, match=r"AC-coupled.*INP:COUP DC"):
+            next(receiver.scan((150e3, 30e6), ["pk"], bandwidth_hz=9e3, dwell_s=0.01))
+
+
+def test_an_input_that_the_lab_has_chosen_to_couple_for_ac_is_used():
+    reset, _, *rest = rs_preparation("''")
+    scan = [*rs_scan_setting(), ("TRAC? SCAN", scan_block(1 << 12, [4] * 4, [1] * 4)), ERRORS]
+    with scripted(reset, "INP:COUP AC", *rest, ERRORS, *scan) as link:
+        receiver = RohdeSchwarzReceiver(link, 10)
+        receiver.prepare(["INP:COUP AC"])
+        assert len(list(receiver.scan((150e3, 160e3), ["pk", "av"], bandwidth_hz=9e3, dwell_s=0.01))) == 2
 
 
 def test_rs_scan_ends_with_a_short_step_onto_the_stop_frequency():
@@ -163,7 +181,8 @@ def test_rs_mains_network():
             network.select("N")
 
 
-COMMON = [":INIT:CONT OFF", ":UNIT:POW DBM", ":CORR:CSET:ALL:STAT OFF", ":BAND:VID 3000000"]
+COMMON = [":INIT:CONT OFF", ":UNIT:POW DBM", ":CORR:CSET:ALL:STAT OFF"]
+SIGLENT = [":FILT:TYPE EMI", ":BWID:VID 3000000", ":SWE:MODE SWE", ":AVER:TYPE VOLT", ":FORM:TRAC:DATA ASC"]
 GAIN = [":POW:ATT 10", ":DISP:WIND:TRAC:Y:RLEV -10"]
 ESR = ("*ESR?", "0")
 
@@ -186,9 +205,11 @@ def keysight_sweep(trace):
 
 
 def test_keysight_scan():
-    commands = [":INST:SEL SA", ":BAND:TYPE DB6", ":SWE:POIN 1001", ":FORM:DATA REAL,32", ":FORM:BORD SWAP"]
+    commands = [":INST:SEL SA", ":EMC:STAN CISP", ":BAND:VID 3000000", ":CORR:SA:GAIN 0"]
+    commands += [":SWE:POIN 1001", ":FORM:DATA REAL,32", ":FORM:BORD SWAP"]
     script = [
-        *opening(*commands, errors=ERRORS, emi_filter=(":BAND:TYPE?", "DB6")),
+        *opening(*commands, errors=ERRORS, emi_filter=(":EMC:STAN?", "CISP")),
+        (":INP:COUP?", "AC"),
         *keysight_sweep(np.linspace(-80, -70, 1001, dtype="<f4")),
         (":STAT:QUES:INT:COND?", "0"),
     ]
@@ -201,6 +222,25 @@ def test_keysight_scan():
     assert (trace.info.swept, trace.info.bandwidths) == (True, (Bandwidth(120e3, at_db=6),))
 
 
+@pytest.mark.parametrize("bit", [4, 5])
+def test_keysight_overload_and_over_range_are_both_flagged(bit):
+    with scripted(
+        *keysight_sweep(np.linspace(-80, -70, 1001, dtype="<f4")), (":STAT:QUES:INT:COND?", str(1 << bit))
+    ) as link:
+        analyser = Analyser(link, replace(MODELS["keysight-x"], most_attenuation_db=10), 10)
+        [trace] = analyser.scan((30e6, 90e6), ["pk"], bandwidth_hz=120e3, dwell_s=0.01)
+    assert trace.overloaded.all()
+
+
+def test_a_trace_that_is_left_from_the_last_sweep_is_refused():
+    sweep = keysight_sweep(np.linspace(-80, -70, 1001, dtype="<f4"))
+    with scripted(*sweep, (":STAT:QUES:INT:COND?", "0"), *sweep) as link:
+        analyser = Analyser(link, MODELS["keysight-x"], 10)
+        list(analyser.scan((30e6, 90e6), ["pk"], bandwidth_hz=120e3, dwell_s=0.01))
+        with pytest.raises(SetupError, match="last trace again"):
+            list(analyser.scan((30e6, 90e6), ["pk"], bandwidth_hz=120e3, dwell_s=0.01))
+
+
 def test_levels_in_the_other_byte_order_are_refused():
     script = keysight_sweep(np.linspace(-80, -70, 1001, dtype=">f4"))
     with scripted(*script) as link, pytest.raises(SetupError, match="byte order"):
@@ -210,7 +250,11 @@ def test_levels_in_the_other_byte_order_are_refused():
 def test_rigol_final():
     script = [
         *opening(
-            ":SENS:BAND:EMIF:STAT ON", ":FORM:TRAC:DATA ASC", errors=ERRORS, emi_filter=(":SENS:BAND:EMIF:STAT?", "1")
+            ":SENS:BAND:EMIF:STAT ON",
+            ":SENS:BAND:VID 3000000",
+            ":FORM:TRAC:DATA ASC",
+            errors=ERRORS,
+            emi_filter=(":SENS:BAND:EMIF:STAT?", "1"),
         ),
         *zero_span(ERRORS),
         *[":SENS:DET:FUNC QPE", ":SENS:BAND:RES 9000", *GAIN, ":SWE:TIME 1", ERRORS],
@@ -229,9 +273,7 @@ def test_siglent_finals_average_volts_not_decibels():
     trace_of = lambda reply: [":INIT:IMM", ("*OPC?", "1"), (":TRAC:DATA? 1", reply)]  # noqa: E731
     read_back = [(":BWID?", "9.0E+03"), (":SWE:TIME?", "1"), (":POW:ATT?", "10")]
     script = [
-        *opening(
-            ":FILT:TYPE EMI", ":AVER:TYPE VOLT", ":FORM:TRAC:DATA ASC", errors=ESR, emi_filter=(":FILT:TYPE?", "EMI")
-        ),
+        *opening(*SIGLENT, errors=ESR, emi_filter=(":FILT:TYPE?", "EMI")),
         *zero_span(ESR),
         *[":DET:TRAC1 QUAS", ":BWID 9000", *GAIN, ":QPD:DWEL:TIME 1", ESR, (":DET:TRAC1?", "QUASi"), *read_back],
         (":QPD:DWEL:TIME?", "1"),
@@ -248,6 +290,6 @@ def test_siglent_finals_average_volts_not_decibels():
 
 
 def test_siglent_without_the_emi_option_is_refused():
-    script = ["*RST", ("*OPC?", "1"), "*CLS", ":FILT:TYPE EMI", ":AVER:TYPE VOLT", ":FORM:TRAC:DATA ASC", *COMMON]
+    script = ["*RST", ("*OPC?", "1"), "*CLS", *SIGLENT, *COMMON]
     with scripted(*script, ("*ESR?", "16")) as link, pytest.raises(SetupError, match="range and options"):
         Analyser(link, MODELS["siglent-ssa3000x"], 10).prepare()

@@ -48,7 +48,7 @@ def command(
     with suppress(KeyboardInterrupt), serve(chamber, port, receiver, positioner) as config:
         text = f"# A simulated chamber. It answers for as long as emclab simulate runs.\n{config.to_toml()}"
         if chamber_file:
-            write_file(chamber_file, text.encode())
+            write_file(chamber_file, text.encode(), ".toml")
         print(text, end="", flush=True)
         while True:
             time.sleep(3600)  # Unlike a wait on an event, Ctrl+C ends it on Windows too.

@@ -22,6 +22,7 @@ from emclab_gateway.drivers.scpi import number
 # The reference level is this far above the attenuation. A reading over it counts as overloaded.
 _MIXER_DBM = -20
 _RESET_S = 20.0
+_STEADY_DB = 0.5
 _COMMAND_ERRORS = 0b111100  # Of *ESR?: query, device, execution and command error.
 
 
@@ -31,6 +32,7 @@ class AnalyserModel:
 
     # A pattern that its *IDN? matches.
     idn: str
+    # These also open the video filter, which would shave the peaks.
     prepare: tuple[str, ...]
     # The query that shows the EMI filter to be in, and the replies that say so.
     emi_filter: tuple[str, tuple[str, ...]]
@@ -52,13 +54,18 @@ class AnalyserModel:
     # A query and the bits of its reply.
     overload: tuple[str, int] | None = None
     error_queue: bool = True
+    has_coupling: bool = False
 
 
 MODELS = {
     "keysight-x": AnalyserModel(
         idn=r"N90\d\d",
-        prepare=(":INST:SEL SA", ":BAND:TYPE DB6", ":SWE:POIN 1001", ":FORM:DATA REAL,32", ":FORM:BORD SWAP"),
-        emi_filter=(":BAND:TYPE?", ("DB6",)),
+        # An external gain outlasts a reset, and would be applied twice.
+        prepare=(
+            *(":INST:SEL SA", ":EMC:STAN CISP", ":BAND:VID 3000000", ":CORR:SA:GAIN 0"),
+            *(":SWE:POIN 1001", ":FORM:DATA REAL,32", ":FORM:BORD SWAP"),
+        ),
+        emi_filter=(":EMC:STAN?", ("CISP",)),
         emi_bandwidths_hz=(200, 9e3, 120e3, 1e6),
         bandwidth=":BAND",
         detector=":DET:TRAC1",
@@ -69,12 +76,13 @@ MODELS = {
         longest_sweep_s=4000,
         binary=True,
         cispr_average=True,
-        overload=(":STAT:QUES:INT:COND?", 1 << 4),
+        overload=(":STAT:QUES:INT:COND?", 0b11 << 4),  # Input overload, and over range.
+        has_coupling=True,
     ),
     # One query that it does not know can kill its socket until it is switched off. It has no :SWE:POIN.
     "rigol-dsa800": AnalyserModel(
         idn=r"DSA8\d\d",
-        prepare=(":SENS:BAND:EMIF:STAT ON", ":FORM:TRAC:DATA ASC"),
+        prepare=(":SENS:BAND:EMIF:STAT ON", ":SENS:BAND:VID 3000000", ":FORM:TRAC:DATA ASC"),
         emi_filter=(":SENS:BAND:EMIF:STAT?", ("1", "ON")),
         emi_bandwidths_hz=(200, 9e3, 120e3),
         bandwidth=":SENS:BAND:RES",
@@ -88,7 +96,8 @@ MODELS = {
     ),
     "siglent-ssa3000x": AnalyserModel(
         idn=r"SSA3\d{3}X",
-        prepare=(":FILT:TYPE EMI", ":AVER:TYPE VOLT", ":FORM:TRAC:DATA ASC"),
+        # Left to itself it takes 9 kHz by FFT, which does not dwell.
+        prepare=(":FILT:TYPE EMI", ":BWID:VID 3000000", ":SWE:MODE SWE", ":AVER:TYPE VOLT", ":FORM:TRAC:DATA ASC"),
         emi_filter=(":FILT:TYPE?", ("EMI",)),
         emi_bandwidths_hz=(200, 9e3, 120e3, 1e6),
         bandwidth=":BWID",
@@ -117,16 +126,19 @@ class Analyser(RangingReceiver):
     def __init__(self, link: Link, model: AnalyserModel, attenuation_db: int) -> None:
         super().__init__(attenuation_db, model.most_attenuation_db)
         self._link, self._model = link, model
+        self._ac_coupled = False
+        self._last_trace = b""
 
     def prepare(self, commands: Sequence[str] = ()) -> None:
         self._link.write("*RST")
         self._link.query("*OPC?", _RESET_S)
-        # Corrections in the analyser would be applied twice, and a narrow video filter would shave the peaks.
-        common = (":INIT:CONT OFF", ":UNIT:POW DBM", ":CORR:CSET:ALL:STAT OFF", ":BAND:VID 3000000")
+        # Corrections in the analyser would be applied twice.
+        common = (":INIT:CONT OFF", ":UNIT:POW DBM", ":CORR:CSET:ALL:STAT OFF")
         self._set("*CLS", *self._model.prepare, *commands, *common)
         query, replies = self._model.emi_filter
         scpi.require_setting(self._link, "EMI filter", replies[0], self._link.query(query), replies)
         scpi.require_setting(self._link, "unit", "DBM", self._link.query(":UNIT:POW?"))
+        self._ac_coupled = self._model.has_coupling and scpi.is_left_ac_coupled(self._link, commands)
 
     def stop(self) -> None:
         with self._link.despite_halt(), suppress(SetupError):
@@ -151,6 +163,7 @@ class Analyser(RangingReceiver):
 
     def _sweep(self, band_hz: Band, step_hz: float, settings: Settings) -> Generator[Block, None, None]:
         """In segments, so that the few points of a sweep are no more than a step apart."""
+        scpi.require_coupling(self._link, band_hz[0], self._ac_coupled)
         # A swept filter needs time to respond, however short a dwell is asked for.
         dwell_s = max(settings.dwell_s, 3 * step_hz / settings.bandwidth_hz**2)
         steps = max(min(self._model.points - 1, int(self._model.longest_sweep_s / dwell_s)), 1)
@@ -212,9 +225,14 @@ class Analyser(RangingReceiver):
         except BaseException:
             self.stop()
             raise
-        level_dbm = scpi.to_levels(link, model.trace, link.query_data(model.trace), binary=model.binary)
+        data = link.query_data(model.trace)
+        level_dbm = scpi.to_levels(link, model.trace, data, binary=model.binary)
         if not len(level_dbm):
             raise link.surprise(model.trace, "")
+        # Noise never repeats itself. A flat trace may, when it is clipped or a steady signal in zero span.
+        if data == self._last_trace and np.ptp(level_dbm) > _STEADY_DB:
+            raise link.error("sent its last trace again instead of a new one: check its trigger and its trace mode")
+        self._last_trace = data
         flagged = model.overload is not None and bool(int(self._number(model.overload[0])) & model.overload[1])
         return _Sweep(level_dbm + DBM_TO_DBUV, flagged or bool((level_dbm > ceiling_dbm).any()), bandwidth_hz)
 

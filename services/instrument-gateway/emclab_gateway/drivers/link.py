@@ -1,6 +1,7 @@
 """One VISA connection. Every exchange has a deadline, and no reply is ever taken for another query's."""
 
 import functools
+import re
 import select
 import socket
 import threading
@@ -67,12 +68,12 @@ class Link:
         with self._exchange(command) as resource:
             if (first := self._first_byte(resource, busy_s)) != b"#":
                 return self._line(resource, first)
-            digits = resource.read_bytes(1)
-            length = resource.read_bytes(int(digits)) if digits.isdigit() else b""
+            digits = _exactly(resource, 1)
+            length = _exactly(resource, int(digits)) if digits.isdigit() else b""
             if not length.isdigit() or int(length) > _MOST_REPLY_BYTES:
                 raise self.surprise(command, first + digits + length)
             # By declared length: the data may hold newlines, and the terminator may never come.
-            data = resource.read_bytes(int(length))
+            data = _exactly(resource, int(length))
             if not self._is_socket:  # On a bus, an unread terminator makes the next command an error.
                 self._byte_within(resource, _SLICE_S)
             return data
@@ -100,8 +101,6 @@ class Link:
     @contextmanager
     def _exchange(self, command: str) -> Iterator["MessageBasedResource"]:
         """After any failure the connection is dropped, and a late reply with it."""
-        import pyvisa
-
         self.pause(0)
         try:
             resource = self._resource or self._open()
@@ -111,21 +110,23 @@ class Link:
             self.close()
             if isinstance(error, TimeoutError) or _timed_out(error):
                 raise self.error(f"did not answer {command} in time: check its cable and its display") from error
-            if isinstance(error, OSError | pyvisa.Error):
+            # Each of PyVISA's transports has errors of its own, down to a bare Exception.
+            if isinstance(error, Exception) and not isinstance(error, SetupError | Interrupted):
                 raise self._unreachable(error) from error
             raise
 
     def _unreachable(self, error: Exception) -> SetupError:
         cause = " ".join((getattr(error, "strerror", None) or str(error)).split()).rstrip(".")
+        if cause.startswith("Could not open VISA library"):
+            return self.error("needs a vendor's VISA, and none is installed: install one, or leave visa_library out")
+        if missing := re.match(r"Please install (.*?) to use", cause):
+            return self.error(f'needs {missing[1]}: install that, or a vendor\'s VISA with visa_library = "@ivi"')
         return self.error(f"cannot be reached ({cause}): check that it is on and that the address is right")
 
     def _open(self) -> "MessageBasedResource":
-        try:
-            with _OPENING:
-                manager = _manager(self._library)
-            opened = manager.open_resource(self.address, open_timeout=round(self.timeout_s * 1000))
-        except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect.
-            raise self._unreachable(error) from error
+        with _OPENING:
+            manager = _manager(self._library)
+        opened = manager.open_resource(self.address, open_timeout=round(self.timeout_s * 1000))
         resource = self._resource = cast("MessageBasedResource", opened)
         resource.read_termination = resource.write_termination = "\n"
         resource.timeout = self.timeout_s * 1000
@@ -159,7 +160,7 @@ class Link:
         """One byte at a time, because VISA throws away what it has read when it times out."""
         resource.timeout = seconds * 1000
         try:
-            return resource.read_bytes(1)
+            return resource.read_bytes(1, break_on_termchar=True)
         except Exception as error:
             if not _timed_out(error):
                 raise
@@ -174,6 +175,16 @@ class Link:
                 raise TimeoutError
             line += resource.read_bytes(1 if self._nul_ends_reply else 4096, break_on_termchar=True)
         return bytes(line[:-1])
+
+
+def _exactly(resource: "MessageBasedResource", count: int) -> bytes:
+    """Past the end of a HiSLIP message PyVISA reads nothing, and left to itself it would do so for ever."""
+    data = bytearray()
+    while len(data) < count:
+        if not (piece := resource.read_bytes(count - len(data), break_on_termchar=True)):
+            raise TimeoutError
+        data += piece
+    return bytes(data)
 
 
 def _timed_out(error: BaseException) -> bool:

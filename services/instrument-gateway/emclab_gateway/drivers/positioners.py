@@ -169,8 +169,10 @@ class Positioner:
                 self._stop()
 
     def _stop(self) -> None:
-        self._select()
-        self._command("ST")
+        try:
+            self._select()
+        finally:  # A controller may refuse to select a device that has a fault, and still stop it.
+            self._command("ST")
         if not self._model.answers_settings:
             self._number(self._model.busy)  # Only a reply shows that it was heard.
 

@@ -38,6 +38,7 @@ class RohdeSchwarzReceiver(RangingReceiver):
     def __init__(self, link: Link, attenuation_db: int, time_domain: bool = False) -> None:
         super().__init__(attenuation_db, MOST_ATTENUATION_DB)
         self._link, self._time_domain = link, time_domain
+        self._ac_coupled = False
         # What single measurements are known to be set to.
         self._single: Settings | None = None
 
@@ -52,6 +53,7 @@ class RohdeSchwarzReceiver(RangingReceiver):
         if name := transducer.strip("'\" "):
             raise link.error(f"has the transducer {name} active, which would be applied twice: switch it off there")
         scpi.require_setting(link, "unit", "DBUV", unit)
+        self._ac_coupled = scpi.is_left_ac_coupled(link, commands)
         scpi.raise_for_errors(link)
 
     def stop(self) -> None:
@@ -75,6 +77,7 @@ class RohdeSchwarzReceiver(RangingReceiver):
         return [scpi.to_number(self._link, "a query of its settings", reply) for reply in replies]
 
     def _sweep(self, band_hz: Band, step_hz: float, settings: Settings) -> Generator[Block, None, None]:
+        scpi.require_coupling(self._link, band_hz[0], self._ac_coupled)
         self._single = None
         step_hz, bandwidth_hz = self._set_scan(band_hz, step_hz, settings)
         frequency_hz = stepped_frequencies(band_hz, step_hz)

@@ -1,6 +1,7 @@
 """Reading SCPI replies, and failing loudly on any surprise."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from emclab_gateway.drivers.link import Link
 # SCPI's codes for infinity and not-a-number are 9.9e37 and 9.91e37.
 _NO_VALUE = 9e37
 _PLAUSIBLE_DB = 300
+# Under this an AC-coupled input may read low: by some decibels at 150 kHz.
+_AC_COUPLED_FROM_HZ = 10e6
 
 
 def number(value: float) -> str:
@@ -59,6 +62,20 @@ def require_setting(link: Link, name: str, wanted: str, reported: str, accepted:
     """An instrument may answer with the long form of a keyword."""
     if not reported.upper().startswith((wanted, *accepted)):
         raise link.error(f"kept its {name} at {reported} when told {wanted}: check that it has the option for it")
+
+
+def is_left_ac_coupled(link: Link, commands: Sequence[str]) -> bool:
+    """DC can destroy an input, so the coupling is the lab's to choose, by a command in the chamber file."""
+    chosen = any(re.search(r"INP\w*:COUP", command, re.IGNORECASE) for command in commands)
+    return not chosen and link.query(":INP:COUP?").upper() != "DC"
+
+
+def require_coupling(link: Link, start_hz: float, left_ac_coupled: bool) -> None:
+    if left_ac_coupled and start_hz < _AC_COUPLED_FROM_HZ:
+        raise link.error(
+            'is AC-coupled, and may read low under 10 MHz: add "INP:COUP DC" to its commands in the chamber file, '
+            'or "INP:COUP AC" if its data sheet allows that from 150 kHz'
+        )
 
 
 def require_frequency(link: Link, wanted_hz: float, reported_hz: float) -> None:

@@ -97,10 +97,17 @@ class Keysight(_Analyser):
         super().__init__("Keysight Technologies,N9010B,SIMULATED,emclab", chamber, 7e9, 60)
         self.offer_error_queue()
         self.setting("mode", "INSTrument[:SELect]", Choice("SA"))
+        self.offer_coupling()
         self.setting("filter", "[SENSe:]BANDwidth|BWIDth:TYPE", Choice("DB3", "DB6"))
+        self.command("[SENSe:]EMC:STANdard[:SELect]", lambda _, text: self._standard(text))
+        self.action("[SENSe:]EMC:STANdard[:SELect]?", lambda: "CISP" if self.has_emi_filter() else "NONE")
+        self.setting("external gain", "[SENSe:]CORRection:SA[:RF]:GAIN", Number(0, -120, 120, DECIBELS))
         self.setting("points", "[SENSe:]SWEep:POINts", Number(1001, 2, 100_001))
         self.setting("detector", "[SENSe:]DETector:TRACe#", Choice("POSitive", "QPEak", "EAVerage", "AVERage"))
         self.action("STATus:QUEStionable:INTegrity:CONDition?", lambda: self.overloaded << 4)
+
+    def _standard(self, text: str) -> None:
+        self.put("filter", "DB6" if Choice("NONE", "CISPr").parse(text) == "CISP" else "DB3")
 
 
 class Rigol(_Analyser):
@@ -140,6 +147,7 @@ class Siglent(_Analyser):
     def __init__(self, chamber: SimulatedChamber) -> None:
         super().__init__("Siglent Technologies,SSA3032X,SIMULATED,emclab", chamber, 3.2e9, 51)
         self.setting("filter", "[SENSe:]FILTer:TYPE", Choice("GAUSs", "EMI"))
+        self.setting("sweep mode", "[SENSe:]SWEep:MODE", Choice("AUTO", "FFT", "SWEep"))
         self.setting("averaging", "[SENSe:]AVERage:TYPE", Choice("LOGPower", "POWer", "VOLTage"))
         self.setting("detector", "[SENSe:]DETector:TRACe#[:FUNCtion]", Choice("POSitive", "QUASi", "AVERage"))
         self.setting("dwell", "[SENSe:]QPD:DWELl:TIME", Number(0.05, 1e-3, 10, SECONDS))

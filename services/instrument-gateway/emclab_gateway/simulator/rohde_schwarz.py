@@ -16,7 +16,7 @@ from emclab_gateway.simulator.tuner import Tuner, detector_of
 MODELS = {"rs-esr": "ESR-7", "rs-esrp": "ESRP-7", "rs-esw": "ESW-8"}
 
 _DETECTORS = ("POSitive", "NEGative", "QPEak", "AVERage", "RMS", "CAVerage", "CRMS")
-_RESULT_ORDER = ("POS", "NEG", "QPE", "AVER", "RMS", "CAV", "CRMS")
+_RESULT_ORDER = ("POS", "NEG", "QPE", "AVER", "CAV", "RMS", "CRMS")
 _BANDWIDTHS_HZ = sorted([9e3, 120e3, 10e6, *(m * 10.0**e for m in (1, 2, 3, 5) for e in range(1, 7))])
 _RANGES, _TRACES = 10, 6
 _MOST_POINTS = 1_000_000
@@ -53,6 +53,7 @@ class Receiver(Tuner):
         setting = self.setting
 
         self.offer_error_queue()
+        self.offer_coupling()
         setting("mode", "INSTrument[:SELect]", Choice("RECeiver"))
         setting("display", "SYSTem:DISPlay:UPDate", Switch())
         setting("unit", "[CALCulate#:]UNIT:POWer", Choice("DBUV", "DBM"))

@@ -6,7 +6,7 @@ from emclab.measurement import Floats
 from emclab.names import LimitDetector
 from emclab.units import DBM_TO_DBUV
 from emclab_gateway.simulator.chamber import SimulatedChamber
-from emclab_gateway.simulator.scpi import ScpiInstrument, block
+from emclab_gateway.simulator.scpi import Choice, ScpiInstrument, block
 
 # The model knows three detectors. Any other reads as the nearest of them.
 _READS_AS: dict[str, LimitDetector] = {"POS": "pk", "QPE": "qp", "QPEAK": "qp", "QUAS": "qp"}
@@ -22,6 +22,9 @@ class Tuner(ScpiInstrument):
     def __init__(self, idn: str, chamber: SimulatedChamber) -> None:
         super().__init__(idn)
         self.chamber = chamber
+
+    def offer_coupling(self) -> None:
+        self.setting("coupling", "INPut:COUPling", Choice("DC", "AC"))
 
     def keep_stop_above_start(self, _: int) -> None:
         self.put("stop", max(self.get("start"), self.get("stop")))
