@@ -16,6 +16,8 @@ from emclab_gateway.procedures.job import carry_out
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
 from emclab_gateway.simulator.transducers import corrections
+from emclab_gateway.simulator.truth import true_worst
+from emclab_gateway.simulator.unit import SimulatedUnit
 
 RADIO = Product(name="Radio", equipment="am-receiver")
 TV = Product(
@@ -36,6 +38,18 @@ TUNER = Product(
     channels=(Channel(name="BS-1", frequency_hz=1049.48e6, if_hz=402.78e6),),
 )
 MONITOR = Product(name="Monitor", equipment="associated", standard="cispr32-b", network_port=True)
+HORIZONTAL, VERTICAL = {"polarisation": "h"}, {"polarisation": "v"}
+
+
+def unit_of(product, margin_db=4.0, seed=0):
+    return SimulatedUnit(product=product, serial="1", seed=seed, margin_db=margin_db, spread_db=0)
+
+
+def over_by(product, test, conditions, excess_db):
+    """A unit that is this far over the limit under these very conditions."""
+    unit, setup = unit_of(product, 0.0), job_for(product, test, only=conditions).revision.plan.requirements
+    setup = next(each.setup for each in setup if each.test == test)
+    return replace(unit, margin_db=-excess_db - true_worst(unit, setup, conditions).margin_db)
 
 
 def job_for(product, test, *, only=None, **fields):
@@ -94,7 +108,7 @@ class CountingDesk(JobDesk):
 
     def __init__(self, job):
         super().__init__(job, unattended=True)
-        self.requests = []
+        self.started, self.requests = True, []
 
     def ask(self, request):
         self.requests.append(request)

@@ -18,8 +18,9 @@ from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
 from emclab_gateway.simulator.propagation import Pattern, Position
 from emclab_gateway.simulator.truth import true_worst
-from emclab_gateway.simulator.unit import Signal, SimulatedUnit
+from emclab_gateway.simulator.unit import Signal
 from tests.procedures.rig import (
+    HORIZONTAL,
     MONITOR,
     PLAYER,
     RADIO,
@@ -27,24 +28,14 @@ from tests.procedures.rig import (
     SHORT_LEAD,
     TUNER,
     TV,
+    VERTICAL,
     CountingDesk,
     job_for,
     measure,
+    over_by,
     take_runs,
+    unit_of,
 )
-
-HORIZONTAL, VERTICAL = {"polarisation": "h"}, {"polarisation": "v"}
-
-
-def unit_of(product, margin_db=4.0, seed=0):
-    return SimulatedUnit(product=product, serial="1", seed=seed, margin_db=margin_db, spread_db=0)
-
-
-def over_by(product, test, conditions, excess_db):
-    """A unit that is this far over the limit under these very conditions."""
-    unit, setup = unit_of(product, 0.0), job_for(product, test, only=conditions).revision.plan.requirements
-    setup = next(each.setup for each in setup if each.test == test)
-    return replace(unit, margin_db=-excess_db - true_worst(unit, setup, conditions).margin_db)
 
 
 class Watched:
@@ -334,3 +325,17 @@ def test_substitution_where_a_calibrated_chain_is_needed_is_refused():
     job = job_for(TV, "antenna-terminal")
     with pytest.raises(BadInput, match="substitution setting"):
         CountingDesk(job.model_copy(update={"method": replace(job.method, substitution=True)}))
+
+
+def test_positioners_that_come_to_rest_a_little_outside_their_travel_are_not_sent_there_again(spool):
+    chamber, job = SimulatedChamber(), job_for(MONITOR, "radiated", only=VERTICAL)
+    bench = direct_bench(chamber)
+
+    class Sagging:
+        polarise = bench.mast.polarise
+
+        def move_to(self, height_m):
+            return bench.mast.move_to(height_m) - 0.004
+
+    (run,) = measure(job, unit_of(MONITOR), spool, chamber=chamber, bench=bench, mast=Sagging())
+    assert run.result().verdict == "pass"

@@ -110,13 +110,13 @@ class JobDesk:
 
     def _take_frequency(self, command: Command) -> None:
         frequency_hz = command.frequency_hz
-        if self._closed:
-            raise BadInput("This run is ending: ask again in the next one, or order a further job.")
         if frequency_hz is None and command.action == "remeasure":
             if self._run is None:
-                raise BadInput("Nothing has been measured yet: wait for the run to begin.")
+                raise BadInput("No run is under way: wait for the next one to begin.")
             self._again = True
             return
+        if self._closed:
+            raise BadInput("This run is ending: ask again in the next one, or order a further job.")
         low, high = range_of(self.job.revision.limit_set, self._requirement.setup) or (0.0, 0.0)
         if frequency_hz is None or not low <= frequency_hz <= high:
             raise BadInput(f"This test spans {format_band((low, high))}: give a frequency in that range.")
@@ -143,32 +143,38 @@ class JobDesk:
         self._run = self.last_run = run
         self._changed()
 
-    def show(self, step: Text, progress: float) -> None:
+    def show(self, step: Text, progress: float) -> bool:
         with self._turn:
             self._step, self._progress = step, progress
-            self._heed()
         # Each word of it costs every service a heartbeat. Only an operator watching the meter needs them quickly.
         if step != self._told[0] and time.monotonic() - self._told[1] > (_METER_PAUSE_S if self._asking else 1.0):
             self._told = step, time.monotonic()
             self._changed()
+        return self._paused or self._again or self.halt.is_set()
 
-    def ask(self, request: Request) -> float:
+    def rest(self) -> None:
         with self._turn:
             self._heed()
+
+    def ask(self, request: Request) -> float:
+        self.rest()
         worked_out = self.staging.work_out(request) if self.staging else math.nan
         answer = worked_out if self.staging and self._unattended else self._await_answer(request, worked_out)
         if self.staging:
             self.staging.follow(request, answer)
-        with self._turn:
-            self._heed()
+        self.rest()
         return answer
 
     def wanted(self, *, last: bool) -> list[float]:
         with self._turn:
-            self._heed()
             wanted_hz, self._wanted_hz = self._wanted_hz, []
             self._closed = last and not wanted_hz
             return wanted_hz
+
+    def measured(self) -> None:
+        with self._turn:
+            self._heed()
+            self._run, self._closed = None, True
 
     def _await_answer(self, request: Request, worked_out: float) -> float:
         searching, text = isinstance(request, Search), request.text

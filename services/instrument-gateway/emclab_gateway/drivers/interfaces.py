@@ -1,6 +1,6 @@
 """What a procedure may ask of a chamber's instruments. Every call blocks, and every call has a deadline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -35,10 +35,10 @@ class Receiver(Protocol):
         bandwidth_hz: float,
         dwell_s: float,
         step_hz: float | None = None,
-    ) -> Iterator[Trace]:
+    ) -> Generator[Trace, None, None]:
         """Blocks by rising frequency as they are measured, one for each detector. The default step is half a bandwidth.
 
-        Finish or close the iterator before the next call.
+        Finish or close it before the next call.
         """
 
     def measure(

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -75,7 +75,7 @@ class RangingReceiver(ABC):
         bandwidth_hz: float,
         dwell_s: float,
         step_hz: float | None = None,
-    ) -> Iterator[Trace]:
+    ) -> Generator[Trace, None, None]:
         if not 0 < band_hz[0] < band_hz[1]:
             raise ValueError(f"A scan runs from a lower frequency to a higher, not over {band_hz}.")
         settings = self._settings(detectors, bandwidth_hz, dwell_s)

@@ -129,7 +129,7 @@ class Choice:
     """The candidates, and the worst final so far against each limit in each place."""
 
     def __init__(self, found: Sequence[Candidate], survey: Survey, always_within_db: float) -> None:
-        self.found, self._always_within_db = found, always_within_db
+        self.found, self._always_within_db = list(found), always_within_db
         self._survey = survey
         self._worst_db: dict[tuple[LimitDetector, Place], float] = {}
 
@@ -154,6 +154,9 @@ class Choice:
                 for name, margin in each.margins_db.items()
             )
         ]
+
+    def may_exceed(self, candidate: Candidate) -> bool:
+        return candidate.margin_db < self._shortfall_db(candidate)
 
     def is_far_under(self, candidate: Candidate) -> bool:
         return WIDEST_MARGIN_DB < candidate.margin_db - self._shortfall_db(candidate) < math.inf

@@ -73,7 +73,7 @@ class Remeasure(Exception):
 
 
 class Desk(Protocol):
-    """`ask` and `show` wait while the job is paused. They raise Interrupted on an abort, or Remeasure."""
+    """`ask` and `rest` wait while the job is paused. They raise Interrupted on an abort, or Remeasure."""
 
     why_aborted: str
 
@@ -86,8 +86,13 @@ class Desk(Protocol):
     def ask(self, request: Request) -> float:
         """Waits for the operator. The figure is NaN where the request has no entry."""
 
-    def show(self, step: Text, progress: float) -> None:
-        """`progress` is of the whole job, from 0 to 1."""
+    def show(self, step: Text, progress: float) -> bool:
+        """`progress` is of the whole job, from 0 to 1. True asks for a `rest` as soon as nothing is under way."""
+
+    def rest(self) -> None: ...
 
     def wanted(self, *, last: bool) -> list[float]:
         """Frequencies that the operator has asked for since. If `last` finds none, the run takes no more."""
+
+    def measured(self) -> None:
+        """The run's last chance to be begun again."""

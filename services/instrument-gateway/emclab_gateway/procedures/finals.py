@@ -1,27 +1,28 @@
 """A run through a calibrated chain: prescan, then finals until neither the choice nor judging asks for more."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from emclab import bands
 from emclab.judging import choose_finals, judge
 from emclab.judging.readings import NO_QUASI_PEAK_HZ
+from emclab.judging.sources import DRIFT
 from emclab.measurement import Trace
 from emclab.names import Band, LimitDetector
 from emclab_gateway.drivers.interfaces import SetupError
 from emclab_gateway.procedures import geometry, prescan, wording
-from emclab_gateway.procedures.choice import Candidate, Choice, against_limits, candidates, margin_db, place_of
+from emclab_gateway.procedures.choice import Candidate, Choice, Place, against_limits, candidates, margin_db, place_of
 from emclab_gateway.procedures.desk import Position, Request, SwitchOff
 from emclab_gateway.procedures.maximise import Maximiser
-from emclab_gateway.procedures.session import FINAL_DWELL_S, SEARCH_DWELL_S, Session, require_sound
+from emclab_gateway.procedures.session import FINAL_DWELL_S, Session, require_sound
 
 # Whatever may be this close to a limit gets a final, for the report. Where each needs a search, only an excess does.
 _ALWAYS_WITHIN_DB = 6.0
-_OVER_NOISE_DB = 6.0
+# A steady emission is never this much weaker in its final than in the prescan.
+_CHANGE_DB = 6.0
 _PRESCAN_SHARE = 0.5
 
 
@@ -53,12 +54,7 @@ def _prescan(session: Session, survey: geometry.Survey, series: str) -> prescan.
 def _is_only_noise(session: Session, holds: prescan.Holds) -> bool:
     """Of a modulator, only its wanted band is looked at."""
     looked_at_hz = session.setup.wanted_hz or (0.0, np.inf)
-    for held in holds.values():
-        level = held["pk"].level
-        inside = level[bands.within(held["pk"].frequency_hz, looked_at_hz)]
-        if (inside > np.quantile(level, 0.25) + _OVER_NOISE_DB).any():
-            return False
-    return True
+    return not any(held["pk"].stands_out(looked_at_hz) for held in holds.values())
 
 
 class _Finals:
@@ -70,6 +66,8 @@ class _Finals:
         self._needed: list[tuple[Candidate, float]] = []
         self._tried_hz: set[float] = set()
         self._count = 0
+        # The operator was asked about an emission that had faded, and it did not come back.
+        self._asked_in_vain = False
 
     def measure_all(self) -> None:
         session = self._session
@@ -149,6 +147,8 @@ class _Finals:
             if trace.info.detector == "qp":
                 require_sound(trace)
                 candidate.margins_db["qp"] = float(margin_db(against_limits(self._session, trace), "qp")[0])
+                if candidate.margins_db["qp"] < 0:  # It is an excess, whatever the search finds later.
+                    self._session.record("finals", trace)
 
     def _go_to(self, candidate: Candidate, at: Position) -> None:
         session = self._session
@@ -157,6 +157,31 @@ class _Finals:
         session.move(at)
 
     def _measure(self, candidate: Candidate) -> None:
+        session = self._session
+        traces = self._at_maximum(candidate)
+        faded = self._has_faded(candidate, traces)
+        if not self._follow_drift(candidate, traces, faded=faded) and faded and not self._asked_in_vain:
+            session.ask(Request(wording.faded(candidate.frequency_hz)))
+            traces = self._at_maximum(candidate)
+            faded = self._asked_in_vain = self._has_faded(candidate, traces)
+        frequency_hz = float(traces[0].frequency_hz[0])
+        # A final of something that has gone must not settle what the prescan saw over the limit.
+        least_db = math.inf if faded and candidate.margin_db < 0 else self._record(traces)
+        if "clamp_position_m" in candidate.at and 0 <= least_db < geometry.CLAMP_SHORTFALL_DB:
+            # The verdict may turn on what lies between the clamp's stops.
+            travel_m = geometry.clamp_travel_m(session.assignment.requirement)
+            for position_m in geometry.clamp_halfway_m(candidate.at["clamp_position_m"], travel_m):
+                session.move({"clamp_position_m": position_m})
+                self._record(self._final(frequency_hz))
+        candidate.done, self._count = True, self._count + 1
+        self._tried_hz.add(candidate.frequency_hz)
+        self._needed = [
+            (each, within_hz)
+            for each, within_hz in self._needed
+            if each is not candidate and abs(each.frequency_hz - frequency_hz) > within_hz
+        ]
+
+    def _at_maximum(self, candidate: Candidate) -> list[Trace]:
         session = self._session
         # An emission that the prescan puts far under the limit needs no better position than that.
         searched = self._searched and not self._choice.is_far_under(candidate)
@@ -170,48 +195,65 @@ class _Finals:
             frequency_hz = self._peak(candidate)
         if session.links_for(candidate.segment_hz):  # On the very edge it could be given the other antenna's factor.
             frequency_hz = min(max(frequency_hz, candidate.segment_hz[0] + 1), candidate.segment_hz[1] - 1)
-        least_db = self._final(frequency_hz)
-        if "clamp_position_m" in candidate.at and 0 <= least_db < geometry.CLAMP_SHORTFALL_DB:
-            # The verdict may turn on what lies between the clamp's stops.
-            travel_m = geometry.clamp_travel_m(session.assignment.requirement)
-            for position_m in geometry.clamp_halfway_m(candidate.at["clamp_position_m"], travel_m):
-                session.move({"clamp_position_m": position_m})
-                self._final(frequency_hz)
-        candidate.done, self._count = True, self._count + 1
-        self._tried_hz.add(candidate.frequency_hz)
-        self._needed = [
-            (each, within_hz)
-            for each, within_hz in self._needed
-            if each is not candidate and abs(each.frequency_hz - frequency_hz) > within_hz
-        ]
+        return self._final(frequency_hz)
 
-    def _final(self, frequency_hz: float) -> float:
-        """Returns the least margin that it proves."""
-        session, least_db = self._session, math.inf
-        session.show(wording.final(frequency_hz))
-        traces = self._read(frequency_hz, self._detectors(frequency_hz))
-        session.record("finals", *traces)
+    def _final(self, frequency_hz: float) -> list[Trace]:
+        """The peak comes first."""
+        self._session.show(wording.final(frequency_hz))
+        return self._read(frequency_hz, self._detectors(frequency_hz))
+
+    def _margins(self, traces: Sequence[Trace]) -> Iterator[tuple[LimitDetector, Place, float]]:
+        """Of each reading that has a limit for its own detector."""
         for trace in traces:
-            require_sound(trace)
-            readings = against_limits(session, trace)
+            readings = against_limits(self._session, trace)
             for name in readings.limits.by_detector:
                 if name == trace.info.detector and not readings.stray[0]:
-                    margin = float(margin_db(readings, name)[0])
-                    self._choice.note(name, place_of(session, readings, 0), margin)
-                    least_db = min(least_db, margin)
-        return least_db
+                    yield name, place_of(self._session, readings, 0), float(margin_db(readings, name)[0])
+
+    def _record(self, traces: Sequence[Trace]) -> float:
+        """Returns the least margin that they prove."""
+        self._session.record("finals", *traces)
+        for trace in traces:
+            require_sound(trace)
+        margins = list(self._margins(traces))
+        for each in margins:
+            self._choice.note(*each)
+        return min((margin for _, _, margin in margins), default=math.inf)
+
+    def _has_faded(self, candidate: Candidate, traces: Sequence[Trace]) -> bool:
+        """It could have been an excess, and now is none, and is much weaker than it was."""
+        held = self._holds[candidate.segment_hz][candidate.detector]
+        return bool(
+            self._choice.may_exceed(candidate)
+            and traces[0].level[0] < held.level_at(np.array(candidate.frequency_hz)) - _CHANGE_DB
+            and all(margin >= 0 for _, _, margin in self._margins(traces))
+        )
+
+    def _follow_drift(self, candidate: Candidate, traces: Sequence[Trace], *, faded: bool) -> bool:
+        """Looks beside a line that is not where it was. True if there is a new one, which then gets its own final."""
+        bandwidth_hz = self._session.bandwidth_hz(sum(candidate.segment_hz) / 2)
+        off_tune = abs(traces[0].frequency_hz[0] - candidate.frequency_hz) > 0.45 * bandwidth_hz
+        if candidate.broadband or not (faded or (off_tune and self._choice.may_exceed(candidate))):
+            return False
+        scan = self._scan_around(candidate, max(DRIFT * candidate.frequency_hz, 3 * bandwidth_hz), 2)
+        before = self._holds[candidate.segment_hz][candidate.detector].level_at(scan.frequency_hz)
+        new = np.flatnonzero(scan.level > before + _CHANGE_DB)
+        if not len(new):
+            return False
+        frequency_hz = float(scan.frequency_hz[new[scan.level[new].argmax()]])
+        if all(abs(frequency_hz - tried_hz) > bandwidth_hz / 2 for tried_hz in self._tried_hz):
+            self._choice.found.append(replace(candidate, frequency_hz=frequency_hz))
+        return True
+
+    def _scan_around(self, candidate: Candidate, reach_hz: float, steps_per_bandwidth: int) -> Trace:
+        (low, high), centre_hz = candidate.segment_hz, candidate.frequency_hz
+        window: Band = (round(max(centre_hz - reach_hz, low)), round(min(centre_hz + reach_hz, high)))
+        return prescan.joined(prescan.short_scan(self._session, window, [candidate.detector], steps_per_bandwidth))
 
     def _peak(self, candidate: Candidate) -> float:
         """The frequency of the least margin within half a bandwidth, in steps of an eighth."""
-        session, centre_hz = self._session, candidate.frequency_hz
-        half_hz = session.bandwidth_hz(sum(candidate.segment_hz) / 2) / 2
-        low, high = candidate.segment_hz
-        window: Band = (round(max(centre_hz - half_hz, low)), round(min(centre_hz + half_hz, high)))
-        blocks = list(prescan.scan(session, window, [candidate.detector], SEARCH_DWELL_S, steps_per_bandwidth=8))
-        for block in blocks:
-            require_sound(block)
-        scan = prescan.joined(blocks)
-        margin = margin_db(against_limits(session, scan))
+        scan = self._scan_around(candidate, self._session.bandwidth_hz(sum(candidate.segment_hz) / 2) / 2, 8)
+        margin = margin_db(against_limits(self._session, scan))
         return float(round(scan.frequency_hz[margin.argmin() if margin.min() < np.inf else scan.level.argmax()]))
 
     def _detectors(self, frequency_hz: float) -> list[LimitDetector]:

@@ -64,19 +64,16 @@ def carry_out(job: Job, chamber: str, operator: str, bench: Bench, desk: Desk, s
 
 def _set_up(session: Session, conditions: Conditions, standing: Conditions | None, unit_running: bool) -> None:
     """One prompt asks for all that changes by hand. Starting the job has confirmed the first run's checklist."""
-    bench, remote = session.bench, []
     session.show(wording.SETTING_UP)
-    if bench.mains_network and session.setup.test == "mains":
-        bench.mains_network.select("N" if conditions.get("line") == "N" else "L")
-        remote.append("line")
-    if bench.mast and "polarisation" in conditions:
-        bench.mast.polarise("v" if conditions["polarisation"] == "v" else "h")
-        remote.append("polarisation")
+    devices = {"line": session.bench.mains_network, "polarisation": session.bench.mast}
+    remote = [key for key in session.assignment.requirement.conditions if devices.get(key)]
     # The checklist is about the unit, so the line and the polarisation are asked for the first time too.
     before = conditions | {"line": "", "polarisation": ""} if standing is None else standing
     changes = {key: value for key, value in conditions.items() if key not in remote and before.get(key) != value}
     if changes or not unit_running:
         session.ask(Request(wording.set_up(changes, *([] if unit_running else [wording.UNIT_ON]))))
+    else:
+        session.set_remote_devices()
 
 
 def _start(job: Job, assignment: Assignment, conditions: Conditions, operator: str, simulated: bool) -> RunStart:
@@ -102,6 +99,7 @@ def _measure(session: Session, spool: Spool) -> bool:
     try:
         try:
             (measure_by_substitution if session.method.substitution else measure_directly)(session)
+            session.desk.measured()
         finally:
             session.flush()
     except Remeasure:

@@ -69,7 +69,7 @@ class Maximiser:
             if travel[0] <= value <= travel[1]:
                 levels[value] = self._level({axis: value})
         best = max(levels, key=levels.__getitem__)
-        self._session.move({axis: min(max(best, travel[0]), travel[1])})
+        self._session.move({axis: best})
         return levels[best]
 
     def _search_by_hand(self, axis: Axis, travel: tuple[float, float]) -> float:

@@ -3,7 +3,8 @@
 The average scan is taken even where there is no average limit, since it shows a steady line under broadband noise.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from emclab import bands
 from emclab.judging.grid import NARROW, WIDE
-from emclab.measurement import Trace
+from emclab.measurement import Floats, Trace
 from emclab.names import Band, LimitDetector, Test
 from emclab.units import cispr_bandwidth_hz
 from emclab_gateway.drivers.interfaces import SetupError
@@ -23,6 +24,7 @@ from emclab_gateway.procedures.session import SEARCH_DWELL_S, Session, require_s
 DETECTORS: tuple[LimitDetector, ...] = ("pk", "av")
 _DWELL_S: dict[Test, float] = {"mains": SEARCH_DWELL_S, "network": SEARCH_DWELL_S, "radiated": 0.001}
 _DWELL_ELSEWHERE_S = 0.01
+_OVER_NOISE_DB = 6.0
 _BANDWIDTH_EDGES_HZ = (30e6, 1e9)
 
 
@@ -44,6 +46,14 @@ class Hold:
 
     def position(self, point: int) -> Position:
         return {axis: float(values[point]) for axis, values in self._at.items()}
+
+    def level_at(self, frequency_hz: Floats) -> Floats:
+        return np.asarray(np.interp(frequency_hz, self.frequency_hz, self.level))
+
+    def stands_out(self, band_hz: Band = (0.0, np.inf)) -> bool:
+        """Whether there is more than noise in this part of it."""
+        inside = self.level[bands.within(self.frequency_hz, band_hz)]
+        return bool((inside > np.quantile(self.level, 0.25) + _OVER_NOISE_DB).any())
 
     def top_near(self, frequency_hz: float, reach_hz: float) -> int:
         near = bands.within(self.frequency_hz, (frequency_hz - reach_hz, frequency_hz + reach_hz))
@@ -79,15 +89,41 @@ def segments(session: Session) -> list[Band]:
 
 def scan(
     session: Session, band_hz: Band, detectors: Sequence[LimitDetector], dwell_s: float, steps_per_bandwidth: int = 2
-) -> Iterator[Trace]:
+) -> Generator[Trace, None, None]:
     bandwidth_hz = cispr_bandwidth_hz(sum(band_hz) / 2)
     step_hz = bandwidth_hz / steps_per_bandwidth
     blocks = session.bench.receiver.scan(
         band_hz, detectors, bandwidth_hz=bandwidth_hz, dwell_s=dwell_s, step_hz=step_hz
     )
+    with closing(blocks):
+        for block in blocks:
+            _require_bandwidth(block, bandwidth_hz)
+            yield block
+
+
+def short_scan(
+    session: Session, band_hz: Band, detectors: Sequence[LimitDetector], steps_per_bandwidth: int = 2
+) -> list[Trace]:
+    """One that only guides a search."""
+    blocks = list(scan(session, band_hz, detectors, SEARCH_DWELL_S, steps_per_bandwidth))
     for block in blocks:
-        _require_bandwidth(block, bandwidth_hz)
-        yield block
+        require_sound(block)
+    return blocks
+
+
+def _scan_with_pauses(session: Session, band_hz: Band, dwell_s: float) -> Generator[Trace, None, None]:
+    """A receiver would scan on through a pause, whatever is done to the unit. So it is stopped, and started again."""
+    low, high = band_hz
+    while low < high:
+        with closing(scan(session, (low, high), DETECTORS, dwell_s)) as blocks:
+            for block in blocks:
+                yield block
+                if session.tell(wording.PRESCAN) and block.info.detector == DETECTORS[-1]:
+                    break
+            else:
+                return
+        session.show(wording.PRESCAN)
+        low = float(block.frequency_hz[-1])
 
 
 def _require_bandwidth(block: Trace, bandwidth_hz: float) -> None:
@@ -124,13 +160,13 @@ def prescan(session: Session, parts: Sequence[Band], positions: Sequence[Positio
                 if low >= high:
                     continue
                 blocks, began = [], session.progress
-                for block in scan(session, (low, high), DETECTORS, dwell_s):
-                    if part not in holds and block.info.detector in recorded:
-                        session.record(series, session.placed(block))
-                    require_sound(block)
-                    blocks.append(block)
-                    session.progress = began + share * (block.frequency_hz[-1] - low)
-                    session.show(wording.PRESCAN)
+                with closing(_scan_with_pauses(session, (low, high), dwell_s)) as scanned:
+                    for block in scanned:
+                        if part not in holds and block.info.detector in recorded:
+                            session.record(series, session.placed(block))
+                        require_sound(block)
+                        blocks.append(block)
+                        session.progress = began + share * (block.frequency_hz[-1] - low)
                 hold(holds, part, blocks, session.at)
             top_hz = clamp_top_hz(position.get("clamp_position_m", 0.0))
     finally:

@@ -60,14 +60,35 @@ class Session:
         self._indices: dict[tuple[str, str | None], int] = {}
         self._connected: list[str] = []
 
-    def show(self, step: Text) -> None:
+    def tell(self, step: Text) -> bool:
+        """True if the operator wants a halt, which the next `show` makes."""
         first, last = self.assignment.progress
         self._flush_if_due()
-        self.desk.show(step, first + self.progress * (last - first))
+        return self.desk.show(step, first + self.progress * (last - first))
+
+    def show(self, step: Text) -> None:
+        """Waits while the job is paused, so no scan may be running."""
+        if self.tell(step):
+            self.flush()
+            self.desk.rest()
+            self.set_remote_devices()
 
     def ask(self, request: Request) -> float:
         self.flush()
-        return self.desk.ask(request)
+        answer = self.desk.ask(request)
+        self.set_remote_devices()
+        return answer
+
+    def set_remote_devices(self) -> None:
+        """Again whenever the operator has had the chamber, since they may have lowered the mast or changed the line."""
+        bench, conditions = self.bench, self.assignment.requirement.conditions
+        if bench.mains_network and "line" in conditions:
+            bench.mains_network.select("N" if conditions["line"] == "N" else "L")
+        if bench.mast and "polarisation" in conditions:
+            bench.mast.polarise("v" if conditions["polarisation"] == "v" else "h")
+        for axis, value in self.at.items():
+            if positioner := self.positioner(axis):
+                positioner.move_to(value)
 
     def positioner(self, axis: Axis) -> Mast | Turntable | None:
         return {"height_m": self.bench.mast, "azimuth_deg": self.bench.turntable}.get(axis)
@@ -78,7 +99,9 @@ class Session:
             if value == self.at.get(axis):
                 continue
             if positioner := self.positioner(axis):
-                self.at[axis] = positioner.move_to(value)
+                # Where it came to rest may be a hair outside its travel, and no place to be sent to again.
+                positioner.move_to(value)
+                self.at[axis] = value
             else:
                 by_hand[axis] = value
         if by_hand:
@@ -97,7 +120,9 @@ class Session:
     def connect(self, band_hz: Band) -> None:
         names = self.links_for(band_hz)
         if new := [name for name in names if name not in self._connected]:
-            self.ask(Request(wording.connect(new)))
+            self.ask(Request(wording.connect(new, self.assignment.requirement.conditions.get("polarisation"))))
+            if not self.bench.mast:  # It was let down for that.
+                self.at.pop("height_m", None)
         self._connected = names
 
     def bandwidth_hz(self, frequency_hz: float) -> float:

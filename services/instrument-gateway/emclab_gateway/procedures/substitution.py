@@ -17,9 +17,9 @@ from emclab.names import Band, LimitDetector
 from emclab.units import format_frequency
 from emclab_gateway.drivers.interfaces import SetupError
 from emclab_gateway.procedures import geometry, prescan, wording
-from emclab_gateway.procedures.desk import Substitute, SwitchOff
+from emclab_gateway.procedures.desk import Request, Substitute, SwitchOff
 from emclab_gateway.procedures.maximise import Maximiser
-from emclab_gateway.procedures.session import FINAL_DWELL_S, SEARCH_DWELL_S, Session, require_sound
+from emclab_gateway.procedures.session import FINAL_DWELL_S, Session, require_sound
 
 # 5.7.3 asks this of the ambient against the limit. A generator at the limit that stands less is not being received.
 _OVER_AMBIENT_DB = 10.0
@@ -54,6 +54,7 @@ def measure_by_substitution(session: Session) -> None:
     session.ask(SwitchOff(wording.SWITCH_OFF))
     session.show(wording.AMBIENT)
     ambients = [_ambient(session, each.frequency_hz, detectors) for each in references]
+    session.at = {}  # The table may be turned to aim the sending antenna.
     for index, (reference, ambient) in enumerate(zip(references, ambients, strict=True)):
         _substitute(session, reference, ambient, first=index == 0)
         session.progress += 0.2 / len(references)
@@ -63,18 +64,12 @@ def _find_lines(session: Session) -> list[float]:
     """Where each declared line really is, and any stronger line beside it that may be the oscillator adrift."""
     lines = list(dict.fromkeys(line for need in session.scope.needs for line in need.lines))
     windows = [_around(session, line.band_hz[0]) for line in lines]
-    holds: prescan.Holds = {}
-    positions = geometry.survey(session.assignment.requirement, session.bench).positions if lines else []
-    for position in positions:
-        session.move(position)
-        for band_hz in windows:
-            session.show(wording.PRESCAN)
-            session.connect(band_hz)
-            blocks = list(prescan.scan(session, band_hz, prescan.DETECTORS, SEARCH_DWELL_S, steps_per_bandwidth=6))
-            for block in blocks:
-                require_sound(block)
-            prescan.hold(holds, band_hz, blocks, session.at)
-        session.progress += 0.3 / len(positions)
+    if not lines:
+        return []
+    holds = _prescan(session, windows)
+    if not any(held["pk"].stands_out() for held in holds.values()):  # A unit that is off would pass.
+        session.ask(Request(wording.ONLY_NOISE))
+        holds = _prescan(session, windows)
     found = []
     for line, band_hz in zip(lines, windows, strict=True):
         held = holds[band_hz]["pk"]
@@ -83,6 +78,23 @@ def _find_lines(session: Session) -> list[float]:
         points = [own, top] if held.level[top] > held.level[own] + _STRAY_DB else [own]
         found += [float(round(held.frequency_hz[point])) for point in points]
     return found
+
+
+def _prescan(session: Session, windows: list[Band]) -> prescan.Holds:
+    """It is shown in words and not kept, since no indication is a level until the generator has matched it."""
+    holds: prescan.Holds = {}
+    positions = geometry.survey(session.assignment.requirement, session.bench).positions
+    session.show(wording.PRESCAN)
+    for done, position in enumerate(positions):
+        session.progress = 0.3 * done / len(positions)
+        session.move(position)
+        for band_hz in windows:
+            session.connect(band_hz)
+            blocks = prescan.short_scan(session, band_hz, prescan.DETECTORS, steps_per_bandwidth=6)
+            prescan.hold(holds, band_hz, blocks, session.at)
+            held = holds[band_hz]["pk"]
+            session.show(wording.line_read(float(held.frequency_hz[held.level.argmax()]), float(held.level.max())))
+    return holds
 
 
 def _around(session: Session, line_hz: float) -> Band:

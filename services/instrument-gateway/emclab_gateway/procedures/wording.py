@@ -58,8 +58,24 @@ def set_up(changes: Conditions, *first: Text) -> Text:
     )
 
 
-def connect(names: Sequence[str]) -> Text:
-    return Text(f"Connect {' and '.join(names)}.", f"{'、'.join(names)} を接続してください。")
+def connect(names: Sequence[str], polarisation: str | None) -> Text:
+    en, ja = {"h": (", horizontal", "水平偏波で"), "v": (", vertical", "垂直偏波で")}.get(polarisation or "", ("", ""))
+    return Text(f"Connect {' and '.join(names)}{en}.", f"{'、'.join(names)} を{ja}接続してください。")
+
+
+def faded(frequency_hz: float) -> Text:
+    at = format_frequency(frequency_hz)
+    return Text(
+        f"{at} reads much lower than in the prescan. Check that the unit runs as it did and is still connected; "
+        "it is then measured again. If the unit had stopped, begin the run again instead.",
+        f"{at} の指示値がプリスキャンより大きく下がっています。供試機器の動作状態と接続を確認してください。"
+        "確認後に再測定します。供試機器が停止していた場合は、測定を最初からやり直してください。",
+    )
+
+
+def line_read(frequency_hz: float, level_dbuv: float) -> Text:
+    at = format_frequency(frequency_hz)
+    return Text(f"Prescan: {level_dbuv:.1f} dBµV at {at}", f"プリスキャン：{at} で {level_dbuv:.1f} dBµV")
 
 
 def move(to: Position) -> Text:
