@@ -1,6 +1,7 @@
 """The watched folder, on a clock that the tests turn."""
 
 import asyncio
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -86,6 +87,39 @@ def test_a_half_written_file_is_waited_for(folder, content, cut):
     assert [run.facts.files[0].size_bytes for run in folder.runs()] == [len(content)]
 
 
+@pytest.mark.parametrize("written", [0, mains_scan().index(b"\n", 30_000) + 1], ids=["nothing", "whole lines"])
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be moved there")
+def test_a_file_that_its_writer_goes_on_with_after_a_long_time_is_read_whole(folder, written):
+    content = mains_scan({25: (70, 30)})
+    folder.save(PLACE, b"")
+    with (folder.root / PLACE).open("wb", buffering=0) as file:
+        file.write(content[:written])
+        folder.wait(10 * FINISHED_SECONDS)
+        file.write(content[written:])
+    folder.wait(FINISHED_SECONDS)
+    assert folder.runs()[-1].facts.files[0].size_bytes == len(content)
+    assert folder.files() == [f"_done/{PLACE}"]
+
+
+def test_a_file_that_is_renamed_or_saved_twice_is_one_run(folder):
+    folder.save(PLACE, mains_scan())
+    folder.wait(STILL_SECONDS)
+    (folder.root / PLACE).rename((folder.root / PLACE).with_name("renamed.csv"))
+    folder.save(PLACE.replace("scan", "copy"), mains_scan())
+    folder.wait(FINISHED_SECONDS)
+    assert (len(folder.runs()), len(folder.files())) == (1, 2)
+
+
+@pytest.mark.parametrize("name", ["Emclab.TOML", "emclab.toml.txt"])
+def test_settings_hold_under_the_name_that_notepad_gives_them(folder, name):
+    folder.save(name, b'amn = "10dB"')
+    folder.save(PLACE, mains_scan())
+    folder.save(f"{PLACE}.reason.txt", b"Moved back with its file.")
+    folder.wait(FINISHED_SECONDS)
+    assert [link.value_db for link in folder.runs()[0].method.corrections] == [(10,)]
+    assert set(folder.files()) == {name, f"{PLACE}.reason.txt", f"_done/{PLACE}"}
+
+
 @pytest.mark.parametrize(
     ("place", "content", "words"),
     [
@@ -93,6 +127,7 @@ def test_a_half_written_file_is_waited_for(folder, content, cut):
         ("scan.csv", None, "PRODUCT/SAMPLE/TEST"),
         (PLACE.replace("RX", "XR"), None, "no product 'XR'"),
         (PLACE.replace("mains", "main"), None, "use one of mains"),
+        (PLACE.replace("scan", "Ambient/scan"), None, "not the unit's"),
         (PLACE.replace("line=L/", ""), None, "line=L; line=N"),
     ],
 )

@@ -5,6 +5,7 @@ import os
 import re
 import time
 from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -29,7 +30,13 @@ CALIBRATION, DONE, SET_ASIDE = "_calibration", "_done", "_set-aside"
 # pauses while writing is not cut short.
 STILL_SECONDS = 5.0
 FINISHED_SECONDS = 30.0
-_PASSED_OVER = re.compile(r"[_.~].*|.*\.(tmp|temp|part|partial|crdownload|swp|lock)|thumbs\.db|desktop\.ini", re.I)
+# On Linux and macOS a writer that holds its file open follows it when it is moved. So it is watched this much longer.
+_FOLLOWED_SECONDS = 12 * 3600.0
+_PASSED_OVER = re.compile(
+    r"[_.~].*|.*\.(tmp|temp|part|partial|crdownload|swp|lock|reason\.txt)|thumbs\.db|desktop\.ini", re.I
+)
+# Settings that went unnoticed for their name would leave the readings without their factors.
+_SETTINGS = re.compile(r"emclab\.toml(\.txt)?", re.I)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +109,10 @@ def describe(root: Path, path: Path, content: bytes) -> tuple[str, Delivery]:
         pairs
     )
     named = [path.name + (f",column={settings.column}" if settings.column else "")]
+    if "ambient" in map(str.lower, names):
+        raise BadInput(
+            f"An ambient scan is not the unit's: put it in {CALIBRATION}, and name it as ambient in {SETTINGS_FILE}."
+        )
     finals = "finals" in map(str.lower, names)
     submission, files = gather(
         None if finals else named,
@@ -139,7 +150,9 @@ def _settings(root: Path, folders: tuple[str, ...]) -> FolderSettings:
     merged: dict[str, object] = {}
     settings = FolderSettings()
     for depth in range(len(folders) + 1):
-        if (path := root.joinpath(*folders[:depth], SETTINGS_FILE)).is_file():
+        for path in sorted(
+            each for each in root.joinpath(*folders[:depth]).iterdir() if _SETTINGS.fullmatch(each.name)
+        ):
             try:
                 own = parse_document(load(path))
                 for key, value in own.items():
@@ -163,6 +176,12 @@ class _Seen:
     outcome: Literal["accepted", "unfinished"] | None = None
 
 
+@dataclass(frozen=True)
+class _Moved:
+    origin: Path
+    seen: _Seen
+
+
 @dataclass
 class Watcher:
     """It looks rather than listens, since change notifications are lost on network shares."""
@@ -172,9 +191,11 @@ class Watcher:
     spool: Spool
     find_product: Callable[[str, tuple[str, ...]], Awaitable[ProductFound]]
     _seen: dict[Path, _Seen] = field(default_factory=dict)
+    _moved: dict[Path, _Moved] = field(default_factory=dict)
 
     async def look(self, at_seconds: float) -> None:
         """One round. While the lab is away or the disk is full, files stay where they are."""
+        await asyncio.to_thread(self._bring_back, at_seconds)
         present = await asyncio.to_thread(lambda: dict(self._files()))
         kept = {path: seen for path, seen in self._seen.items() if present.get(path) == seen.state}
         self._seen = {path: kept.get(path) or _Seen(state, at_seconds) for path, state in present.items()}
@@ -187,10 +208,21 @@ class Watcher:
                 log.warning("file left for later", file=str(path), cause=cause_of(error))
                 seen.since = at_seconds
 
+    def _bring_back(self, at_seconds: float) -> None:
+        """Files that have changed since they were moved."""
+        for path, moved in list(self._moved.items()):
+            state = _state(path)
+            if state and state != moved.seen.state:
+                with suppress(OSError):
+                    path.rename(_unused(moved.origin))
+                    _reason_for(path).unlink(missing_ok=True)
+            elif not state or at_seconds - moved.seen.since > _FOLLOWED_SECONDS:
+                del self._moved[path]
+
     def _files(self) -> Iterator[tuple[Path, tuple[int, int]]]:
         for folder, folders, names in os.walk(self.root):
             folders[:] = [name for name in folders if name not in (CALIBRATION, DONE, SET_ASIDE) and name[0] != "."]
-            for path in (Path(folder, name) for name in names if name != SETTINGS_FILE):
+            for path in (Path(folder, name) for name in names if not _SETTINGS.fullmatch(name)):
                 if not _PASSED_OVER.fullmatch(path.name) and (state := _state(path)):
                     yield path, state
 
@@ -231,14 +263,22 @@ class Watcher:
         """Nothing is ever overwritten, and a file that has changed again stays."""
         if _state(path) != seen.state:
             return
-        first = self.root / folder / path.relative_to(self.root)
-        first.parent.mkdir(parents=True, exist_ok=True)
-        names = (first.with_stem(f"{first.stem} ({number})") if number > 1 else first for number in count(1))
-        target = next(name for name in names if not name.exists())
+        target = _unused(self.root / folder / path.relative_to(self.root))
         if reason:
             advice = "Mend the cause, then move the file back to where it was saved."
-            target.with_name(f"{target.name[:200]}.reason.txt").write_text(f"{reason}\n{advice}\n", "utf-8", "replace")
-        path.rename(target)
+            _reason_for(target).write_text(f"{reason}\n{advice}\n", "utf-8", "replace")
+        self._moved[path.rename(target)] = _Moved(path, seen)
+
+
+def _unused(path: Path) -> Path:
+    """This name or one like it, in a folder that exists."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    names = (path.with_stem(f"{path.stem} ({number})") if number > 1 else path for number in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def _reason_for(path: Path) -> Path:
+    return path.with_name(f"{path.name[:200]}.reason.txt")
 
 
 def _state(path: Path) -> tuple[int, int] | None:
