@@ -99,7 +99,6 @@ class Desk:
 
     def dispatch(self):
         """The jobs given out, by chamber."""
-        self.run(schedule.replan(self.store))
         return {message.chamber: message.job for message in self.run(dispatch.claim(self.store))}
 
     def jobs(self, **filters):

@@ -10,8 +10,8 @@ from sqlalchemy.exc import IntegrityError
 from emclab.judging import judge
 from emclab.setup import Setup
 from emclab.standards import load_limit_set
-from emclab_scheduler import schedule, tables
-from emclab_scheduler.situation import look
+from emclab_scheduler import schedule, tables, work
+from emclab_scheduler.changes import changing
 from tests.scheduler.desk import MONDAY, ended, holding
 
 
@@ -138,17 +138,19 @@ def test_a_cancelled_job_is_called_back_and_not_made_again(desk):
     assert states(desk) == ["cancelled"]
 
 
-def test_a_dispatch_that_never_arrived_is_given_out_again(desk):
+def test_a_dispatch_that_is_not_seen_to_arrive_is_sent_again_and_goes_nowhere_else(desk):
     desk.open_lab("A")
     desk.order("p", "1")
-    lost = desk.dispatch()["A"]
+    sent = desk.dispatch()["A"]
     desk.wait(seconds=2)
     desk.beat("A")
     assert desk.dispatch() == {}
-    desk.wait(seconds=8)
-    desk.beat("A")
-    assert desk.dispatch()["A"].attempt == 2
-    assert desk.beat("A", holding(lost)).attempt == 1
+    desk.wait(seconds=10)
+    desk.open_lab("A", "B")
+    assert desk.dispatch() == {"A": sent}
+    # The beats were only late: the chamber had started the job.
+    assert desk.beat("A", holding(sent, started=True)) is None
+    assert (desk.dispatch(), states(desk)) == ({}, ["running"])
 
 
 def test_a_waiting_job_is_taken_back_when_its_calibration_lapses(desk):
@@ -204,6 +206,47 @@ def test_a_pin_holds_and_a_clashing_one_is_refused(desk):
     assert desk.slots() == [("A", 0), ("A", 10)]
 
 
+def test_a_waiting_job_can_be_pinned_and_gives_way_to_a_pin(desk):
+    desk.open_lab("A")
+    desk.order("p", "1", "2")
+    first = desk.dispatch()["A"]
+    desk.beat("A", holding(first))
+    desk.call("PUT", f"jobs/{first.id}/pin", {"chamber": "A", "starts_at": "2026-03-02T10:00:00+09:00"})
+    assert desk.beat("A", holding(first)).id == first.id
+    desk.beat("A", ended(first, "aborted"))
+    second = desk.dispatch()["A"]
+    desk.wait(hours=1)
+    assert desk.beat("A", holding(second)) is None
+    assert desk.dispatch() == {}
+    assert desk.beat("A", holding(second)).id == second.id
+    desk.beat("A", ended(second, "aborted"))
+    assert desk.dispatch()["A"].id == first.id
+
+
+def test_a_pin_missed_by_an_offline_chamber_does_not_keep_the_sample_from_other_jobs(desk):
+    desk.open_lab("A", "B")
+    (pinned,) = desk.order("p", "1")
+    desk.call("PUT", f"jobs/{pinned['id']}/pin", {"chamber": "A", "starts_at": "2026-03-02T09:10:00+09:00"})
+    desk.wait(minutes=20)
+    desk.beat("B")
+    (other,) = desk.call("POST", "products/p/jobs", {"sample": "1", "test": "mains"})
+    assert desk.dispatch()["B"].id == other["id"]
+
+
+@pytest.mark.parametrize("action", ["requeue", "cancel"])
+def test_a_sample_taken_from_a_chamber_that_is_cut_off_needs_time_to_travel(desk, action):
+    desk.open_lab("A")
+    desk.order("p", "1")
+    job = start(desk)
+    desk.wait(minutes=10)
+    desk.open_lab("B")
+    desk.call("PUT", "sites/kobe", {"time_zone": "Asia/Tokyo", "travel_minutes": {"osaka": 60}})
+    desk.call("PUT", "chambers/B", {"site": "kobe", "tests": desk.call("GET", "chambers/B")["tests"]})
+    desk.call("POST", f"jobs/{job.id}/{action}")
+    desk.call("POST", f"jobs/{job.id}/requeue")
+    assert desk.slots() == [("B", 70)]
+
+
 def test_the_solver_betters_the_quick_plan_and_later_quick_plans_keep_its_order(desk):
     desk.open_lab("A")
     # By due date, two jobs are late by 15 and 35 minutes. With the long one last, it alone is, by 40.
@@ -215,18 +258,19 @@ def test_the_solver_betters_the_quick_plan_and_later_quick_plans_keep_its_order(
     assert [(job["product_id"] == "a", job["late"]) for job in desk.jobs()] == [(False, False)] * 2 + [(True, True)]
 
 
-def test_a_plan_made_before_a_change_is_thrown_away(desk):
+def test_a_plan_solved_before_a_change_is_thrown_away(desk, monkeypatch):
     desk.open_lab("A")
-    job = desk.order("p", "1")[0]
+    first, _ = desk.order("p", "1", "2", due=MONDAY.isoformat())
 
-    async def situation():
-        async with desk.store.reading() as reader:
-            return await look(reader)
+    async def solve_while_one_is_cancelled(problem, _):
+        async with changing(desk.store) as transaction:
+            await work.change(transaction, first["id"], state="cancelled")
+        return schedule.plan(problem)
 
-    before = desk.run(situation())
-    desk.call("POST", f"jobs/{job['id']}/cancel")
-    assert not desk.run(schedule.save(desk.store, before, before.problem(), schedule.plan(before.problem())))
-    assert desk.jobs()[0]["chamber"] is None
+    monkeypatch.setattr(schedule, "_solve_apart", solve_while_one_is_cancelled)
+    desk.run(schedule.improve(desk.store, 10, asyncio.Event()))
+    cancelled = desk.call("GET", f"jobs/{first['id']}")
+    assert (cancelled["state"], cancelled["chamber"]) == ("cancelled", None)
 
 
 def test_the_database_itself_refuses_a_double_booking(each_desk):

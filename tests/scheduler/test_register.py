@@ -28,7 +28,11 @@ def test_a_lab_file_is_read_however_it_was_saved(desk, encoding):
         ('site = "osaka"', 'site = "kobe"', "'kobe': that site must be in the register"),
         ('"amn-B"]', '"amn-A"]', "cannot be in both A and B"),
         ('"receiver-B", ', "", "no instrument of the kind receiver"),
+        (', "amn-B"]', "]", "no instrument of the kind amn"),
         ('"amn-B"]', '"amn-B", "amn-B"]', "listed twice"),
+        ('"amn-A"]', '"amn-A", "amn-B"]', "would add two amn factors"),
+        ('"amn-A"]', '"amn-A", "clamp"]', "not measured through an instrument of the kind clamp"),
+        ("site_checks", "tests.mains.substitution = true\nsite_checks", "substitution: There is no such key"),
         ("curves/amn.csv", "other.csv", "was not sent"),
         (', curve = "curves/amn.csv"', "", "either a curve file or constant_db"),
         ("calibrated = 2025", "calibrated = 2030", "still to come"),
@@ -36,7 +40,8 @@ def test_a_lab_file_is_read_however_it_was_saved(desk, encoding):
     ],
 )
 def test_a_faulty_lab_file_changes_nothing(desk, old, new, cause):
-    assert cause in desk.refusal("POST", "lab", files=lab_upload(lab_file("A", "B").replace(old, new)))
+    text = lab_file("A", "B").replace(old, new) + '[instruments.clamp]\nkind = "clamp"'
+    assert cause in desk.refusal("POST", "lab", files=lab_upload(text))
     assert desk.call("GET", "sites") == desk.call("GET", "instruments") == []
 
 

@@ -27,6 +27,7 @@ def create_app() -> FastAPI:
     listen = service.bus.listen
     service.background(listen, ProductWanted, partial(handlers.on_product_wanted, service.store), shared=True)
     service.background(listen, Heartbeat, loop.on_heartbeat, shared=True)
+    service.background(loop.hear)
     service.background(loop.plan_and_dispatch)
     service.background(loop.improve)
     rooms = (products, limit_sets, sites, chambers, instruments, jobs, calendars)

@@ -1,6 +1,7 @@
 """Gives each idle chamber the job whose time has come, and takes back waiting jobs that no longer hold."""
 
 import asyncio
+from contextlib import suppress
 from dataclasses import replace
 
 from sqlalchemy import select
@@ -9,15 +10,15 @@ from emclab.measurement import Method
 from emclab_common.errors import Unavailable
 from emclab_common.logs import log
 from emclab_common.messages.base import digest
-from emclab_common.messages.chambers import Answer, Dispatch, Job
+from emclab_common.messages.chambers import Answer, Command, Control, Dispatch, Job, JobStatus
 from emclab_common.service import Service
-from emclab_common.store import AnyRow, Reader, Store
-from emclab_scheduler import catalogue, fitness, presence, work
+from emclab_common.store import AnyRow, Reader, Store, Transaction
+from emclab_scheduler import catalogue, fitness, presence, schedule, work
 from emclab_scheduler.changes import changing
 from emclab_scheduler.planning.windows import both
 from emclab_scheduler.register import substitutes
 from emclab_scheduler.situation import Situation, look, minutes_of
-from emclab_scheduler.tables import IN_CHAMBER, bookings, calibrations, jobs, planning
+from emclab_scheduler.tables import IN_CHAMBER, calibrations, jobs
 
 
 async def _compose(reader: Reader, situation: Situation, job: AnyRow, chamber_id: str) -> Job | None:
@@ -39,7 +40,7 @@ async def _compose(reader: Reader, situation: Situation, job: AnyRow, chamber_id
         corrections=tuple(corrections),
         distance_m=rig.distance_m,
         scale_distance=rig.scale_distance,
-        substitution=substitutes(job.test, rig),
+        substitution=substitutes(job.test),
         u_lab_db=rig.u_lab_db,
         u_cispr_db=rig.u_cispr_db,
     )
@@ -64,27 +65,55 @@ def _gist(job: Job) -> str:
     return digest(job.model_dump_json(exclude={"attempt", "minutes"}))
 
 
+def _is_in_the_way(job: AnyRow, situation: Situation) -> bool:
+    """It still waits for the operator when a pinned job's time has come."""
+    return job.pinned_chamber is None and any(
+        other.state == "planned"
+        and other.booked_chamber
+        and other.pinned_chamber
+        and other.pinned_at <= situation.at
+        and (other.pinned_chamber == job.chamber or _unit(other) == _unit(job))
+        for other in situation.jobs.values()
+    )
+
+
+def _unit(job: AnyRow | JobStatus) -> tuple[str, str]:
+    return job.product_id, job.sample
+
+
+async def _follow_up(transaction: Transaction, situation: Situation, job: AnyRow) -> Dispatch | None:
+    """Of a dispatched job whose chamber is heard. Answers with what is to be sent again, if anything."""
+    beat = situation.beats[job.chamber]
+    seen = presence.holds(beat.status, job)
+    if not seen and beat.seen_at - job.sent_at <= presence.RESEND_AFTER:
+        return None
+    fresh = await _compose(transaction, situation, job, job.chamber)
+    if fresh is None or _gist(fresh) != job.sent or (seen and _is_in_the_way(job, situation)):
+        await presence.take_back(transaction, job)
+    elif not seen:
+        # The beats may only be late, so the job goes nowhere else. A gateway carries out each attempt once.
+        await transaction.execute(jobs.update().filter_by(id=job.id).values(sent_at=situation.at))
+        return Dispatch(chamber=job.chamber, job=fresh.model_copy(update={"attempt": job.attempt}))
+    return None
+
+
 async def claim(store: Store) -> list[Dispatch]:
-    """Mark the jobs as given out before they are sent, so that no two replicas send the same one."""
+    """Mark the jobs as given out before they are sent, so that no two replicas give out the same one."""
     claimed: list[Dispatch] = []
     async with changing(store) as transaction:
-        state = await transaction.first(select(planning))
+        await schedule.bring_up_to_date(transaction)
         situation = await look(transaction)
-        if not state or state.planned != state.version:
-            return claimed
         held = {name: beat.status.job for name, beat in situation.beats.items() if situation.is_online(name)}
         under_way = [job for job in situation.jobs.values() if job.state in IN_CHAMBER]
-        for job in under_way:
-            # Only a job that is seen to be waiting: a gateway that is cut off may have started it.
-            if job.state == "dispatched" and (seen := held.get(job.chamber)) and seen.id == job.id:
-                fresh = await _compose(transaction, situation, job, job.chamber)
-                if fresh is None or _gist(fresh) != job.sent:
-                    await presence.take_back(transaction, job)
+        # A gateway that is cut off may have started its job, which is therefore left alone.
+        for job in (job for job in under_way if job.state == "dispatched" and job.chamber in held):
+            if again := await _follow_up(transaction, situation, job):
+                claimed.append(again)
         idle = {name for name, job in held.items() if job is None} - {job.chamber for job in under_way}
-        busy = {(job.product_id, job.sample) for job in [*under_way, *filter(None, held.values())]}
+        busy = {_unit(job) for job in [*under_way, *filter(None, held.values())]}
         for job in situation.jobs.values():
-            chamber_id, unit = job.booked_chamber, (job.product_id, job.sample)
-            if job.state != "planned" or chamber_id not in idle or unit in busy or job.starts_at > situation.at:
+            chamber_id = job.booked_chamber
+            if job.state != "planned" or chamber_id not in idle or _unit(job) in busy or job.starts_at > situation.at:
                 continue
             if situation.lab.chambers[chamber_id].manual:
                 continue
@@ -93,7 +122,7 @@ async def claim(store: Store) -> list[Dispatch]:
                 await work.change(transaction, job.id, state="dispatched", attempt=message.attempt, **sending)
                 claimed.append(Dispatch(chamber=chamber_id, job=message))
                 idle.remove(chamber_id)
-                busy.add(unit)
+                busy.add(_unit(job))
     return claimed
 
 
@@ -111,11 +140,11 @@ async def _send(service: Service, message: Dispatch) -> None:
                 await presence.fail(transaction, job, answer.cause or "its gateway refused the job")
 
 
-async def dispatch(service: Service) -> bool:
-    """True if any job was given out."""
-    async with service.store.reading() as reader:
-        if not await reader.first(select(bookings.c.job).limit(1)):
-            return False
-    claimed = await claim(service.store)
-    await asyncio.gather(*(_send(service, message) for message in claimed))
-    return bool(claimed)
+async def dispatch(service: Service) -> None:
+    await asyncio.gather(*(_send(service, message) for message in await claim(service.store)))
+
+
+async def call_back(service: Service, chamber_id: str, job: JobStatus) -> None:
+    order = Control(chamber=chamber_id, command=Command(action="cancel", job=job.id), operator="scheduler")
+    with suppress(Unavailable):  # Its next heartbeat brings another try.
+        await service.bus.ask(order, Answer, seconds=2)

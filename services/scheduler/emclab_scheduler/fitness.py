@@ -68,7 +68,7 @@ def _checked_days(checks: list[SiteCheckEntry]) -> list[Window]:
 def chain(register: Register, test: Test, rig: Rig) -> list[str]:
     """The instruments whose calibrations correct the readings. Substitution cancels the receiving side."""
     kinds = {name: register.instruments[name].correction_kind for name in rig.instruments}
-    return [name for name, kind in kinds.items() if kind and (kind == "substitution-gain") == substitutes(test, rig)]
+    return [name for name, kind in kinds.items() if kind and (kind == "substitution-gain") == substitutes(test)]
 
 
 def _shortfall(register: Register, chamber_id: str, test: Test, spans: Sequence[Span], today: date) -> Text | None:

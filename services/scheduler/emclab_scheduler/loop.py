@@ -1,4 +1,4 @@
-"""The scheduler's round: plan, dispatch, and when nothing has changed for a while, plan better."""
+"""The scheduler's round: hear the chambers, plan, dispatch, and when nothing has changed for a while, plan better."""
 
 import asyncio
 import time
@@ -10,9 +10,9 @@ from emclab_common.logs import log
 from emclab_common.messages.chambers import Heartbeat
 from emclab_common.service import Service
 from emclab_common.waiting import woken
-from emclab_scheduler import presence, schedule
+from emclab_scheduler import dispatch, presence, schedule
 from emclab_scheduler.changes import changing, outdate_plan
-from emclab_scheduler.dispatch import dispatch
+from emclab_scheduler.register import CENTRAL
 from emclab_scheduler.tables import heartbeats, planning
 
 # The solver starts only when the lab has been quiet for this long, since any change makes its answer useless.
@@ -25,15 +25,34 @@ class Loop:
         self._wake = asyncio.Event()
         self._outdated = asyncio.Event()
         self._settled = asyncio.Event()
+        self._heard = asyncio.Event()
+        self._beats: dict[str, Heartbeat] = {}
         self._online: set[str] = set()
 
     async def on_heartbeat(self, beat: Heartbeat) -> None:
-        if await presence.on_heartbeat(self._service, beat):
+        """A beat holds a chamber's whole state, so only the newest waits, and a busy scheduler has no backlog."""
+        if beat.chamber != CENTRAL:
+            self._beats[beat.chamber] = beat
+            self._heard.set()
+
+    async def hear(self) -> None:
+        while True:
+            await self._heard.wait()
+            self._heard.clear()
+            async with self._service.store.reading() as reader:
+                last = await presence.last_beats(reader, list(self._beats))
+            if not any(presence.is_worth_keeping(beat, last.get(name)) for name, beat in self._beats.items()):
+                self._beats.clear()
+                continue
+            async with changing(self._service.store) as transaction:
+                beats, self._beats = self._beats, {}
+                strays = {name: await presence.take_note(transaction, beat) for name, beat in beats.items()}
             self._wake.set()
+            await asyncio.gather(*(dispatch.call_back(self._service, name, job) for name, job in strays.items() if job))
 
     async def plan_and_dispatch(self) -> None:
         store = self._service.store
-        version, changed_at, dispatched = -1, 0.0, None
+        version, changed_at, dealt_with = -1, 0.0, None
         while True:
             await self._notice_silence()
             async with store.reading() as reader:
@@ -43,16 +62,11 @@ class Loop:
                 version, changed_at = state.version, time.monotonic()
                 self._settled.clear()
                 self._outdated.set()
-            # Time passing makes a plan old too: each minute, slots come up and jobs overrun.
-            minute = now().replace(second=0, microsecond=0)
-            if state.planned != version or not state.planned_at or state.planned_at < minute:
-                await schedule.replan(store)
-                continue
-            if dispatched != (version, state.planned_at) and self._service.bus.connected:
-                dispatched = (version, state.planned_at)
-                if await dispatch(self._service):
-                    continue
-            if state.solved != version and time.monotonic() - changed_at > SETTLE_SECONDS:
+            connected = self._service.bus.connected
+            if (occasion := (version, state.planned_at, schedule.this_minute(), connected)) != dealt_with:
+                dealt_with = occasion
+                await (dispatch.dispatch(self._service) if connected else schedule.replan(store))
+            elif state.solved != version and time.monotonic() - changed_at > SETTLE_SECONDS:
                 self._settled.set()
             await woken(self._wake, 1)
 

@@ -1,24 +1,20 @@
 """What gateways' heartbeats say of their chambers and jobs."""
 
-from contextlib import suppress
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
 from emclab.names import Text
 from emclab_common.columns import now
-from emclab_common.errors import Unavailable
-from emclab_common.messages.chambers import Answer, ChamberStatus, Command, Control, Heartbeat, JobEnd, JobStatus
-from emclab_common.service import Service
+from emclab_common.messages.chambers import ChamberStatus, Heartbeat, JobEnd, JobStatus
 from emclab_common.store import AnyRow, Reader, Transaction
 from emclab_scheduler import catalogue, work
-from emclab_scheduler.changes import changing, outdate_plan
-from emclab_scheduler.register import CENTRAL
+from emclab_scheduler.changes import outdate_plan
 from emclab_scheduler.tables import IN_CHAMBER, QUEUED, chambers, heartbeats, jobs, samples
 
 OFFLINE_AFTER = timedelta(seconds=15)
-# A gateway that is heard for this long after a dispatch, and knows nothing of the job, does not have it.
-LOST_AFTER = timedelta(seconds=8)
+RESEND_AFTER = timedelta(seconds=4)
 MOST_FAILURES = 3
 
 
@@ -26,8 +22,9 @@ def is_online(beat: AnyRow | None, at: datetime) -> bool:
     return beat is not None and at - beat.seen_at < OFFLINE_AFTER
 
 
-async def last_beats(reader: Reader) -> dict[str, AnyRow]:
-    return {row.chamber: row for row in await reader.all(select(heartbeats))}
+async def last_beats(reader: Reader, only: Sequence[str] | None = None) -> dict[str, AnyRow]:
+    query = select(heartbeats) if only is None else select(heartbeats).where(heartbeats.c.chamber.in_(only))
+    return {row.chamber: row for row in await reader.all(query)}
 
 
 def _gist(status: ChamberStatus) -> object:
@@ -35,23 +32,15 @@ def _gist(status: ChamberStatus) -> object:
     return status.state, status.ended, job and (job.id, job.attempt, job.started, job.prompt)
 
 
-async def on_heartbeat(service: Service, beat: Heartbeat) -> bool:
-    """True if the plan may have to change."""
-    if beat.chamber == CENTRAL:
-        return False
-    async with service.store.reading() as reader:
-        last = await reader.first(select(heartbeats).where(heartbeats.c.chamber == beat.chamber))
-    news = not last or not is_online(last, now()) or _gist(last.status) != _gist(beat.status)
-    # Each write costs a sync to disk, so a beat that tells nothing new is kept only now and then.
-    if last and not news and now() - last.seen_at < timedelta(seconds=1.5 if beat.status.job else 5):
-        return False
-    async with changing(service.store) as transaction:
-        stray = await take_note(transaction, beat)
-    if stray:
-        order = Control(chamber=beat.chamber, command=Command(action="cancel", job=stray.id), operator="scheduler")
-        with suppress(Unavailable):  # Its next heartbeat brings another try.
-            await service.bus.ask(order, Answer, seconds=2)
-    return news
+def is_worth_keeping(beat: Heartbeat, last: AnyRow | None) -> bool:
+    """Each write costs a sync to disk, so a beat that tells nothing new is kept only now and then."""
+    if last is None or _gist(last.status) != _gist(beat.status):
+        return True
+    return now() - last.seen_at >= timedelta(seconds=1.5 if beat.status.job else 3)
+
+
+def holds(status: ChamberStatus, job: AnyRow) -> bool:
+    return status.job is not None and (status.job.id, status.job.attempt) == (job.id, job.attempt)
 
 
 async def take_note(transaction: Transaction, beat: Heartbeat) -> JobStatus | None:
@@ -78,11 +67,11 @@ async def take_note(transaction: Transaction, beat: Heartbeat) -> JobStatus | No
                 await _leave(transaction, job, beat.chamber, state="done", reason=None, ended_at=now())
         elif mine and (end := ends.get((job.id, job.attempt))):
             await _ended_early(transaction, job, end)
-        elif mine and not (held and (held.id, held.attempt) == (job.id, job.attempt)):
+        elif mine and not holds(beat.status, job):
             if job.state == "running":
                 await fail(transaction, job, "its gateway no longer has the job")
-            elif now() - job.sent_at > LOST_AFTER:
-                await take_back(transaction, job)
+            elif now() - job.sent_at > RESEND_AFTER:
+                await outdate_plan(transaction)  # The dispatcher then sends it again.
     return held if held and not await _may_keep(transaction, beat.chamber, held) else None
 
 
@@ -123,16 +112,21 @@ async def fail(transaction: Transaction, job: AnyRow, cause: str) -> None:
 
 
 async def take_back(transaction: Transaction, job: AnyRow) -> None:
+    """If the gateway still has the job, its next heartbeat has it called back."""
     await _leave(transaction, job, job.chamber, state="planned")
 
 
 async def _leave(transaction: Transaction, job: AnyRow, chamber_id: str, **values: object) -> None:
-    """The job leaves the chamber, and its sample stays at that site."""
     if values["state"] == "done":
         # A short job can begin and end between two heartbeats.
         values |= {"chamber": chamber_id, "started_at": job.started_at or job.sent_at}
     await work.change(transaction, job.id, **values)
+    await leave_sample(transaction, job, chamber_id)
+    await work.reconcile(transaction, await catalogue.get(transaction, job.product_id))
+
+
+async def leave_sample(transaction: Transaction, job: AnyRow, chamber_id: str) -> None:
+    """However a job leaves a chamber, its sample stays at that site."""
     if chamber := await transaction.scalar(select(chambers.c.entry).where(chambers.c.id == chamber_id)):
         sample = samples.update().filter_by(product_id=job.product_id, serial=job.sample)
         await transaction.execute(sample.values(site=chamber.site, free_since=now()))
-    await work.reconcile(transaction, await catalogue.get(transaction, job.product_id))

@@ -65,7 +65,6 @@ class Rig(Body):
     instruments: tuple[Label, ...] = Field(max_length=50, description="The receiver and each link of the chain.")
     distance_m: Metres | None = None
     scale_distance: bool = False
-    substitution: bool = False
     u_lab_db: Uncertainty | None = None
     u_cispr_db: Uncertainty | None = None
 

@@ -1,11 +1,13 @@
 """The register as a whole: reading it, and changing it so that it always hangs together."""
 
 import hashlib
+import math
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -35,7 +37,12 @@ from emclab_scheduler.records import (
 
 # The gateway that takes submitted files goes by this name.
 CENTRAL = "files"
-_TRANSDUCER = {"radiated": "antenna", "disturbance-power": "clamp"}
+_TRANSDUCER = {
+    "mains": "amn",
+    "radiated": "antenna",
+    "disturbance-power": "clamp",
+    "radiated-power": "substitution-gain",
+}
 
 
 @dataclass
@@ -99,9 +106,9 @@ async def amending(store: Store) -> AsyncIterator[Transaction]:
         await outdate_plan(transaction)
 
 
-def substitutes(test: Test, rig: Rig) -> bool:
-    """Radiated power is found in no other way (5.7.3)."""
-    return rig.substitution or test == "radiated-power"
+def substitutes(test: Test) -> bool:
+    """Radiated power is found in no other way (5.7.3). Gateways measure all else through a calibrated chain."""
+    return test == "radiated-power"
 
 
 def _check(register: Register) -> None:
@@ -130,11 +137,19 @@ def _check_rig(register: Register, what: str, test: Test, rig: Rig) -> None:
     for name in rig.instruments:
         if name not in register.instruments:
             raise BadInput(f"{what} uses {name!r}: that instrument must be in the register.")
-    kinds = {register.instruments[name].kind for name in rig.instruments}
-    transducer = "substitution-gain" if substitutes(test, rig) else _TRANSDUCER.get(test)
-    for kind in ("receiver", transducer if test in (*_TRANSDUCER, "radiated-power") else None):
+    used = [register.instruments[name] for name in rig.instruments]
+    kinds = {each.kind for each in used}
+    for kind in ("receiver", _TRANSDUCER.get(test)):
         if kind and kind not in kinds:
             raise BadInput(f"{what} has no instrument of the kind {kind}: add one to its instruments.")
+    if not substitutes(test):
+        # Judging would refuse these chains, but only after the chamber had spent its time on them.
+        own = _TRANSDUCER.get(test, "amn")
+        for kind in sorted(kinds & set(_TRANSDUCER.values()) - {own}):
+            raise BadInput(f"{what} is not measured through an instrument of the kind {kind}: take that out.")
+        spans = sorted(each.band_hz or (0, math.inf) for each in used if each.kind == own)
+        if any(higher[0] < lower[1] for lower, higher in pairwise(spans)):
+            raise BadInput(f"{what} would add two {own} factors at once: give each instrument its own band_hz.")
     if test == "radiated" and rig.distance_m is None:
         raise BadInput(f"{what} has no measuring distance: give distance_m.")
 

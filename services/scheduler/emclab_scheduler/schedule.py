@@ -3,28 +3,48 @@
 import asyncio
 import pickle
 import sys
+from datetime import datetime
 
 from sqlalchemy import select
 
+from emclab.names import Text
+from emclab_common.columns import now
 from emclab_common.logs import log
-from emclab_common.store import Store
+from emclab_common.store import Store, Transaction
 from emclab_scheduler.changes import changing
 from emclab_scheduler.planning.planner import plan
-from emclab_scheduler.planning.problem import Plan, Problem
+from emclab_scheduler.planning.problem import MOST_JOBS, Plan, Problem
 from emclab_scheduler.situation import Situation, look
 from emclab_scheduler.tables import bookings, jobs, planning
 
+_PLAN_IS_FULL = Text(
+    f"The plan holds {MOST_JOBS:,} jobs: this one is booked when older ones have ended.",
+    f"計画できるジョブは {MOST_JOBS:,} 件までです。先のジョブが終わり次第、予約します。",
+)
 
-async def replan(store: Store) -> bool:
-    """False if the lab changed meanwhile, and the plan was thrown away."""
-    async with store.reading() as reader:
-        situation = await look(reader)
+
+async def replan(store: Store) -> None:
+    async with changing(store) as transaction:
+        await bring_up_to_date(transaction)
+
+
+async def bring_up_to_date(transaction: Transaction) -> None:
+    """Other changes wait meanwhile. In a busy lab, a plan made beside them would always be out of date when done."""
+    state = await transaction.first(select(planning))
+    assert state
+    # Time passing makes a plan old too: each minute, slots come up and jobs overrun.
+    if state.planned == state.version and state.planned_at and state.planned_at >= this_minute():
+        return
+    situation = await look(transaction)
     problem = await asyncio.to_thread(situation.problem)
-    result = await asyncio.to_thread(plan, problem)
-    return await save(store, situation, problem, result)
+    await _save(transaction, situation, problem, await asyncio.to_thread(plan, problem))
 
 
-async def save(store: Store, situation: Situation, problem: Problem, result: Plan, *, solved: bool = False) -> bool:
+def this_minute() -> datetime:
+    return now().replace(second=0, microsecond=0)
+
+
+async def _save(transaction: Transaction, situation: Situation, problem: Problem, result: Plan) -> None:
     rows = []
     for booking in result.bookings:
         job, row = problem.job[booking.job], situation.jobs[booking.job]
@@ -39,26 +59,15 @@ async def save(store: Store, situation: Situation, problem: Problem, result: Pla
             }
         )
     reasons = {each.job: situation.explain(situation.jobs[each.job], each.reason) for each in result.unplaced}
-    async with changing(store) as transaction:
-        state = await transaction.first(select(planning))
-        assert state
-        # A quick plan does not replace one that another replica has stored since.
-        overtaken = (
-            not solved and state.planned == state.version and state.planned_at and state.planned_at > situation.at
-        )
-        if state.version != situation.version or overtaken:
-            return False
-        await transaction.execute(bookings.delete())
-        if rows:
-            await transaction.execute(bookings.insert(), rows)
-        for row in situation.jobs.values():
-            if row.reason != reasons.get(row.id):
-                await transaction.execute(jobs.update().where(jobs.c.id == row.id).values(reason=reasons.get(row.id)))
-        settled = {"solved": situation.version} if result.optimal else {}
-        await transaction.execute(
-            planning.update().values(planned=situation.version, planned_at=situation.at, **settled)
-        )
-    return True
+    reasons |= dict.fromkeys(situation.jobs.keys() - problem.job.keys(), _PLAN_IS_FULL)
+    await transaction.execute(bookings.delete())
+    if rows:
+        await transaction.execute(bookings.insert(), rows)
+    for row in situation.jobs.values():
+        if row.reason != reasons.get(row.id):
+            await transaction.execute(jobs.update().where(jobs.c.id == row.id).values(reason=reasons.get(row.id)))
+    settled = {"solved": situation.version} if result.optimal else {}
+    await transaction.execute(planning.update().values(planned=situation.version, planned_at=situation.at, **settled))
 
 
 async def improve(store: Store, seconds: float, outdated: asyncio.Event) -> None:
@@ -80,7 +89,9 @@ async def improve(store: Store, seconds: float, outdated: asyncio.Event) -> None
         stop.cancel()
         await asyncio.wait([solving])
     if not solving.cancelled() and (result := solving.result()):
-        await save(store, situation, problem, result, solved=True)
+        async with changing(store) as transaction:
+            if await transaction.scalar(select(planning.c.version)) == situation.version:
+                await _save(transaction, situation, problem, result)
 
 
 async def _solve_apart(problem: Problem, seconds: float) -> Plan | None:

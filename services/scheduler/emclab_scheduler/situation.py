@@ -56,6 +56,9 @@ class Situation:
     def is_online(self, chamber_id: str) -> bool:
         return presence.is_online(self.beats.get(chamber_id), self.at)
 
+    def _is_away(self, chamber_id: str) -> bool:
+        return not (self.lab.chambers[chamber_id].manual or self.is_online(chamber_id))
+
     def _maintenance(self, chamber_id: str) -> list[Window]:
         return [
             (minute_of(each.starts_at, self.origin), minute_of(each.ends_at, self.origin, up=True))
@@ -93,7 +96,7 @@ class Situation:
             site = self.lab.sites[chamber.site]
             hours = site.hours if chamber.hours is None else chamber.hours
             windows = opening_windows(hours, set(site.holidays), self.lab.zone(name), self.origin, HORIZON_DAYS)
-            away = [] if chamber.manual or self.is_online(name) else [(0, OFFLINE_MINUTES)]
+            away = [(0, OFFLINE_MINUTES)] if self._is_away(name) else []
             rigged_for = self.beats[name].rigged_for if name in self.beats else None
             open_ = without(windows, [*self._maintenance(name), *away])
             yield Chamber(id=name, site=chamber.site, open=tuple(open_), setup=rigged_for or "")
@@ -107,6 +110,15 @@ class Situation:
             return math.ceil(float(held.seconds_left) / 60)
         return left if left > 0 else OVERRUN_MINUTES
 
+    def _pinned_minute(self, job: AnyRow, sample: str, under_way: list[Job]) -> int:
+        """A pin whose time has passed, or that a job under way has run into, comes as soon as it can."""
+        minute = minute_of(job.pinned_at, self.origin)
+        if minute < 0:
+            # Held at the present minute in an offline chamber, it would keep its sample from all other jobs.
+            minute = OFFLINE_MINUTES if self._is_away(job.pinned_chamber) else 0
+        ahead = [other.minutes for other in under_way if other.sample == sample or job.pinned_chamber in other.chambers]
+        return max([minute, *ahead])
+
     def _planned(self, job: AnyRow, under_way: list[Job]) -> Job:
         valid = {name: self.fit(job, name)[0] for name in self.able(job)}
         if job.failed_at and job.chamber in valid:
@@ -114,13 +126,7 @@ class Situation:
             valid[job.chamber] = tuple(without(valid[job.chamber], [(0, mended)]))
         sample, pinned, previous = sample_key(job.product_id, job.sample), None, None
         if job.pinned_chamber in self.lab.chambers:
-            # A pin whose time has passed, or that a job under way has run into, comes as soon as it can.
-            ahead = [
-                other.minutes for other in under_way if other.sample == sample or job.pinned_chamber in other.chambers
-            ]
-            pinned = Slot(
-                chamber=job.pinned_chamber, start_minute=max(0, minute_of(job.pinned_at, self.origin), *ahead)
-            )
+            pinned = Slot(chamber=job.pinned_chamber, start_minute=self._pinned_minute(job, sample, under_way))
         if job.booked_chamber in self.lab.chambers:
             previous = Slot(chamber=job.booked_chamber, start_minute=max(0, minute_of(job.starts_at, self.origin)))
         return Job(

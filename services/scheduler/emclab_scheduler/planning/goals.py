@@ -61,12 +61,15 @@ def bound(fixed: Timetable, jobs: list[Job], finish_by: int) -> Score:
     loads: dict[tuple[str, str], list[Job]] = defaultdict(list)
     moved = sum(is_moved(problem.job[name], slot) for name, slot in fixed.slots.items())
     for job in jobs:
-        options = [slot for chamber in job.chambers if (slot := fixed.earliest(job, chamber))]
-        alone[job.id] = min(options, key=lambda slot: slot.start_minute)
-        moved += all(is_moved(job, slot) for slot in options)
+        first = fixed.first_slot(job)
+        assert first
+        alone[job.id] = first
+        if was := job.previous:
+            kept = was.chamber in job.chambers and fixed.earliest(job, was.chamber)
+            moved += not kept or is_moved(job, kept)
         loads["sample", job.sample].append(job)
-        if len(options) == 1:
-            loads["chamber", options[0].chamber].append(job)
+        if not any(fixed.earliest(job, chamber) for chamber in job.chambers if chamber != first.chamber):
+            loads["chamber", first.chamber].append(job)
     best = score(problem, alone)
     ends = [min(alone[j.id].start_minute for j in load) + sum(j.minutes for j in load) for load in loads.values()]
     finish = max([best.finish, *ends])

@@ -17,8 +17,8 @@ def _due(job: Job) -> int:
 def _in_order(table: Timetable, jobs: Iterable[Job]) -> Slots:
     table = table.copy()
     for job in jobs:
-        if options := [slot for chamber in job.chambers if (slot := table.earliest(job, chamber))]:
-            table.book(job, min(options, key=lambda slot: slot.start_minute))
+        if slot := table.first_slot(job):
+            table.book(job, slot)
     return table.slots
 
 

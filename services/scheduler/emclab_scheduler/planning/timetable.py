@@ -20,6 +20,7 @@ class Timetable:
         self.slots: Slots = {}
         self._open = {c.id: both(ALWAYS, ALWAYS if c.open is None else merged(c.open)) for c in problem.chambers}
         self._free = dict(self._open)
+        self._shortest = min((job.minutes for job in problem.jobs), default=0)
         self._visits: dict[str, tuple[tuple[str, int, int], ...]] = defaultdict(tuple)
         for job in problem.jobs:
             if job.running:
@@ -39,7 +40,8 @@ class Timetable:
         free = self._free[slot.chamber]
         first, last = bisect_right(free, start, key=itemgetter(1)), bisect_right(free, end, key=itemgetter(0))
         left = both(free[first:last], ((-FOREVER, start), (end, FOREVER)))
-        self._free[slot.chamber] = free[:first] + left + free[last:]
+        usable = [window for window in left if window[1] - window[0] >= self._shortest]
+        self._free[slot.chamber] = free[:first] + usable + free[last:]
         self._visits[job.sample] += ((self.problem.chamber[slot.chamber].site, start, end),)
 
     def room(self, job: Job, chamber: str) -> Iterator[Window]:
@@ -57,6 +59,20 @@ class Timetable:
             if max(start, not_before) + job.minutes <= end:
                 return Slot(chamber=chamber, start_minute=max(start, not_before))
         return None
+
+    def first_slot(self, job: Job) -> Slot | None:
+        """The earliest in any chamber."""
+        best, minutes = None, job.minutes
+        for chamber in job.chambers:
+            # Most chambers are ruled out by their free time alone, which is far quicker to look at.
+            for start, end in self._free[chamber]:
+                if best and start >= best.start_minute:
+                    break
+                if end - start >= minutes:
+                    if (slot := self.earliest(job, chamber)) and not (best and best.start_minute <= slot.start_minute):
+                        best = slot
+                    break
+        return best
 
     def _ready(self, job: Job, chamber: str) -> list[Window]:
         """When the sample can be at the chamber, and the chamber is fit for the job."""

@@ -121,9 +121,7 @@ def _view(job: AnyRow, product_name: str, online: bool) -> JobView:
 
 async def _as_planned(store: Store, *where: ColumnElement[bool]) -> list[JobView]:
     """Plan before answering, so that the answer shows what the change has brought about."""
-    for _ in range(3):
-        if await schedule.replan(store):
-            break
+    await schedule.replan(store)
     async with store.reading() as reader:
         return await find_jobs(reader, *where)
 
@@ -131,7 +129,15 @@ async def _as_planned(store: Store, *where: ColumnElement[bool]) -> list[JobView
 async def _changed(store: Store, job_id: str) -> JobView:
     for view in await _as_planned(store, jobs.c.id == job_id):
         return view
-    raise HTTPException(410, f"Job {job_id} is no longer needed, and has been dropped.")
+    raise _dropped(job_id)
+
+
+def _dropped(job_id: str) -> HTTPException:
+    return HTTPException(410, f"Job {job_id} is no longer needed: look at the product's jobs again.")
+
+
+async def _is_heard(reader: Reader, job: AnyRow) -> bool:
+    return presence.is_online((await presence.last_beats(reader)).get(job.chamber), now())
 
 
 async def _job(transaction: Transaction, job_id: str, states: Sequence[str], action: str) -> AnyRow:
@@ -238,15 +244,21 @@ async def get_job(job_id: Label, service: This) -> JobView:
 
 @router.put("/v1/jobs/{job_id}/pin")
 async def pin_job(job_id: Label, pin: Pin, service: This) -> JobView:
-    """Fix a job's chamber and start. It may lie outside opening hours, but the chamber must be fit and free."""
+    """Fix the chamber and start of a job not yet begun. The chamber must be fit and free then, but need not be open."""
     starts_at = pin.starts_at.replace(second=0, microsecond=0)
     async with changing(service.store) as transaction:
-        job = await _job(transaction, job_id, ["planned"], "be pinned")
+        job = await _job(transaction, job_id, ("planned", "dispatched"), "be pinned")
         await registered(transaction, pin.chamber)
         before = Timetable((await look(transaction)).problem())
+        if job.state == "dispatched":
+            if not await _is_heard(transaction, job):
+                raise HTTPException(409, f"Job {job_id} is in {job.chamber}, which is cut off: requeue it first.")
+            await presence.take_back(transaction, job)
         await work.change(transaction, job.id, pinned_chamber=pin.chamber, pinned_at=starts_at, failed_at=None)
         situation = await look(transaction)
         after = Timetable(situation.problem())
+        if job.id not in after.problem.job:
+            raise _dropped(job_id)
         if job.id not in after.slots:
             raise HTTPException(409, f"{after.why_not(after.problem.job[job.id])} Choose another time or chamber.")
         if before.slots.keys() - after.slots.keys() or situation.instant(after.slots[job.id].start_minute) != starts_at:
@@ -276,7 +288,9 @@ async def set_job_minutes(job_id: Label, duration: Duration, service: This) -> J
 async def cancel_job(job_id: Label, service: This) -> JobView:
     """Give a job up. If a chamber has it, it is aborted there. Its runs stay missing from the verdict."""
     async with changing(service.store) as transaction:
-        await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be cancelled")
+        job = await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be cancelled")
+        if job.state in IN_CHAMBER:
+            await presence.leave_sample(transaction, job, job.chamber)
         await work.change(transaction, job_id, state="cancelled", reason=None, pinned_chamber=None)
     return await _changed(service.store, job_id)
 
@@ -286,9 +300,10 @@ async def requeue_job(job_id: Label, service: This) -> JobView:
     """Plan a job again that is held, cancelled, kept from a chamber by a failed set-up, or in one that is cut off."""
     async with changing(service.store) as transaction:
         job = await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be requeued")
-        beat = (await presence.last_beats(transaction)).get(job.chamber)
-        if presence.is_online(beat, now()) and job.state in IN_CHAMBER:
-            raise HTTPException(409, f"Job {job_id} is in {job.chamber}, which is online: abort it there first.")
+        if job.state in IN_CHAMBER:
+            if await _is_heard(transaction, job):
+                raise HTTPException(409, f"Job {job_id} is in {job.chamber}, which is online: abort it there first.")
+            await presence.leave_sample(transaction, job, job.chamber)
         await work.change(transaction, job_id, state="planned", reason=None, failures=0, failed_at=None)
         await work.reconcile(transaction, await catalogue.get(transaction, job.product_id))
     return await _changed(service.store, job_id)
