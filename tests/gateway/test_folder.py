@@ -129,6 +129,7 @@ def test_settings_hold_under_the_name_that_notepad_gives_them(folder, name):
         (PLACE.replace("mains", "main"), None, "use one of mains"),
         (PLACE.replace("scan", "Ambient/scan"), None, "not the unit's"),
         (PLACE.replace("line=L/", ""), None, "line=L; line=N"),
+        (PLACE.replace("line=L", "line=X"), None, "a condition is a folder"),
     ],
 )
 def test_a_bad_file_is_set_aside_with_its_reason(folder, place, content, words):

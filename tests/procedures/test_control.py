@@ -243,6 +243,8 @@ def test_a_job_is_worked_from_the_terminal(room):
     terminal.report()
     assert said[-1] == "Type start when the unit is set up."
 
+    terminal.obey("add 1.2 GHz")
+    assert said[-1] == "Noted."
     terminal.obey("START\r\n")
     first = room.prompt()
     terminal.obey("ok")  # Typed ahead, before the prompt was shown.
@@ -254,11 +256,11 @@ def test_a_job_is_worked_from_the_terminal(room):
     for wrong, remedy in [("ok", "needs a figure"), ("loud", "Type: start"), ("add much", "not a frequency")]:
         terminal.obey(wrong)
         assert remedy in said[-1]
-    terminal.obey("−３８ dBm")
+    terminal.obey("−３８,5 dBm")
     room.prompt(second)
     terminal.obey("abort")
     room.end()
     terminal.report()
 
     assert said[-1].startswith("The job was aborted. Aborted by")
-    assert "-38 dBm from the generator" in take_runs(room.spool)[0].measurement.traces[0].info.name
+    assert "-38.5 dBm from the generator" in take_runs(room.spool)[0].measurement.traces[0].info.name

@@ -148,6 +148,16 @@ def test_an_operator_who_stops_short_of_the_maximum_is_asked_again(spool):
     assert ["under the highest seen" in text for text in searches] == [False, True, False]
 
 
+def test_an_operator_is_not_asked_again_and_again_for_the_maximum_of_noise(spool):
+    job = job_for(TUNER, "radiated-power", only=HORIZONTAL)
+    desk = CountingDesk(job)
+    for frequency_hz in (1.1e9, 1.2e9, 1.3e9, 1.7e9):
+        desk.command(Command(action="add-frequency", frequency_hz=frequency_hz))
+    measure(job, unit_of(TUNER), spool, desk=desk, turntable=None)
+
+    assert sum(isinstance(each, Search) for each in desk.requests) == 2 + 4
+
+
 @pytest.mark.parametrize(("remote", "prompts"), [({}, 1), ({"mains_network": None}, 4)])
 def test_one_prompt_asks_for_all_that_changes_by_hand_between_runs(spool, remote, prompts):
     job, unit = job_for(TV, "mains"), unit_of(TV)

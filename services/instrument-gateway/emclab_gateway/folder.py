@@ -266,6 +266,10 @@ class Watcher:
         target = _unused(self.root / folder / path.relative_to(self.root))
         if reason:
             advice = "Mend the cause, then move the file back to where it was saved."
+            if " --" in reason:
+                advice += (
+                    f" Here a condition is a folder, such as line=L, and any other option a key in {SETTINGS_FILE}."
+                )
             _reason_for(target).write_text(f"{reason}\n{advice}\n", "utf-8", "replace")
         self._moved[path.rename(target)] = _Moved(path, seen)
 

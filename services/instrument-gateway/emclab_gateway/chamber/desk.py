@@ -119,7 +119,9 @@ class JobDesk:
             raise BadInput("This run is ending: ask again in the next one, or order a further job.")
         low, high = range_of(self.job.revision.limit_set, self._requirement.setup) or (0.0, 0.0)
         if frequency_hz is None or not low <= frequency_hz <= high:
-            raise BadInput(f"This test spans {format_band((low, high))}: give a frequency in that range.")
+            raise BadInput(
+                f"This test spans {format_band((low, high))}: give a frequency in that range, with its unit."
+            )
         if max(len(self._added_hz), len(self._wanted_hz)) >= MAX_ADDED_FREQUENCIES:
             raise BadInput(f"A job takes {MAX_ADDED_FREQUENCIES} frequencies by hand: order a further job for more.")
         if frequency_hz not in self._wanted_hz:

@@ -1,6 +1,7 @@
 """The gateway's own terminal, from which the chamber can be worked with the network down."""
 
 import getpass
+import math
 import os
 import sys
 import threading
@@ -23,6 +24,7 @@ _START = Text("Type start when the unit is set up.", "準備ができたら star
 _CONFIRM = Text("Type ok when that is done.", "完了したら ok と入力してください。")
 _PAUSED = Text("Paused. Type resume to go on.", "一時停止中です。再開するには resume と入力してください。")
 _IDLE = Text("No job is here.", "ジョブはありません。")
+_NOTED = Text("Noted.", "受け付けました。")
 _ENDINGS = {
     "completed": Text("The job is done.", "ジョブが完了しました。"),
     "aborted": Text("The job was aborted.", "ジョブを中止しました。"),
@@ -91,7 +93,7 @@ class Terminal:
                 self._say(">>", job.prompt.text, f"[{job.prompt.unit}]" if job.prompt.unit else _CONFIRM)
             # While a figure is searched for, the step is the meter.
             if job.step and job.step != (before and before.step) and (all_of_it or not job.prompt or job.prompt.unit):
-                self._say(f"{job.progress:4.0%}", job.step)
+                self._say(f"{job.progress:4.0%}", job.step, "" if job.prompt else _time_left(job.seconds_left))
             if status.state == "paused" and (all_of_it or shown.state != "paused"):
                 self._say(_PAUSED)
 
@@ -109,10 +111,17 @@ class Terminal:
             self._say(HELP)
         elif cause := self._chamber.command(command, _operator()).cause:
             self._say(cause)
+        elif command.action in ("add-frequency", "remeasure"):  # The others show at once by what they do.
+            self._say(_NOTED)
 
     def _say(self, *parts: Text | str) -> None:
         words = (part.in_language(self._language) if isinstance(part, Text) else part for part in parts)
         self._write(" ".join(words).rstrip())
+
+
+def _time_left(seconds: float | None) -> Text | str:
+    minutes = math.ceil((seconds or 0) / 60)
+    return Text(f"({minutes} min left)", f"（残り {minutes} 分）") if minutes else ""
 
 
 def _command(word: str, rest: str, shown: ChamberStatus) -> Command | None:
@@ -130,7 +139,8 @@ def _command(word: str, rest: str, shown: ChamberStatus) -> Command | None:
     unit = shown.job.prompt.unit if shown.job and shown.job.prompt else None
     with suppress(ValueError):
         if unit and rest in ("", unit.lower()):
-            return Command(action="answer", job=job, prompt=prompt, value=float(word.removesuffix(unit.lower())))
+            value = float(word.removesuffix(unit.lower()).replace(",", "."))
+            return Command(action="answer", job=job, prompt=prompt, value=value)
     return None
 
 

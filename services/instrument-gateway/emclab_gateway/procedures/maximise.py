@@ -11,6 +11,9 @@ from emclab_gateway.procedures.session import Session
 # A position that reads this much lower than one seen before is not the maximum.
 _TOLERANCE_DB = 0.5
 _TOLERANCE_BY_HAND_DB = 1.0
+_READINGS_AT_REST = 10
+# A terminal prints a line for each reading shown, in the middle of what is being typed.
+_SHOWN_STEP_DB = 0.3
 
 
 class Maximiser:
@@ -73,22 +76,26 @@ class Maximiser:
         return levels[best]
 
     def _search_by_hand(self, axis: Axis, travel: tuple[float, float]) -> float:
-        session, highest = self._session, -math.inf
+        session, highest, shown = self._session, -math.inf, -math.inf
         remarks: list[Text] = []
 
         def meter() -> float:
-            nonlocal highest
+            nonlocal highest, shown
             level = session.level(self._frequency_hz, self._detector)
             highest = max(highest, level)
-            session.show(wording.meter(level, highest))
+            if abs(level - shown) >= _SHOWN_STEP_DB:
+                shown = level
+                session.show(wording.meter(level, highest))
             return level
 
         while True:
-            highest = -math.inf  # Anew each time, so that one click does not set a level that can never be met.
+            highest = shown = -math.inf  # Anew each time, so that one click does not set a level that can never be met.
             text = wording.joined(*remarks, wording.search(axis, travel, self._frequency_hz))
             meter()
             session.at[axis] = session.ask(Search(text, axis, travel, meter))
-            level = meter()
-            if level >= highest - _TOLERANCE_BY_HAND_DB:
+            # A reading that flickers cannot be brought nearer to its highest than it flickers.
+            levels = [meter() for _ in range(_READINGS_AT_REST)]
+            level, flicker_db = max(levels), max(levels) - min(levels)
+            if level >= highest - _TOLERANCE_BY_HAND_DB - flicker_db:
                 return level
             remarks = [wording.short_of_highest(highest - level)]
