@@ -4,11 +4,13 @@ import sys
 from datetime import UTC, datetime, timedelta
 
 import httpx
+from sqlalchemy import select
 
 from emclab.compliance import SampleResult
 from emclab_common import columns
 from emclab_common.messages.chambers import ChamberStatus, Heartbeat, JobEnd, JobStatus
-from emclab_common.messages.products import ResultChanged, RunChanged, RunFacts
+from emclab_common.messages.products import ProductChanged, ResultChanged, RunChanged, RunFacts
+from emclab_common.tables import outbox
 from emclab_scheduler import dispatch, handlers, presence, schedule
 from emclab_scheduler.changes import changing
 from tests.servers import SECRET
@@ -121,6 +123,15 @@ class Desk:
                 await handlers.on_events(transaction, list(events))
 
         self.run(handle())
+
+    def published(self, product_id):
+        """The product as the other services will hear of it."""
+
+        async def read():
+            async with self.store.reading() as reader:
+                return await reader.scalar(select(outbox.c.payload).filter_by(product_id=product_id))
+
+        return ProductChanged.decode(self.run(read()))
 
     def run_event(self, product_id, sample, line, job=None, **more):
         self.count += 1

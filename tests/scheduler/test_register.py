@@ -154,6 +154,22 @@ def test_a_finding_marks_just_what_relied_on_the_instrument(each_desk):
     assert doubted() == []
 
 
+def test_a_run_that_comes_after_a_finding_is_never_traced_without_its_mark(desk):
+    desk.open_lab("A")
+    desk.order("p", "1")
+    late = desk.run_event("p", "1", "L", desk.dispatch()["A"])
+    assert desk.call("POST", "instruments/amn-A/findings", {"reason": "Burnt"})["runs"] == []
+
+    def published():
+        product = desk.published("p")
+        return product.traced, [doubt.run for doubt in product.doubts]
+
+    desk.hear(late.model_copy(update={"version": 1, "state": "arriving"}))
+    assert published() == ((), [late.run])
+    desk.hear(late)
+    assert published() == ((late.run,), [late.run])
+
+
 def test_a_finding_soon_after_a_recalibration_must_say_which_side_of_it_is_meant(desk):
     desk.open_lab("A")
     calibrate(desk, "receiver-A", "2026-02-20")

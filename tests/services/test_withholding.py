@@ -47,23 +47,35 @@ def test_statistics_withholds_a_pass_for_stale_arriving_or_doubted_runs():
         assert cause in compliance.missing[0].en
 
 
+async def assessed_after(store, events):
+    """The latest that the statistics service has reached."""
+    for event in events:
+        async with store.transaction() as transaction:
+            await handlers.handle(transaction, [event])
+    async with store.reading() as reader:
+        history = select(verdicts.c.verdict).where(verdicts.c.product_id == events[0].product_id)
+        return await reader.scalar(history.order_by(verdicts.c.version.desc()))
+
+
 @settings(max_examples=8)
 @given(random=st.randoms(use_true_random=False))
 def test_statistics_reaches_one_verdict_in_any_order(run, open_store, random):
     store, product = open_store("statistics"), described(secrets.token_hex(4))
     events = [product, result_of(product, "L"), result_of(product, "N"), result_of(product, "N", 58, version=4)] * 2
     random.shuffle(events)
-
-    async def latest():
-        for event in events:
-            async with store.transaction() as transaction:
-                await handlers.handle(transaction, [event])
-        async with store.reading() as reader:
-            history = select(verdicts.c.verdict).where(verdicts.c.product_id == product.product_id)
-            return await reader.scalar(history.order_by(verdicts.c.version.desc()))
-
-    verdict = run(latest())
+    verdict = run(assessed_after(store, events))
     assert (verdict.version, verdict.compliance.verdict, verdict.compliance.worst_margin_db) == (7, "fail", -2)
+
+
+def test_a_pass_waits_until_the_scheduler_has_held_each_run_against_its_findings(run, open_store):
+    store, product = open_store("statistics"), described("P")
+    verdict = run(assessed_after(store, [product, result_of(product, "L"), result_of(product, "N")]))
+    assert (verdict.compliance.verdict, verdict.includes) == ("incomplete", ("run-L",))
+    doubt = Doubt(run="run-N", instrument="AMN-1", reason="drift")
+    for version, doubts, expected in ((2, (doubt,), "incomplete"), (3, (), "pass")):
+        traced = product.model_copy(update={"version": version, "traced": ("run-L", "run-N"), "doubts": doubts})
+        verdict = run(assessed_after(store, [traced]))
+        assert (verdict.compliance.verdict, sorted(verdict.includes)) == (expected, ["run-L", "run-N"])
 
 
 @settings(max_examples=15)

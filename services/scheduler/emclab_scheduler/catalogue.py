@@ -36,6 +36,7 @@ async def find(reader: Reader, product_id: str) -> ProductChanged | None:
         version=row.version,
         revision=row.revision,
         samples=tuple(sorted(units, key=lambda sample: sample.serial)),
+        traced=await traceability.traced(reader, product_id),
         doubts=await traceability.doubts(reader, product_id),
         archived=row.archived,
     )
@@ -63,7 +64,7 @@ async def describe(transaction: Transaction, product_id: str, product: Product) 
     return last is None
 
 
-async def publish(transaction: Transaction, product_id: str) -> ProductChanged:
+async def publish(transaction: Transaction, product_id: str, *, replan: bool = True) -> ProductChanged:
     """After any change to a product: tell the other services, and bring its jobs up to date."""
     bump = products.update().where(products.c.id == product_id).values(version=products.c.version + 1)
     await transaction.execute(bump)
@@ -71,5 +72,6 @@ async def publish(transaction: Transaction, product_id: str) -> ProductChanged:
     await transaction.emit(product)
     if await work.has_any(transaction, product_id):
         await work.reconcile(transaction, product)
-        await outdate_plan(transaction)
+        if replan:
+            await outdate_plan(transaction)
     return product

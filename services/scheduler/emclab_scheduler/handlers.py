@@ -19,7 +19,7 @@ async def on_events(transaction: Transaction, events: list[RunChanged | ResultCh
     named = {event.product_id for event in events}
     known = await transaction.scalars(select(products.c.id).where(products.c.id.in_(named)))
     doubted = {product_id: await traceability.doubts(transaction, product_id) for product_id in known}
-    changed = set()
+    resampled, traced = set(), set()
     for event in events:
         if isinstance(event, ReportIssued):
             await transaction.put(reports, id=event.report, product_id=event.product_id, runs=event.runs)
@@ -27,21 +27,26 @@ async def on_events(transaction: Transaction, events: list[RunChanged | ResultCh
             outcome = {"verdict": event.judged.result.verdict, "runs": event.runs, "product_id": event.product_id}
             await transaction.put(results, "version", id=event.result_id, version=event.version, **outcome)
         else:
-            await _note_run(transaction, event)
+            if await _note_run(transaction, event) and event.state != "arriving":
+                traced.add(event.product_id)
             if event.product_id in known and await _note_sample(transaction, event):
-                changed.add(event.product_id)
+                resampled.add(event.product_id)
     for product_id in known:
-        if product_id in changed or await traceability.doubts(transaction, product_id) != doubted[product_id]:
-            await catalogue.publish(transaction, product_id)
+        if (
+            product_id in resampled | traced
+            or await traceability.doubts(transaction, product_id) != doubted[product_id]
+        ):
+            await catalogue.publish(transaction, product_id, replan=product_id in resampled)
         elif await work.has_any(transaction, product_id):
             await work.reconcile(transaction, await catalogue.get(transaction, product_id))
 
 
-async def _note_run(transaction: Transaction, run: RunChanged) -> None:
+async def _note_run(transaction: Transaction, run: RunChanged) -> bool:
+    """True if it is news."""
     facts = run.facts.model_dump(include={"sample", "modification", "test", "conditions", "job", "accepted_at"})
     ours = run.model_dump(include={"version", "product_id", "result_id", "chamber", "state", "ended_at"})
-    await transaction.put(runs, "version", id=run.run, retest=bool(run.facts.retest_reason), **facts, **ours)
     await traceability.note_uses(transaction, run)
+    return await transaction.put(runs, "version", id=run.run, retest=bool(run.facts.retest_reason), **facts, **ours)
 
 
 async def _note_sample(transaction: Transaction, run: RunChanged) -> bool:

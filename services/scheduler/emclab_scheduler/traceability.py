@@ -56,6 +56,12 @@ async def _affected(reader: Reader, lab: Register, finding: Finding, product_id:
     )
 
 
+async def traced(reader: Reader, product_id: str) -> tuple[str, ...]:
+    """Finished runs only, since the day on which a run ends can bring it into doubt."""
+    finished = select(runs.c.id).where(runs.c.product_id == product_id, runs.c.state != "arriving")
+    return tuple(await reader.scalars(finished.order_by(runs.c.id)))
+
+
 async def doubts(reader: Reader, product_id: str) -> tuple[Doubt, ...]:
     if not await reader.first(select(findings.c.id).limit(1)):
         return ()

@@ -5,7 +5,7 @@ from sqlalchemy import select
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged
 from emclab_common.store import Transaction
 from emclab_statistics.tables import products, results, verdicts
-from emclab_statistics.verdict import verdict_on
+from emclab_statistics.verdict import is_premature, verdict_on
 
 
 async def handle(transaction: Transaction, batch: list[ProductChanged | ResultChanged]) -> None:
@@ -28,7 +28,10 @@ async def _assess(transaction: Transaction, product_id: str) -> None:
     if known is None:
         return  # Its results have overtaken it. It is assessed when it comes.
     judged = select(results.c.result).where(results.c.product_id == product_id).order_by(results.c.result_id)
-    verdict = verdict_on(known, await transaction.scalars(judged))
+    standing = await transaction.scalars(judged)
+    verdict = verdict_on(known, standing)
+    if is_premature(verdict, known, standing):
+        return  # The last verdict lacks that run, so reporting answers "pending" until the product comes again.
 
     history = verdicts.c.product_id == product_id
     latest = await transaction.scalars(

@@ -15,6 +15,12 @@ _BEING_JUDGED = Text(
 )
 
 
+def is_premature(verdict: ComplianceChanged, known: ProductChanged, results: Sequence[ResultChanged]) -> bool:
+    """A pass waits for the scheduler's word on each run, since one may come after its instrument was found at fault."""
+    counting = {run for each in results for run, standing in each.runs.items() if standing == "counts"}
+    return verdict.compliance.verdict in ("pass", "not-applicable") and not counting.issubset(known.traced)
+
+
 def verdict_on(known: ProductChanged, results: Sequence[ResultChanged]) -> ComplianceChanged:
     revision = known.revision
     current = [each for each in results if each.revision == revision.number]

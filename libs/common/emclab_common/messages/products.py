@@ -45,6 +45,8 @@ class ProductChanged(ProductEvent):
     revision: Revision
     samples: tuple[Sample, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    # The finished runs that have been held against the findings. Any other run may yet turn out to be in doubt.
+    traced: tuple[str, ...] = ()
     archived: bool = False
 
 
