@@ -223,6 +223,17 @@ def test_a_waiting_job_can_be_pinned_and_gives_way_to_a_pin(desk):
     assert desk.dispatch()["A"].id == first.id
 
 
+def test_a_job_for_an_offline_chamber_leaves_room_for_a_long_one_elsewhere(desk):
+    desk.open_lab("A", "B")
+    rig = desk.call("GET", "chambers/B")["tests"]["mains"]
+    desk.call("PUT", "chambers/B", {"site": "osaka", "tests": {"network": rig}})
+    desk.wait(minutes=1)
+    router = {"standard": "cispr32-b", "equipment": "associated", "network_port": True}
+    desk.order("p", "1", product=router, minutes={"network": 200})
+    desk.beat("B")
+    assert desk.dispatch()["B"].test == "network"
+
+
 def test_a_pin_missed_by_an_offline_chamber_does_not_keep_the_sample_from_other_jobs(desk):
     desk.open_lab("A", "B")
     (pinned,) = desk.order("p", "1")

@@ -1,8 +1,9 @@
 """The lab as it stands, put to the planner as a problem in minutes from now."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
@@ -175,13 +176,40 @@ class Situation:
             for name, site in self.lab.sites.items()
             for other, minutes in site.travel_minutes.items()
         ]
-        return Problem(
+        problem = Problem(
             chambers=tuple(self._chambers()),
             jobs=(*under_way, *planned)[:MOST_JOBS],
             samples=tuple(self._samples()),
             # Where two sites disagree, the longer time holds.
             travel=tuple(sorted(journeys, key=lambda journey: journey.minutes)),
         )
+        return _with_room_meanwhile(problem, set(filter(self._is_away, self.lab.chambers)))
+
+
+def _with_room_meanwhile(problem: Problem, away: set[str]) -> Problem:
+    """A booking in an offline chamber recedes with the clock, and a job booked after it would never come up.
+
+    So a job that has no other chamber leaves room before it for any job that its sample can have done elsewhere.
+    """
+    sites_heard = {
+        job.id: {problem.chamber[name].site for name, windows in job.valid.items() if windows and name not in away}
+        for job in problem.jobs
+    }
+    elsewhere: dict[str, set[tuple[str, int]]] = defaultdict(set)
+    for job in problem.jobs:
+        elsewhere[job.sample] |= {(site, job.minutes) for site in sites_heard[job.id]}
+
+    def giving_way(job: Job) -> Job:
+        if job.running or job.pinned or sites_heard[job.id] or not elsewhere[job.sample]:
+            return job
+        valid = {}
+        for name, windows in job.valid.items():
+            there = problem.chamber[name].site
+            back = max(minutes + problem.journey[site, there] for site, minutes in elsewhere[job.sample])
+            valid[name] = tuple(without(windows, [(0, back)]))
+        return replace(job, valid=valid)
+
+    return replace(problem, jobs=tuple(map(giving_way, problem.jobs)))
 
 
 async def look(reader: Reader) -> Situation:
