@@ -66,6 +66,9 @@ class Office:
                 files = {"scan": (f"generated-mains-{line}.csv", scan), **chain}
                 self._call("POST", "products", design.product_id(model), "runs", data=fields, files=files)
 
+    def offline_chambers(self) -> list[str]:
+        return [chamber["id"] for chamber in self._call("GET", "chambers") if chamber["state"] == "offline"]
+
     def open_jobs(self) -> list[dict[str, Any]]:
         return list(self._call("GET", "jobs", params={"open": True}))
 

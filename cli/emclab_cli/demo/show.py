@@ -27,6 +27,7 @@ WATCHING_SPEED = 25.0
 # Each brings one model of every series. They last some hours, and bound what is written to the disk.
 ROUNDS = 8
 _FEW_JOBS = 10
+_GATEWAYS_S = 30
 # With --once, the demo gives up when nothing has moved for this long.
 _STALLED_S = 120
 
@@ -69,11 +70,14 @@ def _demo_lab(
         office = Office(http)
         model = office.open()
         _start_gateways(lab, configs)
+        # The scheduler would plan around a chamber that it has not heard, which then stands idle.
+        deadline = time.monotonic() + _GATEWAYS_S
+        while office.offline_chambers() and time.monotonic() < deadline:
+            time.sleep(0.2)
         yield lab, office, model
 
 
 def _start_gateways(lab: Lab, configs: Sequence[ChamberConfig]) -> None:
-    """They are not waited for: the orders are taken while they come up."""
     for chamber, config in zip(CHAMBERS, configs, strict=True):
         chamber_file = lab.data / f"chamber-{chamber.id}.toml"
         chamber_file.write_text(config.to_toml(), encoding="utf-8")
@@ -142,7 +146,9 @@ def _keep_busy(office: Office, first_model: int) -> None:
         try:
             if models and len(office.open_jobs()) < _FEW_JOBS:
                 model = models.pop(0)
-                waiting += [office.take_order(design, model) for design in products.DESIGNS]
+                # Series of several units come first, as only they can fill all chambers at once.
+                designs = sorted(products.DESIGNS, key=lambda design: -len(design.units))
+                waiting += [office.take_order(design, model) for design in designs]
             known = office.verdicts()
             for name in [name for name in waiting if _is_settled(known.get(name))]:
                 print(f"{name}  {known[name]['name']}: {known[name]['verdict'].upper()}", flush=True)
