@@ -174,6 +174,20 @@ def test_a_paused_job_measures_nothing_until_it_is_resumed(room):
     assert room.prompt(first) and room.model.elapsed_s() > 0
 
 
+def test_a_pause_stops_the_scan_which_then_goes_on_from_there(room):
+    room = room(speed=1, simulated_operator=True)
+    room.chamber.dispatch(MAINS)
+    wait_for(lambda: room.chamber.status().job.progress > 0)
+    room.tell("pause")
+    wait_for(lambda: room.chamber.status().state == "paused")
+    assert room.model.elapsed_s() < 100  # The whole scan takes 133 s.
+    room.model.clock.speed = None
+    room.tell("resume")
+
+    assert room.end().ending == "completed"
+    assert take_runs(room.spool)[0].result().verdict == "pass"
+
+
 def test_an_abort_keeps_what_was_measured_and_proves_no_pass(room):
     room = room()
     room.start(CLAMP)

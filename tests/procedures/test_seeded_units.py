@@ -9,7 +9,7 @@ from emclab.compliance import SampleResult
 from emclab.statistics import assess
 from emclab_gateway.simulator.truth import true_worst
 from emclab_gateway.simulator.unit import SimulatedUnit
-from tests.procedures.rig import MONITOR, PLAYER, RADIO, RECORDER, SHORT_LEAD, TUNER, TV, job_for, measure
+from tests.procedures.rig import MONITOR, PLAYER, RADIO, RECORDER, SHORT_LEAD, TUNER, TV, CountingDesk, job_for, measure
 
 # Most lie where the verdict turns.
 MARGINS_DB = (-1.05, 2.0, -1.3, 9.0, -5.0, 0.6, -1.1, 14.0)
@@ -29,9 +29,12 @@ assert sum(units for _, _, units in FLEET) > 100
 
 @pytest.mark.parametrize(("product", "test", "units"), FLEET, ids=[f"{p.name}-{test}" for p, test, _ in FLEET])
 def test_the_worst_emission_is_found_within_1_db_and_no_unit_over_by_more_passes(spool, product, test, units):
+    job = job_for(product, test)
     for seed in range(units):
         unit = SimulatedUnit(product=product, serial="1", seed=seed, margin_db=MARGINS_DB[seed % 8], spread_db=0)
-        runs = measure(job_for(product, test), unit, spool)
+        desk = CountingDesk(job)
+        runs = measure(job, unit, spool, desk=desk)
+        assert not any("lower than in the prescan" in each.text.en for each in desk.requests), seed
         results = [run.result() for run in runs]
         true_db = min(true_worst(unit, run.start.setup, run.start.facts.conditions).margin_db for run in runs)
         assert min(result.worst.margin_db for result in results) == pytest.approx(true_db, abs=1), seed

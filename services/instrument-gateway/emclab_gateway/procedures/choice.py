@@ -145,12 +145,13 @@ class Choice:
         return self._survey.shortfall_db(candidate.frequency_hz) + STEP_SHORTFALL_DB
 
     def pending(self) -> list[Candidate]:
+        within_db = {key: self.within_db(worst_db) for key, worst_db in self._worst_db.items()}
         return [
             each
             for each in self.found
             if not each.done
             and any(
-                margin - self._shortfall_db(each) <= self.within_db(self._worst_db.get((name, each.place), math.inf))
+                margin - self._shortfall_db(each) <= within_db.get((name, each.place), WIDEST_MARGIN_DB)
                 for name, margin in each.margins_db.items()
             )
         ]

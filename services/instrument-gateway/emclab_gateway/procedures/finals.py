@@ -204,7 +204,8 @@ class _Finals:
 
     def _margins(self, traces: Sequence[Trace]) -> Iterator[tuple[LimitDetector, Place, float]]:
         """Of each reading that has a limit for its own detector."""
-        for trace in traces:
+        limited = {row.detector for row in self._session.rows}
+        for trace in (trace for trace in traces if trace.info.detector in limited):
             readings = against_limits(self._session, trace)
             for name in readings.limits.by_detector:
                 if name == trace.info.detector and not readings.stray[0]:
