@@ -1,6 +1,8 @@
 """Ten times the points, runs or products, beside the usual number."""
 
 import asyncio
+import secrets
+import statistics
 import time
 import timeit
 import tracemalloc
@@ -40,7 +42,7 @@ def points(count: int) -> Cost:
 
 def runs(lab: RunningLab, count: int) -> float:
     """All of one product, since its verdict is worked out again from all its results as each comes."""
-    product, blocks = f"lot of {count}", blocks_of_scan(6, 1000)
+    product, blocks = secrets.token_hex(8), blocks_of_scan(6, 1000)
     lab.register(product, units=count // 2)
 
     async def sending() -> float:
@@ -57,7 +59,7 @@ def runs(lab: RunningLab, count: int) -> float:
 
 
 def products(lab: RunningLab, count: int) -> float:
-    ids, started = [f"{number} of {count}" for number in range(count)], time.perf_counter()
+    ids, started = [secrets.token_hex(8) for _ in range(count)], time.perf_counter()
     for product in ids:
         lab.register(product)
     for product in ids:
@@ -68,7 +70,8 @@ def products(lab: RunningLab, count: int) -> float:
 def in_a_lab(work: Callable[[RunningLab, int], float], usual: int) -> list[Cost]:
     with new_lab() as lab:
         work(lab, usual // 2)  # What is done only once would flatter the ratio.
-        return [(work(lab, count), resident_mb(processes(lab))) for count in (usual, 10 * usual)]
+        seconds = statistics.median(work(lab, usual) for _ in range(3))  # One is too short to be steady.
+        return [(seconds, resident_mb(processes(lab))), (work(lab, 10 * usual), resident_mb(processes(lab)))]
 
 
 def measure() -> list[Figure]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import BindParameter, bindparam, func, select, tuple_
+from sqlalchemy import BindParameter, bindparam, func, select
 
 from emclab.errors import BadInput
 from emclab_common.messages.base import digest
@@ -14,6 +14,9 @@ from emclab_evaluator.tables import parts, results, revisions, runs
 # These run for every batch, and take longer to build than to run.
 _IDS: BindParameter[list[str]] = bindparam("ids", expanding=True)
 _KNOWN = select(runs.c.run, runs.c.whole).where(runs.c.run.in_(_IDS))
+_STORED = select(parts.c.run, parts.c.sequence).where(
+    parts.c.run.in_(_IDS), parts.c.sequence.in_(bindparam("numbers", expanding=True))
+)
 _before = parts.alias()
 _COUNT_BEFORE = select(func.count()).where(_before.c.run == parts.c.run, _before.c.sequence < parts.c.sequence)
 _STOPS_OF_WHOLE_RUNS = select(parts.c.run, parts.c.payload).where(
@@ -50,19 +53,25 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
 
 
 async def _insert(transaction: Transaction, batch: Sequence[RunPart]) -> set[str]:
-    """Returns the runs that gained a part. Other readings under a stored number are no repeat, and are parked."""
-    rows = [{"run": part.run, "sequence": part.sequence, "kind": part.kind, "payload": part.received} for part in batch]
-    insert = transaction.insert(parts).on_conflict_do_nothing().returning(parts.c.run)
-    grown = list((await transaction.execute(insert, rows)).scalars())
-    if len(grown) < len(batch):
-        keys = tuple_(parts.c.run, parts.c.sequence).in_([(part.run, part.sequence) for part in batch])
-        stored = {(row.run, row.sequence): row for row in await transaction.all(select(parts).where(keys))}
-        for part in batch:
-            # A file that is submitted again has the same readings, but other times in its start and stop.
-            row = stored[part.run, part.sequence]
-            if row.kind != part.kind or (isinstance(part, Readings) and Readings.decode(row.payload).data != part.data):
-                raise BadInput(f"Part {part.sequence} of run {part.run} differs from the one stored: void the run.")
-    return set(grown)
+    """Returns the runs that gained a part. The caller holds their locks."""
+    ids, numbers = {part.run for part in batch}, {part.sequence for part in batch}
+    # Asked first, since an insert that returns its rows takes SQLite twice as long.
+    stored = {(row.run, row.sequence) for row in await transaction.all(_STORED, ids=[*ids], numbers=[*numbers])}
+    new = {(part.run, part.sequence): part for part in reversed(batch) if (part.run, part.sequence) not in stored}
+    if rows := [{"run": p.run, "sequence": p.sequence, "kind": p.kind, "payload": p.received} for p in new.values()]:
+        await transaction.execute(parts.insert(), rows[::-1])
+    for part in batch:
+        if new.get((part.run, part.sequence)) is not part:
+            await _check_repeat(transaction, part)
+    return {run for run, _ in new}
+
+
+async def _check_repeat(transaction: Transaction, part: RunPart) -> None:
+    """Other readings under a stored number are no repeat, and are parked."""
+    (row,) = await transaction.all(select(parts).filter_by(run=part.run, sequence=part.sequence))
+    # A file that is submitted again has the same readings, but other times in its start and stop.
+    if row.kind != part.kind or (isinstance(part, Readings) and Readings.decode(row.payload).data != part.data):
+        raise BadInput(f"Part {part.sequence} of run {part.run} differs from the one stored: void the run.")
 
 
 def _arriving(start: RunStart) -> RunChanged:

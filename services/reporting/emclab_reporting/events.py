@@ -23,6 +23,8 @@ router = APIRouter(tags=["Events"])
 PING_SECONDS = 3
 FRAMES_PER_SUBSCRIBER = 500
 MAX_SUBSCRIBERS = 1000
+# After a write, further frames gather for this long. One write for each would let a busy lab's subscribers stall it.
+_GATHER_SECONDS = 0.04
 
 LiveMessage = LiveTrace | Heartbeat | RunChanged | ResultChanged
 Kind = Literal["compliance", "report", "result", "run", "trace", "chamber"]
@@ -88,6 +90,7 @@ class Feed:
                     frames = b"".join(subscriber.frames)
                     subscriber.frames.clear()
                     yield frames
+                    await asyncio.sleep(_GATHER_SECONDS)
                 else:
                     await woken(subscriber.wake, PING_SECONDS)
                 if time.monotonic() - pinged >= PING_SECONDS:
