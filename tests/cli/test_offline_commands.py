@@ -59,6 +59,7 @@ def test_limit(run):
     [
         ("limit 100MHz --test radiated", "--equipment"),
         ("limit 100MHz --test radiated --standard cispr32-b", "--distance"),
+        ("limit 1MHz --test mains --distance -3", "not a measuring distance"),
         ("limit fast --test mains", "not a frequency"),
         ("limit 1MHz --test mains --standard cispr99", "cispr13-jp"),
         ("check --test mains", "no readings"),

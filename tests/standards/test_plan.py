@@ -115,7 +115,7 @@ def test_the_clamp_travels_half_a_wavelength_or_the_lead(length_m, isolated, tra
 
 
 def test_a_combination_set_has_the_tests_of_each_part():
-    system = product("associated", antenna_impedance_ohm=75, channels=(FM,))
+    system = product("associated", antenna_impedance_ohm=300, channels=(FM,))
     rest = ["antenna-terminal channel=fm", "disturbance-power lead=mains"]
     assert runs(system) == MAINS + both_ways("radiated", "fm") + rest
     both = product("tv", coaxial_input=True, channels=(VHF, replace(FM, antenna_impedance_ohm=300)))
@@ -140,6 +140,7 @@ def test_a_missing_antenna_terminal_is_said_aloud():
         (product("associated", channels=(VHF,)), "name its tuner"),
         (product("am-receiver", channels=(VHF,)), "name its tuner"),
         (product("tv", channels=(VHF,)), "or built_in_antenna"),
+        (product("tv", antenna_impedance_ohm=75, channels=(VHF,)), "set coaxial_input."),
         (product("associated", channels=(FM,)), "or built_in_antenna"),
         (product("satellite-tv-tuner", built_in_antenna=True, channels=(VHF,)), "no antenna input"),
         (product("satellite-sound-tuner", channels=(VHF,)), "no antenna input"),

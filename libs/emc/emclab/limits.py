@@ -155,6 +155,8 @@ def rows_for(
 
     Without scaling, a part of the range that the set lists only for another distance has no rows.
     """
+    if distance_m is not None and not 0 < distance_m < math.inf:
+        raise BadInput(f"{distance_m:g} m is not a measuring distance: give a positive number of metres.")
     rows = rows_at_any_distance(limit_set, setup)
     listed = sorted({row.distance_m for row in rows if row.distance_m is not None})
     if not listed or (distance_m is None and len(listed) == 1):
@@ -162,8 +164,6 @@ def rows_for(
     choices = " or ".join(f"{distance:g} m" for distance in listed)
     if distance_m is None:
         raise BadInput(f"{limit_set.name} has {setup.test} limits at {choices}: say which with --distance.")
-    if not 0 < distance_m < math.inf:
-        raise BadInput(f"{distance_m:g} m is not a measuring distance: give a positive number of metres.")
     if distance_m not in listed and not scale_distance:
         raise BadInput(
             f"{limit_set.name} has no {setup.test} limits at {distance_m:g} m: "

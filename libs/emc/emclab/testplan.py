@@ -80,6 +80,12 @@ def _description_gaps(product: Product) -> Iterator[Text]:
             f"{product.equipment} の試験チャンネルが指定されていません。"
             "チャンネルと、その局部発振周波数又は中間周波数を追加してください。",
         )
+    impedances = {_antenna_impedance_ohm(product, channel) for channel in (None, *product.channels)}
+    if impedances & {50, 75} and not product.coaxial_input:  # Read as balanced, it would drop the shield's conditions.
+        yield Text(
+            "An antenna input of 50 or 75 Ω is taken to be coaxial: set coaxial_input.",
+            "50 Ω 又は 75 Ω のアンテナ入力は同軸とみなします。coaxial_input を設定してください。",
+        )
     for channel in product.channels:
         kind = channel.equipment or product.equipment
         if kind == "associated" or (kind == "am-receiver" and channel.frequency_hz > 30e6):

@@ -136,7 +136,7 @@ def not_covered(detector: str, first: Sequence[Band], count: int, conditions: Co
     where = ", ".join(_band(band_hz) for band_hz in first)
     stated = f" ({format_conditions(conditions)})" if conditions else ""
     return Text(
-        f"Nothing proves the {limit} limit in {where}{f' and {more} more gaps' if more else ''}{stated}: "
+        f"Nothing proves the {limit} limit in {where}{f' and {more} more' if more else ''}{stated}: "
         f"scan there with the {limit} detector{'' if detector == 'pk' else ' or a higher one'}.",
         f"{where}{f' ほか {more} 箇所' if more else ''}{stated} は、{limit.ja}の許容値に対して未測定です。"
         f"この範囲を{limit.ja}検波{'' if detector == 'pk' else '又はそれより高い値を示す検波'}で掃引してください。",
