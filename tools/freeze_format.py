@@ -29,6 +29,7 @@ from emclab_common.messages.products import Resend
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.server import serve
 from emclab_scheduler.labfile import parse_lab
+from tests.cli.offered import parameters
 from tests.formats.published import DOCS, FROZEN, MESSAGES, REPLIES, documents
 from tests.reports.made import picture
 from tests.running import RunningLab, mains_scan
@@ -177,6 +178,7 @@ def freeze(published):
             answers = {path: answer_at(lab, path) for path in paths}
             back_up_with_a_run_in_the_spool(lab)
     recorded = {"documents": published, "messages": messages, "files": meanings, "answers": answers}
+    recorded["parameters"] = parameters()
     (FROZEN / "recorded.json.gz").write_bytes(gzip.compress(json.dumps(recorded).encode(), mtime=0))
 
 

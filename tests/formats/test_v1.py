@@ -1,4 +1,4 @@
-"""The first format keeps working: its API, its messages, its files and its data. See v1/README.md."""
+"""The first format keeps working: its API, commands, library, messages, files and its data. See v1/README.md."""
 
 import asyncio
 import base64
@@ -16,6 +16,7 @@ from emclab_common.formats import WITH_STORE
 from emclab_common.migrate import migrate
 from emclab_common.settings import Settings
 from emclab_common.store import Store
+from tests.cli.offered import parameters
 from tests.formats.compatibility import breaks, differences
 from tests.formats.published import DOCS, FROZEN, MESSAGES, REPLIES, documents
 from tests.network.contents import rows_in
@@ -40,6 +41,12 @@ def test_the_published_documents_are_current(today):
 @pytest.mark.parametrize("name", RECORDED["documents"])
 def test_todays_document_only_adds_to_the_first(today, name):
     assert breaks(RECORDED["documents"][name], today[name]) == []
+
+
+def test_commands_and_library_take_all_that_they_first_took_and_need_no_more():
+    first, now = RECORDED["parameters"], parameters()
+    assert differences(first, now) == []
+    assert [(name, new) for name in first for new in now[name].keys() - first[name] if now[name][new]["needed"]] == []
 
 
 def schema(document, name):
