@@ -175,12 +175,12 @@ def test_a_paused_job_measures_nothing_until_it_is_resumed(room):
 
 
 def test_a_pause_stops_the_scan_which_then_goes_on_from_there(room):
-    room = room(speed=1, simulated_operator=True)
+    room = room(speed=0.05, simulated_operator=True)
     room.chamber.dispatch(MAINS)
     wait_for(lambda: room.chamber.status().job.progress > 0)
     room.tell("pause")
     wait_for(lambda: room.chamber.status().state == "paused")
-    assert room.model.elapsed_s() < 100  # The whole scan takes 133 s.
+    assert room.model.elapsed_s() < 1.5  # Up to 500 kHz the scan has 79 points of 20 ms.
     room.model.clock.speed = None
     room.tell("resume")
 

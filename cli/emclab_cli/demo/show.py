@@ -70,10 +70,6 @@ def _demo_lab(
         office = Office(http)
         model = office.open()
         _start_gateways(lab, configs)
-        # The scheduler would plan around a chamber that it has not heard, which then stands idle.
-        deadline = time.monotonic() + _GATEWAYS_S
-        while office.offline_chambers() and time.monotonic() < deadline:
-            time.sleep(0.2)
         yield lab, office, model
 
 
@@ -141,6 +137,10 @@ def _print_verdicts(answers: Answers) -> None:
 
 def _keep_busy(office: Office, first_model: int) -> None:
     """Takes further orders as the queue runs down, and tells each verdict."""
+    # The scheduler would plan around a chamber that it has not heard, which then stands idle.
+    deadline = time.monotonic() + _GATEWAYS_S
+    while office.offline_chambers() and time.monotonic() < deadline:
+        time.sleep(0.2)
     models, waiting = list(range(first_model, first_model + ROUNDS)), list[str]()
     while models or waiting:
         try:
