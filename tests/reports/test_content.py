@@ -6,6 +6,7 @@ import json
 from dataclasses import replace
 from datetime import date, datetime
 
+import openpyxl
 import pypdf
 import pytest
 
@@ -14,7 +15,7 @@ from emclab.product import Channel
 from emclab.setup import Decision
 from emclab_common.messages.products import Doubt
 from emclab_reporting.reports.blocks import Column, Document, Fields, Paragraph, Table
-from emclab_reporting.reports.model import Report
+from emclab_reporting.reports.model import Report, ReportedSiteCheck
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.render import render
 from emclab_reporting.reports.sections.readings import chosen, plotted
@@ -163,14 +164,21 @@ def test_runs_in_another_modification_state_are_listed_and_not_shown_as_results(
     assert sum("Another modification state" in row for row in rows_of(book["Decisions and retests"])) == 2
 
 
-def test_a_lapsed_or_missing_calibration_is_pointed_out():
+def test_a_lapsed_or_missing_calibration_or_site_check_is_pointed_out():
     report, _ = made(50)
     lapsed = (changed(RECEIVER, due=date(2026, 3, 2)),)
     runs = [
         changed(run, facts=changed(run.facts, instruments=used))
         for run, used in zip(report.runs, (lapsed, ()), strict=True)
     ]
-    said = str(rows_of(workbook(changed(report, runs=runs))["Instruments and calibration"]))
+    failed = ReportedSiteCheck(kind="amn", checked=date(2026, 3, 1), due=date(2027, 3, 1), verdict="fail")
+    book = workbook(changed(report, runs=[changed(runs[0], site_checks=(failed,)), runs[1]]))
+    records = "instruments whose calibration had lapsed (1), runs on a site that had failed its check (1)"
+    assert [f"This report records {records}."] in rows_of(book["Report"])
+    rows = rows_of(book["Instruments and calibration"])
+    assert ["No site check in force is on record for R2."] in rows
+    assert ["A", "Impedance of the mains network", "FAIL"] in [[*row[:2], row[-1]] for row in rows if row]
+    said = str(rows)
     assert "2026-03-02 LAPSED" in said and "No instrument or calibration is on record for R2." in said
 
 
@@ -188,6 +196,18 @@ def test_the_workbook_and_the_data_hold_the_figures_as_numbers():
     assert [row[3:12] for row in rows_of(book["読み値"])].count([1, "QP", 45.8, 10, 55.8, 56, "QP", 0.2, "適合"]) == 1
     assert ["S3", "QP", 1, -9] in [row[3:] for row in rows_of(book["統計に用いた値"])]
     assert json.loads(render(report, illustrations, "json", "en"))["compliance"]["worst_margin_db"] == 0.2
+
+
+def test_a_workbook_shows_long_text_whole_and_marks_each_printed_page():
+    report, _ = made(*SPREAD, customer="Example Audio\n1 Example Road\nTokyo")
+    book = workbook(report)
+    (customer,) = (row[1] for row in book["Report"].iter_rows() if row[0].value == "Customer")
+    assert book["Report"].row_dimensions[customer.row].height >= 3 * 15
+    sheet = book["Statistical assessment"]
+    (rule,) = (cell for cell in sheet["A"] if "80 % confidence" in (cell.value or ""))
+    assert rule.coordinate in sheet.merged_cells and rule.alignment.wrap_text
+    assert sheet.row_dimensions[rule.row].height >= 3 * 15
+    assert all(f"{report.draft}  |  DRAFT" in each.oddFooter.left.text for each in book)
 
 
 def test_any_text_is_printed_as_it_is():
@@ -235,3 +255,10 @@ def test_check_writes_a_short_pdf_with_no_server(tmp_path):
 
 def test_a_report_cannot_be_saved_in_an_unknown_format(tmp_path):
     assert ".pdf, .xlsx or .json" in refusal("report", "get", "RX-1", tmp_path / "report.docx")
+
+
+@pytest.mark.parametrize("name", ["RX-1.json", "scan.xlsx"])
+def test_a_report_is_not_saved_over_a_description_or_a_scan(tmp_path, name):
+    (tmp_path / "RX-1.json").write_text('{"name": "Radio", "equipment": "am-receiver"}')
+    openpyxl.Workbook().save(tmp_path / "scan.xlsx")
+    assert "is no report, so it is left as it is" in refusal("report", "get", "RX-1", tmp_path / name)

@@ -4,6 +4,7 @@ import asyncio
 import io
 import subprocess
 import sys
+from datetime import date
 
 import pytest
 from fastapi import HTTPException
@@ -19,9 +20,11 @@ from emclab_common.settings import Settings
 from emclab_common.store import Store
 from emclab_reporting.products import ProductView
 from emclab_reporting.reports import worker
-from emclab_reporting.reports.gathering import as_of
+from emclab_reporting.reports.gathering import as_of, in_force
 from emclab_reporting.reports.images import prepare_logo, prepare_photograph
-from emclab_reporting.reports.issuing import check_issuable, record_for, standing
+from emclab_reporting.reports.issuing import check_issuable, record_for
+from emclab_reporting.reports.model import ReportedSiteCheck
+from emclab_reporting.reports.standing import standing
 from tests.reports.made import ISSUE, TESTED_AT, changed, made, picture, rows_of, workbook
 
 
@@ -100,6 +103,35 @@ def test_a_report_is_superseded_only_when_the_answer_changes(report, levels, des
     now = standing(record, view_of(made(*levels, **description)[0]), None)
     assert now.status == ("superseded" if because else "current")
     assert because is None or because in now.superseded_because.en
+
+
+def test_a_report_is_not_current_while_the_verdict_is_pending(report):
+    record = record_for(changed(report, issue=ISSUE), {"json": b"{}"})
+    assert standing(record, view_of(report, pending=True), None).status == "pending"
+    assert standing(record, view_of(report, pending=True), "TR-2026-0008").status == "superseded"
+
+
+@pytest.mark.parametrize(
+    ("day", "expected"), [(1, None), (2, "a"), (4, "a"), (5, None), (7, "b"), (8, "failed"), (19, "failed"), (20, "d")]
+)
+def test_a_run_is_reported_with_the_site_check_that_held_on_its_day(day, expected):
+    checks = [
+        ReportedSiteCheck(
+            certificate=name, kind=kind, checked=date(2026, 3, first), due=date(2026, 3, last), verdict=verdict, **more
+        )
+        for name, kind, first, last, verdict, more in (
+            ("a", "nsa", 2, 4, "pass", {"distance_m": 3}),
+            ("unfinished", "nsa", 3, 30, "incomplete", {}),
+            ("at 10 m", "nsa", 1, 30, "pass", {"distance_m": 10}),
+            ("for mains", "amn", 1, 30, "pass", {}),
+            ("b", "site-attenuation", 6, 30, "pass", {}),
+            ("failed", "nsa", 8, 9, "fail", {}),
+            ("c", "nsa", 8, 30, "pass", {}),
+            ("d", "nsa", 20, 30, "pass", {}),
+        )
+    ]
+    found = [check.certificate for check in in_force(checks, "radiated", 3, date(2026, 3, day))]
+    assert found == ([expected] if expected else [])
 
 
 def test_a_report_is_marked_by_doubts_on_its_own_runs(report):

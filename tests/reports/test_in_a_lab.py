@@ -5,6 +5,7 @@ import io
 import json
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pypdf
@@ -21,11 +22,7 @@ def letterhead(lab):
 
 
 def submit(lab, product, line, level, **more):
-    form = {"sample": "001", "test": "mains", "condition": f"line={line}", **more}
-    files = {"scan": ("scan.csv", mains_scan({1: (level, 30)}))}
-    response = lab.http.post(f"/v1/products/{product}/runs", data=form, files=files)
-    assert response.status_code == 202, response.text
-    return response.json()["runs"][0]["run"]
+    return lab.submit(product, "001", f"line={line}", mains_scan({1: (level, 30)}), **more)
 
 
 def passing(lab, product):
@@ -52,7 +49,7 @@ def tamper(database, table, statement, *values):
         connection.execute("COMMIT")
 
 
-def test_review_issue_supersede_and_replace(lab, tmp_path):
+def test_review_issue_supersede_and_replace(lab, tmp_path, monkeypatch):
     product = "report-life"
     passing(lab, product)
     path = f"/v1/products/{product}"
@@ -84,6 +81,14 @@ def test_review_issue_supersede_and_replace(lab, tmp_path):
     with lab.http.stream("GET", "/v1/events", params={"product": product}, headers={"Last-Event-ID": "0"}) as events:
         assert next(line for line in events.iter_lines() if number in line)
 
+    # A further run that changes nothing leaves it current. One that takes the place of its own does not.
+    submit(lab, product, "N", 46)
+    lab.expect(product, verdict="pass", worst_margin_db=6)
+    assert lab.get(f"/v1/reports/{number}")["status"] == "current"
+    submit(lab, product, "N", 45, retest="The wrong unit was on the table")
+    lab.expect(product, verdict="pass", worst_margin_db=6)
+    assert "replaced by a retest" in lab.get(f"/v1/reports/{number}")["superseded_because"]["en"]
+
     submit(lab, product, "L", 58)
     assert lab.get(f"{path}/report.json")["compliance"]["verdict"] != "pass"
     lab.expect(product, verdict="fail")
@@ -101,9 +106,14 @@ def test_review_issue_supersede_and_replace(lab, tmp_path):
     assert lab.get("/v1/reports", product=product, before=second["number"]) == listed[1:]
 
     # The first still follows from the readings that it was made of.
-    (tmp_path / "copy.pdf").write_bytes(pdf)
-    done = lab.emclab("report", "verify", number, "--file", tmp_path / "copy.pdf")
+    monkeypatch.chdir(tmp_path)
+    assert lab.emclab("report", "copy", number).returncode == 0
+    done = lab.emclab("report", "verify", number, "--file", f"{number}-superseded-en.pdf")
     assert done.returncode == 0 and "Status: superseded" in done.stdout, done.stdout
+    for file in map(Path, ("copy.xlsx", "copy.json")):
+        file.write_bytes(lab.http.get(f"/v1/reports/{number}/report{file.suffix}").content)
+        assert lab.emclab("report", "copy", second["number"], file).returncode == 0
+        assert hashlib.sha256(file.read_bytes()).hexdigest() in second["files"].values()
 
 
 def test_verifying_finds_a_changed_reading_file_and_copy(lab, tmp_path):

@@ -1,8 +1,12 @@
 """`emclab report`: fetch, issue, list and verify a running lab's test reports."""
 
 import hashlib
+import re
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import unquote
 
 import typer
 
@@ -20,14 +24,31 @@ PAGE = 500
 
 Product = Annotated[str, typer.Argument(help="The product's id.")]
 Number = Annotated[str, typer.Argument(help="The report's number, such as TR-2026-0001.")]
-Target = Annotated[Path, typer.Argument(help="Where to save it: .pdf, .xlsx or .json.")]
+Target = Annotated[Path | None, typer.Argument(help="A .pdf, .xlsx or .json file. Left out: a PDF in this folder.")]
 Lang = Annotated[Language, typer.Option(help="The report's language.")]
 
 
-def _save(url: str, path: str, file: Path, **params: object) -> None:
-    if (suffix := file.suffix.lower()) not in (".pdf", ".xlsx", ".json"):
+def _holds_other_data(file: Path) -> bool:
+    """A workbook may be a scan, and a JSON file a product's description."""
+    with suppress(OSError):  # What cannot be read is not there, or is refused when it is written.
+        if file.suffix.lower() == ".json":
+            return not re.match(rb'{\s*"product_id": .*\s*"draft": ', file.read_bytes())
+        if file.suffix.lower() == ".xlsx":
+            try:
+                with zipfile.ZipFile(file) as book:
+                    return b"<dc:creator>emclab<" not in book.read("docProps/core.xml")
+            except (zipfile.BadZipFile, KeyError):
+                return True
+    return False
+
+
+def _save(url: str, path: str, file: Path | None, **params: object) -> None:
+    if file and file.suffix.lower() not in (".pdf", ".xlsx", ".json"):
         raise BadInput(f"A report cannot be saved as {file.name}: end the name in .pdf, .xlsx or .json.")
-    response = request(url, "GET", f"{path}/report{suffix}", params=params)
+    if file and _holds_other_data(file):
+        raise BadInput(f"{file} exists and is no report, so it is left as it is: name another file to write.")
+    response = request(url, "GET", f"{path}/report{file.suffix.lower() if file else '.pdf'}", params=params)
+    file = file or Path(Path(unquote(response.headers["Content-Disposition"].partition("UTF-8''")[2])).name)
     write_file(file, response.content)
     if draft := response.headers.get("Emclab-Draft"):
         print(f"Saved draft {draft} as {file}.")
@@ -40,7 +61,7 @@ def _save(url: str, path: str, file: Path, **params: object) -> None:
 @command.command()
 def get(
     product: Product,
-    file: Target,
+    file: Target = None,
     lang: Lang = "en",
     draft: Annotated[bool, typer.Option("--draft", help="A new draft, even if the issued report is current.")] = False,
     url: Url = DEFAULT_URL,
@@ -75,7 +96,7 @@ def issue(
 
 
 @command.command()
-def copy(number: Number, file: Target, lang: Lang = "en", url: Url = DEFAULT_URL) -> None:
+def copy(number: Number, file: Target = None, lang: Lang = "en", url: Url = DEFAULT_URL) -> None:
     """Save an issued report, byte for byte as it was issued.
 
     Example: emclab report copy TR-2026-0001 report.xlsx

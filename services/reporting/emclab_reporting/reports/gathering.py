@@ -3,15 +3,18 @@
 import asyncio
 from collections.abc import Awaitable, Iterable
 from dataclasses import dataclass, replace
+from datetime import date
 from importlib.metadata import version
 from typing import TypeVar
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
 from emclab.compliance import Compliance
-from emclab.names import Text
+from emclab.names import Test, Text
 from emclab.result import Result
 from emclab.setup import Decision
+from emclab.site.record import checks_needed
 from emclab.spectrum import Spectrum
 from emclab_common.messages.base import Model, digest
 from emclab_common.messages.products import ResultChanged, Revision, RunChanged, Standing
@@ -21,7 +24,15 @@ from emclab_common.service import Service
 from emclab_common.store import Reader
 from emclab_reporting import products, tables
 from emclab_reporting.products import ProductView
-from emclab_reporting.reports.model import Letterhead, Photograph, Report, ReportedRun, chain_of, sha256
+from emclab_reporting.reports.model import (
+    Letterhead,
+    Photograph,
+    Report,
+    ReportedRun,
+    ReportedSiteCheck,
+    chain_of,
+    sha256,
+)
 from emclab_reporting.reports.render import LOGO_FILE, Illustrations
 from emclab_reporting.reports.sections.product import photograph_file
 from emclab_reporting.reports.sections.readings import plotted
@@ -49,6 +60,8 @@ class _Chamber(Model):
     id: str
     name: str | None = None
     address: str | None = None
+    time_zone: str
+    registered: bool
 
 
 async def photographs_of(reader: Reader, product_id: str) -> tuple[Photograph, ...]:
@@ -171,11 +184,13 @@ async def _runs(
     set_aside = [run for each in results for run, standing in each.runs.items() if standing in ("replaced", "voided")]
     alone = await few_at_once(rejudge(service, revision, {run: "counts"}) for run in set_aside)
     shown = {run: result.worst for run, result in zip(set_aside, alone, strict=True)}
+    site_checks = await _site_checks(service, chambers, details)
     of_files = head.place_of_test if head else None
     return tuple(
         ReportedRun(
             **{name: getattr(run, name) for name in RunChanged.model_fields},
             place=places.get(run.chamber, of_files if run.facts.files else run.chamber),
+            site_checks=site_checks.get(run.run, ()),
             chain=chain_of(run.method),
             distance_m=run.method.distance_m,
             substitution=run.method.substitution,
@@ -185,6 +200,37 @@ async def _runs(
             had_shown=shown.get(run.run),
         )
         for run in sorted(details, key=lambda run: (run.facts.accepted_at, run.run))
+    )
+
+
+async def _site_checks(
+    service: Service, chambers: list[_Chamber], runs: list[RunDetail]
+) -> dict[str, tuple[ReportedSiteCheck, ...]]:
+    found = {}
+    for chamber in chambers:
+        if chamber.registered and (there := [run for run in runs if run.chamber == chamber.id]):
+            path = f"/v1/chambers/{segment(chamber.id)}/site-checks"
+            checks = await service.peers.get("scheduler", path, list[ReportedSiteCheck])
+            for run in there:
+                day = run.facts.accepted_at.astimezone(ZoneInfo(chamber.time_zone)).date()
+                found[run.run] = in_force(checks, run.facts.test, run.method.distance_m, day)
+    return found
+
+
+def in_force(
+    checks: list[ReportedSiteCheck], test: Test, distance_m: float | None, day: date
+) -> tuple[ReportedSiteCheck, ...]:
+    """As the scheduler reads them: a pass holds through its due day, and a fail until a later pass."""
+    holding = [
+        check
+        for check in checks
+        if check.checked <= day
+        and (check.verdict == "fail" or (check.verdict == "pass" and day <= check.due))
+        and (None in (check.distance_m, distance_m) or check.distance_m == distance_m)
+    ]
+    holding.sort(key=lambda check: (check.checked, check.verdict == "fail"))
+    return tuple(
+        latest for kinds in checks_needed(test) for latest in [check for check in holding if check.kind in kinds][-1:]
     )
 
 

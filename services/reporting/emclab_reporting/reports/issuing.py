@@ -1,23 +1,18 @@
-"""Issuing a report, and how an issued one stands now."""
+"""Issuing a report."""
 
 import asyncio
-from typing import Literal
 
 from fastapi import HTTPException
-from pydantic import Field
 from sqlalchemy import func, select
 
-from emclab.names import Text
 from emclab_common.columns import now
-from emclab_common.messages.products import Doubt, ReportIssued
+from emclab_common.messages.products import ReportIssued
 from emclab_common.service import Service
 from emclab_common.store import Reader, Transaction
 from emclab_reporting import changes, products
-from emclab_reporting.products import ProductView
 from emclab_reporting.reports.gathering import gather, latest_issue, state_of
 from emclab_reporting.reports.model import Authorisation, Conclusion, IssueRecord, Report, sha256
 from emclab_reporting.reports.render import render_all
-from emclab_reporting.reports.sections.words import VERDICTS
 from emclab_reporting.reports.worker import in_worker
 from emclab_reporting.tables import report_files, reports
 
@@ -26,61 +21,11 @@ ATTEMPTS = 5
 one_at_a_time = asyncio.Lock()
 
 
-class IssuedReport(IssueRecord):
-    status: Literal["current", "superseded"]
-    superseded_because: Text | None
-    replaced_by: str | None
-    doubts: tuple[Doubt, ...] = Field(description="Its runs that relied on an instrument later found out of tolerance.")
-
-
-async def record_of(reader: Reader, number: str) -> IssueRecord:
-    record: IssueRecord | None = await reader.scalar(select(reports.c.record).where(reports.c.number == number))
-    if record is None:
-        raise HTTPException(404, f"There is no report {number!r}: take its number from the list of reports.")
-    return record
-
-
 async def stored_file(reader: Reader, number: str, key: str) -> bytes | None:
     content: bytes | None = await reader.scalar(
         select(report_files.c.content).where(report_files.c.number == number, report_files.c.key == key)
     )
     return content
-
-
-async def standing_of(reader: Reader, record: IssueRecord) -> IssuedReport:
-    view = await products.view(reader, record.product_id)
-    replaced_by = await reader.scalar(select(reports.c.number).where(reports.c.replaces == record.number))
-    return standing(record, view, replaced_by)
-
-
-def standing(record: IssueRecord, view: ProductView, replaced_by: str | None) -> IssuedReport:
-    because = _what_changed(record, view)
-    if replaced_by:
-        because = Text(f"Report {replaced_by} replaces it.", f"報告書 {replaced_by} に差し替えられました。")
-    return IssuedReport(
-        **dict(record),
-        status="superseded" if because else "current",
-        superseded_because=because,
-        replaced_by=replaced_by,
-        doubts=tuple(doubt for doubt in view.product.doubts if doubt.run in record.runs),
-    )
-
-
-def _what_changed(then: Conclusion, view: ProductView) -> Text | None:
-    if view.assessed is None:
-        return None
-    present = Conclusion.of(view.product.revision, view.assessed.compliance)
-    if present.limit_set_sha256 != then.limit_set_sha256:
-        return Text("The product is now judged by other limits.", "適用する許容値が変更されました。")
-    if present.modification != then.modification:
-        return Text("The product is now in another modification state.", "製品の対策状態が変更されました。")
-    if present.verdict != then.verdict:
-        return Text(f"The verdict is now {present.verdict}.", f"現在の判定は「{VERDICTS[present.verdict].ja}」です。")
-    if (present.basis, present.units_measured) != (then.basis, then.units_measured):
-        return Text("The verdict now rests on other units.", "判定の根拠となる試料が変わりました。")
-    if present.worst_margin_db != then.worst_margin_db:
-        return Text("The least margin has changed.", "最小マージンが変わりました。")
-    return None
 
 
 async def issue(

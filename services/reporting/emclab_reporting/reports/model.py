@@ -13,6 +13,7 @@ from emclab.measurement import CorrectionKind, Method
 from emclab.names import Band, Text, Verdict
 from emclab.product import Sample
 from emclab.result import Emission
+from emclab.site.record import SiteCheckKind
 from emclab_common.messages.base import Model, Name, Reason
 from emclab_common.messages.products import Doubt, ResultChanged, Revision, RunChanged, Standing
 
@@ -72,9 +73,20 @@ def chain_of(method: Method) -> tuple[ChainLink, ...]:
     return tuple(links)
 
 
+class ReportedSiteCheck(Model):
+    kind: SiteCheckKind
+    checked: date
+    due: date
+    verdict: Verdict
+    distance_m: float | None = None
+    certificate: str | None = None
+
+
 class ReportedRun(RunChanged):
     # Where the chamber is. None if nothing says.
     place: str | None = None
+    # Those that its test relies on, as they stood in its chamber on the day.
+    site_checks: tuple[ReportedSiteCheck, ...] = ()
     chain: tuple[ChainLink, ...] = ()
     distance_m: float | None = None
     substitution: bool = False
@@ -126,6 +138,11 @@ class Report(Model):
     @property
     def standings(self) -> dict[str, Standing]:
         return {run: standing for result in self.results for run, standing in result.runs.items()}
+
+    @property
+    def run_numbers(self) -> dict[str, str]:
+        """Short names for the runs, which the last section resolves."""
+        return {run.run: f"R{number}" for number, run in enumerate(self.runs, 1)}
 
     @property
     def counting_results(self) -> list[ResultChanged]:

@@ -9,7 +9,17 @@ from emclab.spectrum import Spectrum
 from emclab_reporting.reports.blocks import Document, Section, is_empty, say
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
-from emclab_reporting.reports.sections import front, method, product, readings, record, statistics, summary, words
+from emclab_reporting.reports.sections import (
+    front,
+    instruments,
+    method,
+    product,
+    readings,
+    record,
+    statistics,
+    summary,
+    words,
+)
 from emclab_reporting.reports.xlsx import write_xlsx
 
 Format = Literal["pdf", "xlsx", "json"]
@@ -73,7 +83,7 @@ def _document(report: Report, details: list[Section]) -> Document:
         method.method_and_limits(report),
         *details,
         record.decisions_and_retests(report),
-        record.instruments(report),
+        instruments.instruments(report),
         product.photographs(report),
         record.runs_and_files(report),
     ]

@@ -14,9 +14,10 @@ from emclab_common.service import Service, This
 from emclab_reporting import products
 from emclab_reporting.reports import issuing, stationery
 from emclab_reporting.reports.gathering import gather, latest_issue, state_of
-from emclab_reporting.reports.issuing import IssuedReport, record_of, standing_of, stored_file
+from emclab_reporting.reports.issuing import stored_file
 from emclab_reporting.reports.model import Report, sha256
 from emclab_reporting.reports.render import Format, file_key, render
+from emclab_reporting.reports.standing import IssuedReport, Status, no_such_report, standing_of
 from emclab_reporting.reports.verifying import Verification, verify
 from emclab_reporting.reports.worker import in_worker
 from emclab_reporting.tables import reports
@@ -45,9 +46,7 @@ def _answers(format: Format) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {MEDIA_TYPES[format]: {}}}}}
 
 
-def _file(
-    content: bytes, name: str, format: Format, lang: Language, status: Literal["draft", "current", "superseded"]
-) -> Response:
+def _file(content: bytes, name: str, format: Format, lang: Language, status: Status | Literal["draft"]) -> Response:
     words = [name, *([] if status == "current" else [status]), *([] if format == "json" else [lang])]
     response = download(content, f"{'-'.join(words)}.{format}", MEDIA_TYPES[format], inline=format != "xlsx")
     response.headers.update({"Emclab-Report-Status": status, "Cache-Control": "no-store"})
@@ -55,8 +54,8 @@ def _file(
 
 
 async def _issued(service: Service, number: str, format: Format, lang: Language) -> Response:
+    issued = await standing_of(service, number)
     async with service.store.reading() as reader:
-        issued = await standing_of(reader, await record_of(reader, number))
         content = await stored_file(reader, number, file_key(format, lang))
     if content is None or sha256(content) != issued.files[file_key(format, lang)]:
         raise HTTPException(409, f"The stored file of report {number} is damaged: restore it from a backup.")
@@ -113,8 +112,7 @@ async def issue_report(
     async with issuing.one_at_a_time:
         record, new = await issuing.issue(service, product_id, wanted.draft, actor.name, wanted.reason)
     response.status_code = 201 if new else 200
-    async with service.store.reading() as reader:
-        return await standing_of(reader, record)
+    return await standing_of(service, record.number)
 
 
 @router.get("/v1/reports")
@@ -125,22 +123,23 @@ async def list_reports(
     limit: Annotated[int, Query(ge=1, le=500)] = 100,
 ) -> list[IssuedReport]:
     """Issued reports, newest first, each with how it stands now."""
-    query = select(reports.c.record).order_by(reports.c.position.desc()).limit(limit)
+    query = select(reports.c.number).order_by(reports.c.position.desc()).limit(limit)
     if product is not None:
         query = query.where(reports.c.product_id == product)
     async with service.store.reading() as reader:
         if before is not None:
-            await record_of(reader, before)
             position = await reader.scalar(select(reports.c.position).where(reports.c.number == before))
+            if position is None:
+                raise no_such_report(before)
             query = query.where(reports.c.position < position)
-        return [await standing_of(reader, record) for record in await reader.scalars(query)]
+        numbers = await reader.scalars(query)
+    return [await standing_of(service, number) for number in numbers]
 
 
 @router.get("/v1/reports/{number}")
 async def get_issued_report(service: This, number: str) -> IssuedReport:
     """Whether a report is current, superseded, or rests on a run in doubt, and the hashes of its files."""
-    async with service.store.reading() as reader:
-        return await standing_of(reader, await record_of(reader, number))
+    return await standing_of(service, number)
 
 
 @router.get("/v1/reports/{number}/report.pdf", **_answers("pdf"))

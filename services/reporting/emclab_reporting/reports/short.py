@@ -27,7 +27,7 @@ from emclab_reporting.reports.blocks import (
 )
 from emclab_reporting.reports.model import chain_of, sha256
 from emclab_reporting.reports.pdf import write_pdf
-from emclab_reporting.reports.sections import method, readings, record, words
+from emclab_reporting.reports.sections import instruments, method, readings, record, words
 
 _PLOT_FILE = "spectrum.svg"
 
@@ -66,7 +66,7 @@ def short_pdf(
         Section(Text("Limits", "許容値"), [Fields(method.limit_set_fields(limit_set)[2:]), limits]),
         Section(
             Text("Files and corrections", "ファイル及び補正"),
-            [originals, record.chain_table(chain_of(loaded.measurement.method))],
+            [originals, instruments.chain_table(chain_of(loaded.measurement.method))],
         ),
     ]
     document = Document(

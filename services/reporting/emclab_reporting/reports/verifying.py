@@ -14,8 +14,9 @@ from emclab_common.messages.products import ResultChanged
 from emclab_common.service import Service
 from emclab_common.withholding import withhold_pass
 from emclab_reporting.reports.gathering import few_at_once, rejudge
-from emclab_reporting.reports.issuing import IssuedReport, record_of, standing_of, stored_file
+from emclab_reporting.reports.issuing import stored_file
 from emclab_reporting.reports.model import Report, sha256
+from emclab_reporting.reports.standing import IssuedReport, standing_of
 
 
 class ReportCheck(Model):
@@ -31,8 +32,8 @@ class Verification(Model):
 
 
 async def verify(service: Service, number: str) -> Verification:
+    issued = await standing_of(service, number)
     async with service.store.reading() as reader:
-        issued = await standing_of(reader, await record_of(reader, number))
         files = {key: await stored_file(reader, number, key) or b"" for key in issued.files}
     checks = []
     for key, content in files.items():

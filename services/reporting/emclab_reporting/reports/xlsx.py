@@ -4,6 +4,8 @@ import io
 import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
+from itertools import accumulate, zip_longest
+from math import ceil
 from typing import Any
 
 from emclab.names import Language, Text
@@ -14,6 +16,7 @@ from emclab_reporting.reports.blocks import (
     Bullets,
     Cell,
     Code,
+    Column,
     Document,
     Fields,
     Gallery,
@@ -29,15 +32,19 @@ from emclab_reporting.reports.blocks import (
 )
 
 Style = dict[str, object]
-Line = tuple[Sequence[Cell], Style]
+Line = tuple[Sequence[Cell | Column], Style]
 
 _PLAIN: Style = {}
 _TITLE: Style = {"bold": True, "font_size": 13, "font_color": "#17406d"}
+_VERDICT: Style = {"font_size": 13}
 _HEADING: Style = {"bold": True, "font_color": "#17406d"}
-_CELL: Style = {"text_wrap": True, "valign": "top", "bottom": 1, "bottom_color": "#c9d0d9"}
+_WRAPPED: Style = {"text_wrap": True, "valign": "top", "align": "left", "indent": 1}
+_CELL: Style = {"bottom": 1, "bottom_color": "#c9d0d9"}
 _HEADER: Style = _CELL | _HEADING | {"bg_color": "#eaeff5"}
 _TONES = {"pass": "#17663a", "fail": "#b3261e", "incomplete": "#8a5a00", "not-applicable": "#566170"}
-_WIDEST = 70
+# In characters.
+_WIDEST, _PAGE_WIDTH, _PADDING = 80, 120, 5
+_LINE_PT, _TALLEST_PT = 15, 409
 
 
 def write_xlsx(document: Document, language: Language) -> bytes:
@@ -45,7 +52,7 @@ def write_xlsx(document: Document, language: Language) -> bytes:
 
     output = io.BytesIO()
     book = xlsxwriter.Workbook(output, {"in_memory": True, "remove_timezone": True, "nan_inf_to_errors": True})
-    book.set_properties({"title": say(joined(document.title, document.identity), language)})
+    book.set_properties({"title": say(joined(document.title, document.identity), language), "author": "emclab"})
     lab = Fields([(Text("Laboratory", "試験所"), joined(document.lab, document.address, by="\n"))])
     front = Section(Text("Report", "報告書"), [lab, *document.front])
     for section in (front, *document.sections):
@@ -58,10 +65,12 @@ def write_xlsx(document: Document, language: Language) -> bytes:
         ]
         sheet = book.add_worksheet(say(section.title, language)[:31])
         _fill(book, sheet, lines, language)
+        _set_up_pages(sheet, say(joined(document.identity, *document.marks, by="  |  "), language))
         if len(section.blocks) == 1 and isinstance(table := section.blocks[0], Table) and table.rows:
             first = next(index for index, (_, style) in enumerate(lines) if style is _HEADER)
             sheet.autofilter(first, 0, first + len(table.rows), len(lines[first][0]) - 1)
             sheet.freeze_panes(first + 1, 0)
+            sheet.repeat_rows(first)
     book.close()
     return output.getvalue()
 
@@ -78,42 +87,56 @@ def _lines(block: Block) -> Iterator[Line]:
         case Gallery(pictures):
             yield from (([picture.caption], _PLAIN) for picture in pictures)
         case Banner(badge, statement, details):
-            yield [badge], _TITLE
+            yield [badge], _VERDICT
             yield from (([text], _PLAIN) for text in (statement, *details))
         case Fields(rows):
             yield from (([label, value], _CELL | {"align": "left"}) for label, value in rows if value)
         case Table(columns, rows, note):
             table = Table(columns, [[None if isinstance(c, Spread) else c for c in row] for row in rows]).trimmed()
             yield from [([note], _PLAIN)] if note and rows else []
-            yield [column.heading for column in table.columns], _HEADER
+            yield table.columns, _HEADER
             yield from ((row, _CELL) for row in table.rows)
     yield [], _PLAIN
 
 
 def _fill(book: Any, sheet: Any, lines: list[Line], language: Language) -> None:
+    """Heights are worked out here, since no spreadsheet fits a row to a merged cell."""
+    rows = [[_value(cell, language) for cell in cells] for cells, _ in lines]
+    columns = zip_longest(*(row for row in rows if len(row) > 1), fillvalue=(None, _PLAIN))
+    widths = [min(max(max(_widths(value)) for value, _ in column) + _PADDING, _WIDEST) for column in columns]
+    if (spare := _PAGE_WIDTH - sum(widths)) > 0:
+        widths += [spare] if widths else [spare // 2] * 2
+    for column, width in enumerate(widths):
+        sheet.set_column(column, column, width)
+    across = max(sum(reach <= _PAGE_WIDTH + _WIDEST // 2 for reach in accumulate(widths)), 2)
     formats: dict[str, object] = {}
-    widths: dict[int, int] = {}
-    for row, (cells, style) in enumerate(lines):
-        for column, cell in enumerate(cells):
-            value, own = _value(cell, language)
-            key = repr(style | own)
-            if key not in formats:
-                formats[key] = book.add_format(style | own)
-            if isinstance(value, str):
-                sheet.write_string(row, column, value, formats[key])
-            else:
-                sheet.write(row, column, value, formats[key])
-            if len(cells) > 1:
-                widths[column] = max(widths.get(column, 8), _width(value))
-    for column, width in widths.items():
-        sheet.set_column(column, column, min(width + 2, _WIDEST))
+    for row, (cells, (_, style)) in enumerate(zip(rows, lines, strict=True)):
+        rooms = [sum(widths[:across])] if len(cells) == 1 else widths
+        height = 1
+        for column, (value, own) in enumerate(cells):
+            look = _WRAPPED | own | style
+            if repr(look) not in formats:
+                formats[repr(look)] = book.add_format(look)
+            if len(cells) == 1:
+                sheet.merge_range(row, 0, row, across - 1, "", formats[repr(look)])
+            write = sheet.write_string if isinstance(value, str) else sheet.write
+            write(row, column, value, formats[repr(look)])
+            height = max(height, sum(ceil(width / (rooms[column] - _PADDING)) or 1 for width in _widths(value)))
+        sheet.set_row(row, min(_LINE_PT * height + (5 if "font_size" in style else 1), _TALLEST_PT))
+
+
+def _set_up_pages(sheet: Any, footer: str) -> None:
     sheet.hide_gridlines(2)
+    sheet.set_paper(9)  # A4
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
+    sheet.set_footer(f"&L{footer}&R&P / &N")
 
 
-def _value(cell: Cell, language: Language) -> tuple[str | float | date | None, Style]:
+def _value(cell: Cell | Column, language: Language) -> tuple[str | float | date | None, Style]:
     match cell:
+        case Column(heading, align):
+            return say(heading, language), {"align": align}
         case str() | Text():
             return say(cell, language), {}
         case Code(text):
@@ -121,14 +144,14 @@ def _value(cell: Cell, language: Language) -> tuple[str | float | date | None, S
         case Badge(text, verdict):
             return say(text, language), {"bold": True, "font_color": _TONES[verdict]}
         case Number(value, decimals):
-            return value, {"num_format": "General" if decimals is None else f"{0:.{decimals}f}"}
+            return value, {"align": "right", "num_format": "General" if decimals is None else f"{0:.{decimals}f}"}
         case date():
             return cell, {"num_format": "yyyy-mm-dd hh:mm" if isinstance(cell, datetime) else "yyyy-mm-dd"}
     return None, {}
 
 
-def _width(value: str | float | date | None) -> int:
-    """In characters, of which kanji take two."""
+def _widths(value: str | float | date | None) -> list[int]:
+    """Of each line, in characters, of which kanji take two."""
     if not isinstance(value, str):
-        return 16 if isinstance(value, datetime) else 10 if isinstance(value, date) else 8
-    return max(sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in line) for line in value.split("\n"))
+        return [16 if isinstance(value, datetime) else 10 if isinstance(value, date) else 8]
+    return [sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in line) for line in value.split("\n")]

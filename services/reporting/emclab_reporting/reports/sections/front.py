@@ -8,6 +8,7 @@ from emclab.names import Text
 from emclab_reporting.reports.blocks import Banner, Block, Code, Fields, Paragraph, Words, joined
 from emclab_reporting.reports.model import Report, ReportedRun, sha256
 from emclab_reporting.reports.sections import words
+from emclab_reporting.reports.sections.instruments import lapsed
 from emclab_reporting.reports.sections.method import decision_rules
 
 MOST_REASONS = 3
@@ -106,13 +107,17 @@ def _of_files(runs: list[ReportedRun]) -> Text | None:
 
 def _provisos(report: Report) -> list[Text]:
     """What a reader of the first page alone should not miss."""
-    counting = {run.run for run in report.counting_runs}
-    results = report.counting_results
+    runs, results = report.counting_runs, report.counting_results
+    counting = {run.run for run in runs}
     kinds = Counter(each.kind for result in results for each in result.decisions if each.run in counting)
     counts = {
         Text("departures from the method", "試験方法からの逸脱"): kinds.pop("departure", 0),
         Text("engineers' decisions on readings", "読み値に対する技術者の判断"): kinds.total(),
         Text("runs that do not count", "判定に用いない測定"): len(report.runs) - len(counting),
+        Text("instruments whose calibration had lapsed", "校正期限切れの測定機器"): len(lapsed(report, runs)),
+        Text("runs on a site that had failed its check", "確認に不合格の試験場での測定"): sum(
+            any(check.verdict == "fail" for check in run.site_checks) for run in runs
+        ),
         Text("results that rest on a reconstructed limit", "復元した許容値に基づく結果"): sum(
             result.judged.result.reconstructed for result in results
         ),

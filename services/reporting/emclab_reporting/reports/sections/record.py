@@ -1,13 +1,12 @@
-"""What an assessor follows back: decisions, runs that do not count, instruments, and each run with its files."""
+"""What an assessor follows back: decisions, runs that do not count, and each run with its files."""
 
 from collections.abc import Iterable
 
 from emclab.names import Text
 from emclab.setup import DecisionKind
-from emclab.units import format_band, format_frequency
+from emclab.units import format_frequency
 from emclab_common.messages.products import Standing
 from emclab_reporting.reports.blocks import (
-    Badge,
     Block,
     Bullets,
     Cell,
@@ -21,7 +20,7 @@ from emclab_reporting.reports.blocks import (
     joined,
     under,
 )
-from emclab_reporting.reports.model import ChainLink, Report, ReportedRun
+from emclab_reporting.reports.model import Report, ReportedRun
 from emclab_reporting.reports.sections import words
 
 _DECISIONS: dict[DecisionKind, Text] = {
@@ -36,12 +35,6 @@ _STANDINGS: dict[Standing, Text] = {
     "replaced": Text("Replaced by a retest", "再試験により置換"),
     "voided": Text("Voided", "無効"),
     "error": Text("Fault in the set-up", "測定系の異常"),
-}
-_KINDS: dict[str, Text] = {
-    "receiver": Text("Receiver", "測定用受信機"),
-    "generator": Text("Signal generator", "信号発生器"),
-    "other": Text("Other", "その他"),
-    **{str(kind): name for kind, name in words.LINKS.items()},
 }
 _STATED = {
     "format": "形式",
@@ -64,13 +57,8 @@ def _what(run: ReportedRun) -> Text:
     return joined(sample, words.name_of_test(facts.test), words.name_of_conditions(facts.conditions), by=words.COMMA)
 
 
-def _numbers(report: Report) -> dict[str, str]:
-    """Short names for the runs, which the last section resolves."""
-    return {run.run: f"R{number}" for number, run in enumerate(report.runs, 1)}
-
-
 def decisions_table(report: Report, *, departures: bool) -> Table:
-    runs, numbers = {run.run: run for run in report.runs}, _numbers(report)
+    runs, numbers = {run.run: run for run in report.runs}, report.run_numbers
     counting = {run.run for run in report.counting_runs}
     rows: list[list[Cell]] = []
     for decision in (each for result in report.results for each in result.decisions):
@@ -102,7 +90,7 @@ def decisions_and_retests(report: Report) -> Section:
 
 
 def _not_counted(report: Report) -> Table:
-    counting, standings, numbers = {run.run for run in report.counting_runs}, report.standings, _numbers(report)
+    counting, standings, numbers = {run.run for run in report.counting_runs}, report.standings, report.run_numbers
     voids = {each.run: each.reason for result in report.results for each in result.decisions if each.kind == "void"}
     rows: list[list[Cell]] = []
     for index, run in enumerate(report.runs):
@@ -133,62 +121,6 @@ def _shown(run: ReportedRun) -> Cell:
     return f"{margin}\n{worst.detector.upper()}, {format_frequency(worst.frequency_hz)}"
 
 
-def instruments(report: Report) -> Section:
-    runs, numbers = report.counting_runs, _numbers(report)
-    blocks: list[Block] = []
-    if bare := [numbers[run.run] for run in runs if not run.facts.instruments]:
-        listed = Text("any run", "すべての測定") if len(bare) == len(runs) else joined(*bare, by=", ")
-        missing = Text(
-            f"No instrument or calibration is on record for {listed.en}. What the files state of the "
-            "instrument is given in the last section.",
-            f"{listed.ja}について、測定機器及び校正の記録がありません。ファイルに記載された機器の情報は最終章に示します。",
-        )
-        blocks.append(Paragraph(missing))
-    for test in dict.fromkeys(result.judged.test for result in report.counting_results):
-        blocks += under(
-            words.name_of_test(test), _calibrations(report, [run for run in runs if run.facts.test == test])
-        )
-    blocks += under(
-        Text("Corrections applied", "適用した補正"), chain_table(link for run in runs for link in run.chain)
-    )
-    return Section(Text("Instruments and calibration", "測定機器及び校正"), blocks)
-
-
-def _calibrations(report: Report, runs: list[ReportedRun]) -> Table:
-    rows: list[list[Cell]] = []
-    for used in dict.fromkeys(used for run in runs for used in run.facts.instruments):
-        with_it = [run for run in runs if used in run.facts.instruments]
-        due: Cell = used.due or words.NOT_RECORDED
-        if used.due and any(report.day(run.facts.accepted_at) > used.due for run in with_it):
-            due = Badge(Text(f"{used.due} LAPSED", f"{used.due} 期限切れ"), "fail")
-        calibration = [used.certificate, used.calibrated or words.NOT_RECORDED, due]
-        rows.append([used.id, _KINDS.get(used.kind, used.kind), used.model, used.serial, *calibration])
-    columns = [
-        Column(Text("Instrument", "管理番号")),
-        Column(words.KIND),
-        Column(Text("Model", "型式")),
-        Column(Text("Serial number", "製造番号")),
-        Column(Text("Certificate", "校正証明書")),
-        Column(Text("Calibrated", "校正日")),
-        Column(Text("Due", "校正期限")),
-    ]
-    return Table(columns, rows)
-
-
-def chain_table(links: Iterable[ChainLink]) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            words.LINKS[link.kind],
-            link.name,
-            link.band_hz and format_band(link.band_hz),
-            " … ".join(dict.fromkeys(f"{end:.2f}" for end in link.range_db)).replace("-", "−") + " dB",
-        ]
-        for link in dict.fromkeys(links)
-    ]
-    headings = [words.KIND, words.NAME, Text("Used in", "使用範囲"), Text("Value", "値")]
-    return Table([Column(heading) for heading in headings], rows)
-
-
 def _stated(stated: dict[str, str]) -> Words | None:
     pairs = [Text(f"{key}: {value}", f"{_STATED.get(key, key)}：{value}") for key, value in stated.items()]
     return joined(*pairs, by=Text("; ", "、")) if pairs else None
@@ -205,7 +137,7 @@ def files_table(files: Iterable[tuple[str | None, str, str, dict[str, str]]]) ->
 
 
 def runs_and_files(report: Report) -> Section:
-    numbers, counting = _numbers(report), {run.run for run in report.counting_runs}
+    numbers, counting = report.run_numbers, {run.run for run in report.counting_runs}
     rows: list[list[Cell]] = []
     files: dict[tuple[str, str], tuple[list[str], dict[str, str]]] = {}
     assumed: dict[Text, list[str]] = {}
