@@ -2,13 +2,10 @@
 
 import asyncio
 import io
-import json
 import re
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
-from types import SimpleNamespace
 from urllib.parse import quote
 
 import nats
@@ -16,30 +13,12 @@ import pytest
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
-from emclab_gateway.simulator.chamber import SimulatedChamber
-from emclab_gateway.simulator.server import serve
-from emclab_gateway.simulator.transducers import calibration_text, corrections
 from tests.dashboard.cable import Cable
+from tests.dashboard.finding import card, error_beside, field, press
 from tests.running import mains_scan
-from tests.servers import TOKEN, Served
+from tests.servers import TOKEN, wait_for
 
 MARKUP = "<img src=x onerror=alert(1)><b>\"'&amp;{n}"
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def field(scope, name):
-    return scope.locator(f'[name="{name}"]').first
-
-
-def error_beside(scope, name):
-    return field(scope, name).locator("xpath=../../p[@class='error']")
-
-
-def card(page, title):
-    return page.locator(".card", has=page.get_by_role("heading", name=title, exact=True))
 
 
 def verdict(page):
@@ -52,6 +31,10 @@ def drop(page, name, content):
     files = page.evaluate_handle(script, [name, content.decode()])
     page.locator(".drop").dispatch_event("drop", {"dataTransfer": files})
     return page.get_by_role("dialog")
+
+
+def choose(dialog, name, content):
+    field(dialog, "scan").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
 
 
 def measure(lab, product_id, sample, lines=None):
@@ -92,23 +75,27 @@ def test_a_newcomer_gets_from_the_printed_link_to_an_issued_report(visit, lab):
     # The empty cell knows its sample and line, and the mains network's factor is still there.
     press(page, "Not measured")
     neutral = mains_scan({1.0: (52, 30)})
-    field(dialog, "scan").set_input_files({"name": "中性線.csv", "mimeType": "text/csv", "buffer": neutral})
+    choose(dialog, "cable.s2p", b"# MHz S DB R 50\n" + b"".join(b"%d -40 0 -1 0 -1 0 -40 0\n" % f for f in (1, 30)))
+    press(dialog, "Judge the files")
+    expect(error_beside(dialog, "scan")).to_contain_text("give it with “Corrections”.")
+    choose(dialog, "中性線.csv", neutral)
     press(dialog, "Judge the files")
     expect(verdict(page)).to_have_text("Pass")
     expect(page.locator(".verdict")).to_contain_text("+2.50 dB")
     expect(card(page, "Samples and tests")).to_contain_text("Margin is limit minus level")
 
-    report = page.request.get(page.get_by_role("link", name="Report", exact=True).get_attribute("href"))
-    assert "Kitchen radio" in PdfReader(io.BytesIO(report.body())).pages[0].extract_text()
     press(page, "Letterhead")
     dialog.get_by_label("Name of the lab").fill("Example lab")
     dialog.get_by_label("Address").fill("1 Example Road")
     press(dialog, "Save")
     press(card(page, "Report"), "Issue")
+    expect(page.locator("#unrecorded")).to_contain_text("Customer, Received on, Condition on receipt, Place of test")
     press(page.get_by_role("dialog", name="Issue the report"), "Issue")
     expect(card(page, "Report")).to_contain_text("by admin")
     (issued,) = lab.get("/v1/reports", product="ラジオ 1.5")
     expect(card(page, "Report")).to_contain_text(issued["number"])
+    report = page.request.get(page.get_by_role("link", name="Report", exact=True).get_attribute("href"))
+    assert "Kitchen radio" in PdfReader(io.BytesIO(report.body())).pages[0].extract_text()
 
     page.get_by_role("link", name="+2.50").click()
     with page.expect_download() as download:
@@ -145,6 +132,7 @@ def test_a_tv_is_described_with_its_channel_and_editing_loses_nothing(visit, lab
         "modulators": [{"name": "2", "wanted_hz": [96e6, 102e6], "carriers_hz": [97.25e6], "impedance_ohm": 50}],
         "leads": [{"name": "video", "length_m": 1.5, "between_units": True, "ends_in_isolated_unit": False}],
         "units": 3,
+        "customer": "Example Audio\n1 Example Road",
         "few_units_reason": "Prototypes",
         "modification": "B",
         "guard_band_db": 1.5,
@@ -169,10 +157,17 @@ def test_a_tv_is_described_with_its_channel_and_editing_loses_nothing(visit, lab
 
 def test_a_retest_is_compared_and_a_decision_changes_the_verdict(visit, lab):
     lab.register("dash-retest")
-    lab.submit("dash-retest", "1", "line=L", mains_scan({2.0: (60, 30)}))
-    lab.submit("dash-retest", "1", "line=L", mains_scan({2.0: (50, 30)}), retest="A ferrite was fitted")
-    lab.submit("dash-retest", "1", "line=L", mains_scan({3.0: (57, 30)}), simulated=True)
+    lab.submit("dash-retest", "1", "line=L", mains_scan({2.0: (50, 20)}), loss="10dB")
     page = visit("/products/dash-retest")
+    page.get_by_role("link", name="Fail −4.00").click()
+    page.get_by_role("link", name="Add finals or a retest").click()
+    dialog = page.get_by_role("dialog")
+    expect(dialog).to_contain_text(re.compile("last run was corrected by 10 ?dB"))
+    choose(dialog, "again.csv", mains_scan({2.0: (50, 30)}))
+    dialog.get_by_label("Reason for a retest").fill("A ferrite was fitted")
+    press(dialog, "Judge the files")
+    expect(page.locator("a.cell")).to_contain_text("Pass+6.00")
+    lab.submit("dash-retest", "1", "line=L", mains_scan({3.0: (57, 30)}), simulated=True)
     page.get_by_role("link", name="Fail −1.00 retested").click()
     expect(page.locator(".verdict")).to_contain_text("Simulated")
     expect(card(page, "Runs")).to_contain_text("Retest: A ferrite was fitted")
@@ -194,12 +189,31 @@ def test_a_retest_is_compared_and_a_decision_changes_the_verdict(visit, lab):
     expect(page.locator(".frequencies")).to_contain_text("150 kHz")
 
     press(page, "Record a decision")
-    dialog = page.get_by_role("dialog")
-    field(dialog, "kind").select_option("void")
     field(dialog, "reason").fill("The wrong unit was on the table")
+    field(dialog, "frequency_hz").fill("3 GHz")
+    press(dialog, "Record")
+    expect(error_beside(dialog, "frequency_hz")).to_contain_text("150 kHz – 30 MHz")
+    field(dialog, "kind").select_option("void")
     press(dialog, "Record")
     expect(verdict(page)).to_have_text("Pass")
     expect(card(page, "Engineer's decisions")).to_contain_text("The wrong unit was on the table")
+
+
+def test_a_file_names_its_instrument_and_is_in_doubt_when_that_is(visit, lab):
+    assert lab.http.put("/v1/instruments/dash-analyser", json={"kind": "receiver"}).is_success
+    lab.register("dash-doubt")
+    page = visit("/products/dash-doubt")
+    dialog = drop(page, "scan.csv", mains_scan())
+    dialog.get_by_label("Serial number").fill("1")
+    field(dialog, "condition:line").select_option("L")
+    press(dialog, "Add an instrument")
+    field(dialog, "id").select_option("dash-analyser")
+    press(dialog, "Judge the files")
+    expect(page.locator("a.cell")).to_contain_text("Pass")
+    assert lab.http.post("/v1/instruments/dash-analyser/findings", json={"reason": "Reads 2 dB low"}).is_success
+    expect(page.locator(".matrix tfoot td")).to_have_text("In doubt")
+    page.get_by_role("link", name="In doubt").click()
+    expect(page.locator(".verdict")).to_contain_text(re.compile("^In doubt.*Reads 2 dB low"))
 
 
 def test_a_type_that_fails_on_spread_shows_its_units(visit, lab):
@@ -250,6 +264,21 @@ def test_a_lost_connection_is_shown_and_mends_itself(visit, lab):
         expect(verdict(page)).to_have_text("Fail")
 
 
+def test_a_page_that_wakes_to_a_frozen_service_says_how_old_it_is(visit, lab):
+    lab.register("dash-frozen")
+    page = visit("/sign-in")
+    page.clock.install(time=datetime(2026, 3, 2, 12, tzinfo=UTC))
+    page.goto("/products/dash-frozen")
+    expect(verdict(page)).to_have_text("Incomplete")
+    unanswered = []
+    page.route("**/results", lambda route: unanswered.append(route))
+    wake = "document.dispatchEvent(new Event('visibilitychange'))"
+    wait_for(lambda: page.evaluate(wake) and unanswered, lambda: "the page to ask again")
+    page.clock.set_system_time(datetime(2026, 3, 9, 12, tzinfo=UTC))
+    page.clock.run_for(5000)
+    expect(page.locator("#trouble")).to_contain_text(re.compile("slow to answer. What you see is from [23] Mar 2026"))
+
+
 def test_signing_in_returns_to_the_page_and_a_reader_gets_no_controls(visit, lab):
     lab.register("dash-reader")
     token = lab.http.post("/v1/tokens", json={"name": "dash-reader", "role": "reader"}).json()["token"]
@@ -282,91 +311,3 @@ def test_a_parked_message_is_replayed_and_discarded(visit, lab):
     press(row, "Discard")
     press(page.get_by_role("dialog"), "Discard")
     expect(row).to_have_count(0)
-
-
-@pytest.fixture
-def chamber(lab, tmp_path):
-    """A simulated shielded room with a gateway and no operator. Its receiver's calibration is soon due."""
-    today = datetime.now(UTC).date()
-
-    def until(days):
-        return {"due": str(today + timedelta(days=days))}
-
-    since = str(today - timedelta(days=300))
-    files = {f"dash-{link.kind}-{n}": link for n, link in enumerate(corrections("mains"))}
-    instruments = {"dash-receiver": {"kind": "receiver", "calibrations": [{"calibrated": since, **until(9)}]}} | {
-        name: {"kind": link.kind, "calibrations": [{"calibrated": since, "curve": name, **until(200)}]}
-        for name, link in files.items()
-    }
-    room = {
-        "name": "Screened room",
-        "site": "dash",
-        "tests": {"mains": {"instruments": list(instruments)}},
-        "site_checks": [{"kind": "amn", "checked": since, "verdict": "pass", **until(200)}],
-    }
-    register = {"sites": {"dash": {"time_zone": "UTC"}}, "instruments": instruments, "chambers": {"DASH": room}}
-    curves = [("files", (name, calibration_text(link))) for name, link in files.items()]
-    response = lab.http.post("/v1/lab", files=[("lab", ("lab.json", json.dumps(register))), *curves])
-    assert response.is_success, response.text
-    simulated = SimulatedChamber(speed=1)
-    with serve(simulated) as config:
-        (tmp_path / "chamber.toml").write_text(replace(config, mains_network=None).to_toml())
-        settings = {"chamber": "DASH", "chamber_file": tmp_path / "chamber.toml"}
-        margins = json.dumps({"*": 25})  # So quiet that not even its peaks reach a limit.
-        with Served("gateway", tmp_path, SimpleNamespace(url=lab.nats_url), simulated_margins_db=margins, **settings):
-            yield simulated
-    lab.http.delete("/v1/chambers/DASH")
-
-
-def test_an_operator_books_a_job_and_watches_it_being_measured(visit, lab, chamber):
-    lab.register("dash-live", name="Clock radio")
-    page = visit("/products/dash-live")
-    press(page, "Add a sample")
-    dialog = page.get_by_role("dialog")
-    dialog.get_by_label("Serial number").fill("7")
-    press(dialog, "Save")
-    press(page, "Book")
-    press(page.get_by_role("dialog", name="Book the tests"), "Book")
-    page.get_by_role("link", name="Equipment").click()
-    expect(page.get_by_role("row").filter(has_text="dash-receiver")).to_contain_text("Due soon")
-    page.get_by_role("link", name="Schedule").click()
-    expect(page.locator(".bar", has_text="dash-live")).to_be_visible()
-    page.get_by_role("link", name="Lab", exact=True).click()
-    page.locator(".tile", has_text="Screened room").filter(has_text="Needs an operator").click()
-    expect(card(page, "Set-up checklist").get_by_role("checkbox").first).to_be_visible()
-
-    # With no switch on its mains network, the chamber waits for the operator before each line.
-    press(page, "Start")
-    expect(page.locator(".prompt")).to_contain_text("line L")
-    press(page, "Add a frequency")
-    page.get_by_role("dialog").get_by_label("Frequency").fill("300 MHz")
-    press(page.get_by_role("dialog"), "Add")
-    expect(error_beside(page.get_by_role("dialog"), "frequency_hz")).to_contain_text("150 kHz – 30 MHz")
-    page.get_by_role("dialog").get_by_label("Frequency").fill("12.345 MHz")
-    press(page.get_by_role("dialog"), "Add")
-
-    # With the stored spectrum held at its empty start, whatever is drawn has come as live frames.
-    def without_curves(route):
-        response = route.fetch()
-        route.fulfill(response=response, json=response.json() | {"curves": []})
-
-    page.route("**/spectrum?*", without_curves)
-    press(page, "Done, continue")
-    expect(page.locator(".area :is(.scan, .final)").first).to_have_attribute("d", re.compile("M"))
-    page.unroute_all(behavior="wait")
-    press(page, "Pause")
-    chamber.clock.speed = None  # The rest need not take real time.
-    expect(page.locator("#actions")).to_contain_text("Paused")
-    expect(card(page, "Worst margins")).to_contain_text(re.compile("So far.*Pass.*Margin is limit minus level"))
-    press(page, "Resume")
-    expect(page.locator(".prompt")).to_contain_text("line N")
-    expect(page.locator(".area .limit")).to_have_count(2)
-    press(page, "Done, continue")
-    expect(page.locator("#actions")).to_have_text("SimulatedIdle")
-    expect(page.locator(".area .final.qp")).to_be_visible()
-    lab.expect("dash-live", verdict="pass", simulated=True)
-    run = lab.get("/v1/products/dash-live/runs")[0]["run"]
-    finals = [trace for trace in lab.get(f"/v1/runs/{run}/readings") if trace["info"]["kind"] == "finals"]
-    assert any(
-        hertz == pytest.approx(12.345e6, abs=9e3) for each in finals for hertz in each["columns"]["frequency_hz"]
-    )

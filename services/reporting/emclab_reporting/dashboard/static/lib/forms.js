@@ -89,7 +89,7 @@ export function addRow(list) {
 
 /** Call `send` with the form's values when it is submitted. A dialog closes when that has gone well. */
 export function onSubmit(form, send) {
-  for (const list of $$("[data-list]", form)) $(".add", list).onclick = () => $("input", addRow(list)).focus();
+  for (const list of $$("[data-list]", form)) $(".add", list).onclick = () => $("[name]", addRow(list)).focus();
   form.noValidate = true;
   form.addEventListener("input", ({ target }) => mark(target, null));
   form.onsubmit = async (event) => {

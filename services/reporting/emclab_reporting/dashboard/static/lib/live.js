@@ -2,23 +2,25 @@
 
 import { Problem } from "./api.js";
 import { $, show } from "./dom.js";
-import { t, timeOfDay } from "./words.js";
+import { moment, t } from "./words.js";
 
 const RETRY_MS = 2000;
 const SILENCE_MS = 20_000; // The lab pings every few seconds, so a line that stays silent this long is dead.
+const SLOW_MS = 5000; // A load that takes longer may be bringing a verdict other than the one on the page.
 const PAUSE_MS = 500; // The least between two loads, however many events come. A lab that is slow to answer gets more.
 
 const troubles = new Map();
-let since;
+const lastWell = new Map(); // By source. A tab that was hidden or asleep may notice a trouble days after that.
 
 /** Note what now stands in the way of one source of data, or with no sentence that nothing does. */
 function report(source, sentence) {
-  if (!troubles.size) since = Date.now();
   if (sentence) troubles.set(source, sentence);
   else troubles.delete(source);
+  if (!sentence || !lastWell.has(source)) lastWell.set(source, Date.now());
+  const since = Math.min(Date.now(), ...[...troubles.keys()].map((each) => lastWell.get(each)));
   const worst = troubles.get("events") ?? [...troubles.values()][0];
   document.body.classList.toggle("stale", Boolean(worst));
-  const age = t("What you see is from {time} and may be out of date. Trying again…", { time: timeOfDay(since) });
+  const age = t("What you see is from {time} and may be out of date. Trying again…", { time: moment(since) });
   show($("#trouble"), worst && `${worst} ${age}`);
 }
 
@@ -35,6 +37,7 @@ export function refresher(load, pauseMs = PAUSE_MS) {
     while (wanted) {
       wanted = false;
       const began = performance.now();
+      const slow = setTimeout(() => troubles.has(load) || report(load, t("The lab is slow to answer.")), SLOW_MS);
       try {
         await load();
         report(load, null);
@@ -43,6 +46,7 @@ export function refresher(load, pauseMs = PAUSE_MS) {
         report(load, problem.status === 0 ? t("The connection to the lab is lost.") : problem.message);
         wanted = true;
       }
+      clearTimeout(slow);
       const pause = troubles.has(load) ? RETRY_MS : Math.max(pauseMs, Math.min(performance.now() - began, RETRY_MS));
       await new Promise((resume) => setTimeout(resume, pause));
     }
@@ -80,7 +84,10 @@ export function follow(refresh, { on = {}, only = {}, everySeconds = 15 } = {}) 
       report("events", null);
       refresh();
     };
-    stream.addEventListener("ping", () => later(lose, SILENCE_MS));
+    stream.addEventListener("ping", () => {
+      report("events", null);
+      later(lose, SILENCE_MS);
+    });
     for (const [kind, handle] of Object.entries(on)) {
       stream.addEventListener(kind, (event) => {
         later(lose, SILENCE_MS);
@@ -88,7 +95,10 @@ export function follow(refresh, { on = {}, only = {}, everySeconds = 15 } = {}) 
       });
     }
   };
-  document.addEventListener("visibilitychange", connect);
+  document.addEventListener("visibilitychange", () => {
+    connect();
+    if (!document.hidden) refresh();
+  });
   addEventListener("pagehide", () => stream?.close());
   setInterval(() => document.hidden || refresh(), everySeconds * 1000);
   connect();

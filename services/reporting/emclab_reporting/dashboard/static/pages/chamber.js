@@ -67,8 +67,10 @@ function spectrumCard() {
 
 function marginsCard() {
   const { run, emissions } = ownMargins() ?? {};
-  if (!emissions?.length)
-    return card(t("Worst margins"), null, empty(t("No margins yet"), t("They appear as the readings are judged.")));
+  if (!emissions?.length) {
+    const why = run?.cause ?? t("They appear as the readings are judged.");
+    return card(t("Worst margins"), null, empty(t("No margins yet"), why));
+  }
   const link = h("a", { href: path`/products/${run.product_id}/results/${run.result_id}` }, t("Result"));
   return card(
     t("Worst margins"),

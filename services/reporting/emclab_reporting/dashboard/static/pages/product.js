@@ -30,6 +30,16 @@ let known; // All that was last fetched of the product.
 const takesFiles = () => may("operator") && known && !known.record.archived && known.plan.requirements.length > 0;
 const submit = (given) => takesFiles() && submitFiles(known, given);
 
+/** A result's page leads here, with its id after the #, to have further files added to it. */
+async function addToResult() {
+  const wanted = known.results.find(({ result_id }) => `#${result_id}` === location.hash);
+  if (!wanted) return;
+  const { method } = await get(path`/v1/runs/${Object.keys(wanted.runs).at(-1)}`);
+  history.replaceState(null, "", location.pathname + location.search);
+  const { sample, test, conditions, modification } = wanted.judged;
+  submit({ sample, test, conditions, modification, corrected: method.corrections });
+}
+
 function editSample(sample) {
   $("#sample").elements.serial.readOnly = "serial" in sample;
   ask($("#sample"), { modification: known.record.product.modification, ...sample });
@@ -141,7 +151,8 @@ function actions({ record }) {
 
 function draw() {
   const { id, revision, product, archived } = known.record;
-  const about = [id, nameOf("equipment", product.equipment), product.standard, product.customer, product.modification];
+  const customer = product.customer?.split("\n")[0];
+  const about = [id, nameOf("equipment", product.equipment), product.standard, customer, product.modification];
   setTitle(product.name);
   show($("#subtitle"), [...about, t("revision {revision}", { revision })].filter(Boolean).join(" · "));
   show($("#actions"), actions(known));
@@ -176,6 +187,7 @@ const refresh = refresher(async () => {
     results: get(`${address}/results`),
     history: find(`${address}/history`).then((history) => history ?? []),
     order: find(`${address}/order`),
+    register: may("operator") && get("/v1/instruments"),
     photos: get(`${address}/photos`),
     jobs: get(path`/v1/jobs?open=true&product=${record.id}`),
     reports: get(path`/v1/reports?product=${record.id}`),
@@ -185,6 +197,7 @@ const refresh = refresher(async () => {
   );
   known.record = record;
   draw();
+  await addToResult();
 });
 
 onSubmit($("#sample"), async ({ serial, ...sample }) => {

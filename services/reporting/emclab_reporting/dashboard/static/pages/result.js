@@ -1,6 +1,6 @@
 import { call, find, get, here, may, path } from "../lib/api.js";
 import { $, h, show } from "../lib/dom.js";
-import { ask, offer, onSubmit } from "../lib/forms.js";
+import { ask, offer, onSubmit, refusal } from "../lib/forms.js";
 import { follow, refresher } from "../lib/live.js";
 import { nameOf, testName } from "../lib/names.js";
 import { band, day, frequency, moment, said, signed, size, t } from "../lib/words.js";
@@ -9,6 +9,8 @@ import {
   badge,
   button,
   card,
+  doubtBadge,
+  doubtsOn,
   empty,
   facts,
   firstOf,
@@ -74,16 +76,16 @@ function verdictCard({ verdict, worst, reasons, warnings, finals_needed, range_h
   const aside =
     modification !== record.product.modification &&
     t("This result is of another modification state than the product's, and does not count towards its verdict.");
-  const doubts = record.doubts.filter(({ run }) => result.runs[run] === "counts");
+  const doubts = doubtsOn(record, result);
   const needed = finals_needed
     .map((each) => `${frequency(each.frequency_hz)} ${each.detector.toUpperCase()}`)
     .join(", ");
   return h(
     "section.card.body.verdict",
-    { class: verdict },
+    { class: doubts.length ? "incomplete" : verdict },
     h(
       "div.headline",
-      h("span.large", verdictBadge(verdict)),
+      h("span.large", doubts.length ? doubtBadge() : verdictBadge(verdict)),
       simulatedTag(result.simulated),
       facts([
         [t("Sample"), sample],
@@ -204,6 +206,8 @@ const refresh = refresher(async () => {
   if (!unchanged) [plotted, worstOf] = await Promise.all([plotOf(chosen), worstMargins()]);
   setTitle(testName(result.judged));
   show($("#crumbs"), h("a", { href: "/products" }, t("Products")), " / ", productLink(record.id, record.product.name));
+  const again = h("a.button", { href: path`/products/${record.id}#${result.result_id}` }, t("Add finals or a retest"));
+  show($("#actions"), may("operator") && !record.archived && again);
   show(
     $("#content"),
     verdictCard(result.judged.result),
@@ -221,6 +225,11 @@ form.onchange = () => {
 };
 
 onSubmit(form, async ({ run, ...decision }) => {
+  // A decision cannot be taken back, so a slip of the unit is caught here.
+  const range = result.judged.result.range_hz;
+  if (range && (decision.frequency_hz < 0.99 * range[0] || decision.frequency_hz > 1.01 * range[1])) {
+    throw refusal("frequency_hz", t("Enter a frequency in this test's range, {range}.", { range: band(range) }));
+  }
   await call("POST", path`/v1/runs/${run}/decisions`, decision);
   toast(t("The decision is recorded."));
   refresh();

@@ -27,7 +27,7 @@ export function productsTable(products) {
       h(
         "small",
         each.product_id,
-        h("span.desk-only", ` · ${nameOf("equipment", each.equipment)}`, each.customer && ` · ${each.customer}`),
+        h("span.desk-only", ` · ${nameOf("equipment", each.equipment)}`, each.customer && ` · ${each.customer.split("\n")[0]}`),
       ),
       simulatedTag(each.simulated),
       each.archived && h("span.tag", t("Archived")),

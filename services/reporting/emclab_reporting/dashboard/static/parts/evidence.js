@@ -6,14 +6,14 @@ import { conditionsName, detectorName, nameOf, testName } from "../lib/names.js"
 import { decibels, said, signed, t } from "../lib/words.js";
 import "../plots/spread.js";
 import { heading } from "./margins.js";
-import { card, empty, icon, marginNote, simulatedTag, table, verdictBadge } from "./widgets.js";
+import { card, doubtBadge, doubtsOn, empty, icon, marginNote, simulatedTag, table, verdictBadge } from "./widgets.js";
 
 const meets = (judged, { test, conditions }) =>
   judged.test === test && Object.entries(conditions).every(([key, value]) => judged.conditions[key] === value);
 
 const resultPath = ({ product_id, result_id }) => path`/products/${product_id}/results/${result_id}`;
 
-function resultLink(each, planned) {
+function resultLink(each, planned, doubted) {
   const { verdict, worst } = each.judged.result;
   const further = Object.entries(each.judged.conditions).filter(([key]) => !(key in planned.conditions));
   const remarks = [
@@ -24,8 +24,8 @@ function resultLink(each, planned) {
   ].filter(Boolean);
   return h(
     "a.cell",
-    { href: resultPath(each), class: verdict },
-    h("span", icon(verdict), nameOf("verdict", verdict)),
+    { href: resultPath(each), class: doubted ? "incomplete" : verdict },
+    h("span", doubted ? [icon("alert"), t("In doubt")] : [icon(verdict), nameOf("verdict", verdict)]),
     worst && h("b", signed(worst.margin_db)),
     remarks.length > 0 && h("small", remarks.join(" · ")),
   );
@@ -46,6 +46,7 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
   const serials = [
     ...new Set([...record.samples.map(({ serial }) => serial), ...current.map(({ judged }) => judged.sample)]),
   ];
+  const doubted = current.filter((each) => doubtsOn(record, each).length > 0);
   const columns = serials.length ? serials : [undefined];
 
   const columnHead = (serial) => {
@@ -60,12 +61,12 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
   };
   const cell = (planned, sample) => {
     const found = current.filter(({ judged }) => judged.sample === sample && meets(judged, planned));
-    if (found.length) return found.map((each) => resultLink(each, planned));
+    if (found.length) return found.map((each) => resultLink(each, planned, doubted.includes(each)));
     if (!open) return h("span.cell.missing", t("Not measured"));
     const title = `${t("Add files")}: ${[sample, testName(planned)].filter(Boolean).join(" · ")}`;
     return h(
       "button.cell.missing",
-      { type: "button", title, onclick: () => submit({ ...planned, sample }) },
+      { type: "button", title, onclick: () => submit({ test: planned.test, conditions: planned.conditions, sample }) },
       t("Not measured"),
     );
   };
@@ -85,6 +86,7 @@ export function matrixCard({ record, plan, results, compliance }, { submit, edit
     );
   const standing = (serial) => {
     const found = compliance.samples.find((each) => each.serial === serial);
+    if (doubted.some(({ judged }) => judged.sample === serial)) return h("td", doubtBadge());
     return h("td", found && verdictBadge(found.verdict));
   };
   const matrix = h(

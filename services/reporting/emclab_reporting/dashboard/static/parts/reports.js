@@ -3,8 +3,9 @@
 import { call, find, get, here, may, multipart, path } from "../lib/api.js";
 import { $, h, show } from "../lib/dom.js";
 import { ask, offer, onSubmit } from "../lib/forms.js";
+import { nameOf } from "../lib/names.js";
 import { language, moment, said, t } from "../lib/words.js";
-import { attempt, badge, button, card, confirmed, icon, toast, verdictBadge } from "./widgets.js";
+import { attempt, badge, button, card, confirmed, icon, simulatedTag, toast, verdictBadge } from "./widgets.js";
 
 const product = path`/v1/products/${here.product_id}`;
 let draft; // The id of the draft that the approver was shown. The lab issues that one or none.
@@ -30,8 +31,9 @@ function issued(report) {
     h(
       "div.inline",
       h("b", report.number),
-      verdictBadge(report.verdict),
-      !current && badge("incomplete", t("Superseded"), "alert"),
+      badge(current ? report.verdict : "not-applicable", nameOf("verdict", report.verdict), report.verdict),
+      !current && badge("incomplete", report.status === "pending" ? t("May be superseded") : t("Superseded"), "alert"),
+      simulatedTag(report.simulated),
     ),
     h(
       "small",
@@ -52,18 +54,33 @@ async function editLetterhead({ thenIssue = false } = {}) {
   ask($("#letterhead"), (await find("/v1/letterhead")) ?? { time_zone });
 }
 
+/** What ISO/IEC 17025 asks of a report and nobody has entered. After the issue it takes a new report to add it. */
+function unrecorded({ revision, samples, runs }) {
+  const lacking = [
+    !revision.product.customer && t("Customer"),
+    samples.some(({ received }) => !received) && t("Received on"),
+    samples.some(({ condition }) => !condition) && t("Condition on receipt"),
+    runs.some(({ place }) => !place) && t("Place of test"),
+  ].filter(Boolean);
+  const sentence = t("The report will say “Not recorded” for: {fields}.", { fields: lacking.join(", ") });
+  return lacking.length > 0 && h("p.notice.incomplete", sentence);
+}
+
 async function beginIssue() {
   if (may("admin") && !(await find("/v1/letterhead"))) return editLetterhead({ thenIssue: true });
   const report = await get(`${product}/report.json?draft=true`);
+  if (report.pending) return toast(t("The verdict is being judged. Issue the report when that is done."), "incomplete");
   draft = report.draft;
   show(
     $("#draft"),
+    verdictBadge(report.compliance.verdict),
     h(
       "a",
       { href: `${product}/report.pdf?draft=true&lang=${language}`, target: "_blank" },
       t("Review draft {id}", { id: draft }),
     ),
   );
+  show($("#unrecorded"), unrecorded(report));
   offer($("#replacing"), Boolean(report.replaces));
   ask($("#issue"));
 }

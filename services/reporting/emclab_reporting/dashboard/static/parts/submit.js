@@ -9,7 +9,9 @@ import { toast } from "./widgets.js";
 
 const form = $("#submit");
 const chain = $("[data-list=chain]", form);
+const instruments = $("[data-list=instruments]", form);
 const STATED_BY_FILES = ["line", "polarisation"];
+const LINK_OPTIONS = /--(antenna|amn|clamp|loss)((, | or )--[a-z-]+)*/g;
 const TRANSDUCERS = {
   mains: "amn",
   radiated: "antenna",
@@ -18,7 +20,7 @@ const TRANSDUCERS = {
 };
 
 let requirements = [];
-let chainsTest; // The chain is kept for the next files of the same test.
+let chainsTest; // The chain and the instruments are kept for the next files of the same test.
 
 function conditionField(key, planned) {
   const values = [...new Set(planned.map(({ conditions }) => conditions[key]))];
@@ -40,12 +42,13 @@ function layOutTest() {
   const keys = new Set(planned.flatMap(({ conditions }) => Object.keys(conditions)));
   $("#conditions").replaceChildren(...[...keys].map((key) => conditionField(key, planned)));
   offer($("#distance"), test === "radiated");
-  if (test !== chainsTest) $(".rows", chain).replaceChildren();
+  if (test !== chainsTest) for (const rows of $$(".rows", form)) rows.replaceChildren();
   chainsTest = test;
 }
 
-/** Open the dialog. It may be given `files`, and a `sample`, `test` and `conditions` to start from. */
-export function submitFiles({ record, plan }, { files, sample, test, conditions = {} } = {}) {
+/** Open the dialog. It may be given `files`, and a `test`, `conditions` and other fields to start from. */
+export function submitFiles(known, { files, test, conditions = {}, corrected = [], ...given } = {}) {
+  const { record, plan, results, register } = known;
   requirements = plan.requirements;
   const tests = [...new Set(requirements.map((each) => each.test))];
   const options = tests.map((value) => h("option", { value }, nameOf("test", value)));
@@ -54,10 +57,21 @@ export function submitFiles({ record, plan }, { files, sample, test, conditions 
     $("#serials"),
     record.samples.map(({ serial }) => h("option", { value: serial })),
   );
-  const links = $$(".row", chain);
-  $(".rows", chain).replaceChildren(); // Out of the way while the form is cleared.
-  ask(form, { sample: sample ?? (record.samples.length === 1 ? record.samples[0].serial : ""), ...(test && { test }) });
-  $(".rows", chain).append(...links);
+  show(
+    $("select", $("template", instruments).content),
+    h("option", { value: "" }, t("Choose…")),
+    register.map(({ id, model }) => h("option", { value: id }, [id, model].filter(Boolean).join(" · "))),
+  );
+  offer(instruments, register.length > 0);
+  // Finals that lacked the scan's corrections would read low.
+  const names = corrected.map(({ name }) => name).join(", ");
+  const again = t("The last run was corrected by {names}. Add them again if these files need them.", { names });
+  show($("#corrected"), names && h("p.notice.incomplete", again));
+  offer($("#retest"), results.length > 0);
+  const kept = $$(".rows", form).map((list) => [list, [...list.children]]);
+  for (const [list] of kept) list.replaceChildren(); // Out of the way while the form is cleared.
+  ask(form, { sample: record.samples.length === 1 ? record.samples[0].serial : "", ...given, ...(test && { test }) });
+  for (const [list, rows] of kept) list.append(...rows);
   layOutTest();
   fill(form, Object.fromEntries(Object.entries(conditions).map(([key, value]) => [`condition:${key}`, value])));
   if (files) {
@@ -79,22 +93,23 @@ function linkFields({ kind, file, constant_db, options }, index) {
   ];
 }
 
-/** A condition was left to the file, which turns out not to state it. */
-function askForCondition(problem) {
+/** A refusal in this form's terms, where it names the command's options for a link or a condition. */
+function reword(problem) {
+  problem.message = problem.message.replace(LINK_OPTIONS, `“${t("Corrections")}”`);
   const blank = problem.message.includes("--condition") && $$("#conditions select").find(({ value }) => !value);
   throw blank ? refusal(blank.name, t("The file does not state this: choose it.")) : problem;
 }
 
 /** `open` is called with what was dropped, and `accepted` once files are on the lab's disk. */
 export function takeFiles(open, accepted) {
-  onSubmit(form, async ({ scan = [], finals = [], ambient = [], chain: links, ...rest }) => {
+  onSubmit(form, async ({ scan = [], finals = [], ambient = [], chain: links, instruments: used = [], ...rest }) => {
     if (!scan.length && !finals.length) throw refusal("scan", t("Choose a file."));
     const fields = Object.entries(rest).map(([name, value]) =>
       name.startsWith("condition:") ? ["condition", `${name.slice("condition:".length)}=${value}`] : [name, value],
     );
     const files = Object.entries({ scan, finals, ambient }).flatMap(([role, some]) => some.map((file) => [role, file]));
-    const body = multipart([...fields, ...files, ...links.flatMap(linkFields)]);
-    const { warnings } = await call("POST", path`/v1/products/${here.product_id}/runs`, body).catch(askForCondition);
+    const body = multipart([...fields, ...files, ...links.flatMap(linkFields), ...used.map(({ id }) => ["instrument", id])]);
+    const { warnings } = await call("POST", path`/v1/products/${here.product_id}/runs`, body).catch(reword);
     if (warnings.length) toast(t("The files are stored, with warnings: open the result to read them."), "incomplete");
     else toast(t("The files are stored and are being judged."));
     accepted();

@@ -1,0 +1,17 @@
+"""Finding things on a page as a person would."""
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def field(scope, name):
+    return scope.locator(f'[name="{name}"]').first
+
+
+def error_beside(scope, name):
+    return field(scope, name).locator("xpath=../../p[@class='error']")
+
+
+def card(page, title):
+    return page.locator(".card", has=page.get_by_role("heading", name=title, exact=True))
