@@ -127,12 +127,19 @@ def test_saved_any_way_it_is_the_same_table(name):
         ("MHz,Margin (dB)\n1,4\n", "no column of levels"),
         ("Points,3\nMHz,QP (dBuV)\n1,40\n2,40\n", "declares 3"),
         ("MHz,QP (dBuV)\n" + "".join(f"{i},57.5\n" for i in range(1, 30)) + "30,5", "cut off"),
+        ("MHz,QP (dBuV),AV (dBuV)\n0.2,56.1,49.5\n0.6,48.3,4", "cut off"),
         ("MHz,QP (dBuV)\n1,40\n" + "\0" * 512 + "9,40\n", "blanked out"),
     ],
 )
 def test_what_is_in_doubt_is_refused_with_its_cause(text, words):
     with pytest.raises(BadInput, match=words):
         traces(text)
+
+
+@pytest.mark.parametrize(("first", "last", "end"), [(49.5, 41, ""), (12.5, 9, ""), (49.5, 4, "\n")])
+def test_a_typed_table_may_end_in_a_whole_number(first, last, end):
+    (trace,) = traces(f"MHz,QP (dBuV)\n1,{first}\n2,{last}{end}")
+    assert trace.level.tolist() == [first, last]
 
 
 @pytest.mark.parametrize(("mark", "hertz"), [("point", 1235e3), ("comma", 1235.0)])

@@ -265,14 +265,22 @@ class Sheet:
     def ends_within_a_row(self) -> bool:
         """Whether the text stops, with no line end, in a row that lacks what all the rows before it have."""
 
-        def shape(line: str) -> tuple[int, bool, int]:
-            row = [cell for cell in split(line, self.separator) if cell] or [""]
+        def shape(row: list[str]) -> tuple[int, bool, int]:
             return len(row), bool(re.search("[.,]", row[-1])), len(row[-1].lower().partition("e")[2])
 
-        *before, last = self.text[-10_000:].split("\n")[-50:]
-        shapes = set(map(shape, before[1:]))
+        lines = self.text[-10_000:].split("\n")[-50:]
+        *before, last = ([cell for cell in split(line, self.separator) if cell] or [""] for line in lines)
+        if not re.match(r"\s*[-+]?\d", lines[-1]):
+            return False
+        if len(before) > 10 and len(shapes := set(map(shape, before[1:]))) == 1 and shape(last) < min(shapes):
+            return True
+        # Among few or uneven rows only a lost digit tells: 4 is left of 41.7, far under every other row's figure.
+        others = [value for row in before if len(row) == len(last) and (value := cells.number(row[-1])) is not None]
+        digits = last[-1]
         return (
-            len(before) > 10 and bool(re.match(r"\s*[-+]?\d", last)) and len(shapes) == 1 and shape(last) < min(shapes)
+            digits.isdecimal()
+            and len(digits) < 3
+            and min(others, default=0) >= max(10 ** len(digits), int(digits) + 15)
         )
 
     def sections(self) -> Iterator[Section]:
