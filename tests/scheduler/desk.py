@@ -56,7 +56,8 @@ def ended(job, ending, cause=None):
 
 class Desk:
     def __init__(self, app, runner, monkeypatch):
-        self.store, self.run, self.now, self.count = app.state.service.store, runner.run, MONDAY, 0
+        self.service = app.state.service
+        self.store, self.run, self.now, self.count = self.service.store, runner.run, MONDAY, 0
         self._http = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://test", headers=HEADERS)
         for name, module in list(sys.modules.items()):
             if name.startswith("emclab_scheduler.") and getattr(module, "now", None) is columns.now:

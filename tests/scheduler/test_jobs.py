@@ -10,8 +10,10 @@ from sqlalchemy.exc import IntegrityError
 from emclab.judging import judge
 from emclab.setup import Setup
 from emclab.standards import load_limit_set
-from emclab_scheduler import schedule, tables, work
+from emclab_common.messages.chambers import ChamberStatus, Heartbeat
+from emclab_scheduler import presence, schedule, tables, work
 from emclab_scheduler.changes import changing
+from emclab_scheduler.loop import Loop
 from tests.scheduler.desk import MONDAY, ended, holding
 
 
@@ -151,6 +153,38 @@ def test_a_dispatch_that_is_not_seen_to_arrive_is_sent_again_and_goes_nowhere_el
     # The beats were only late: the chamber had started the job.
     assert desk.beat("A", holding(sent, started=True)) is None
     assert (desk.dispatch(), states(desk)) == ({}, ["running"])
+
+
+def test_heartbeats_do_not_queue_up_behind_a_long_change(desk):
+    desk.open_lab("A")
+    loop = Loop(desk.service, 0)
+
+    async def hear_while_busy():
+        hearing = asyncio.create_task(loop.hear())
+        async with changing(desk.store):
+            for state in ("waiting", "busy", "paused"):
+                desk.wait(seconds=20)
+                await loop.on_heartbeat(Heartbeat(chamber="A", at=desk.now, status=ChamberStatus(state=state)))
+                await asyncio.sleep(0)
+        async with changing(desk.store) as transaction:  # Writers take turns, so one write has gone between.
+            heard = (await presence.last_beats(transaction))["A"]
+        hearing.cancel()
+        return heard.status.state, heard.seen_at
+
+    assert desk.run(hear_while_busy()) == ("paused", desk.now)
+
+
+def test_a_sample_registered_by_mistake_can_be_removed_until_its_job_starts(desk):
+    desk.open_lab("A")
+    desk.order("p", "1", "2")
+    waiting = desk.dispatch()["A"]
+    desk.beat("A", holding(waiting))
+    desk.call("DELETE", f"products/p/samples/{waiting.sample}")
+    desk.dispatch()
+    assert desk.beat("A", holding(waiting)).id == waiting.id
+    desk.beat("A", ended(waiting, "aborted"))
+    assert "being measured" in desk.refusal("DELETE", f"products/p/samples/{start(desk).sample}")
+    assert states(desk) == ["running"]
 
 
 def test_a_waiting_job_is_taken_back_when_its_calibration_lapses(desk):

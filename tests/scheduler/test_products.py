@@ -57,5 +57,5 @@ def test_a_measured_sample_cannot_be_removed(desk):
     desk.order("p", "typo", "real")
     desk.hear(desk.run_event("p", "real", "L"))
     desk.call("DELETE", "products/p/samples/typo")
-    assert "no measured unit is dropped" in desk.refusal("DELETE", "products/p/samples/real")
+    assert "stays on record" in desk.refusal("DELETE", "products/p/samples/real")
     assert [job["sample"] for job in desk.jobs()] == ["real"]

@@ -24,6 +24,9 @@ def test_a_lab_file_is_read_however_it_was_saved(desk, encoding):
     ("old", "new", "cause"),
     [
         ("time_zone", "timezone", "sites.osaka.timezone: There is no such key"),
+        ('"証明書 1"', "2025001", "certificate: It is read as a number"),
+        ('["Mon-Fri 08:00-17:00"]', '"Mon-Fri 08:00-17:00"', "put it in square brackets"),
+        ("site_checks", "maintenance = [{ starts_at = 2026-04-01T09:00:00 }]\nsite_checks", "no offset from UTC"),
         ("Asia/Tokyo", "Asia", "not a time zone"),
         ('site = "osaka"', 'site = "kobe"', "'kobe': that site must be in the register"),
         ('"amn-B"]', '"amn-A"]', "cannot be in both A and B"),

@@ -29,16 +29,19 @@ def list_all(url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
     if as_json:
         print_json({"chambers": chambers})
         return
-    rows, prompts = [], []
+    rows, notes = [], []
     for each in chambers:
         job = each["status"] and each["status"]["job"]
         doing = f"{job['product_id']} {job['sample']}, {job['test']}" if job else ""
         rows.append([each["id"], each["site"] or "not registered", ", ".join(each["tests"]), each["state"], doing])
         if job and job["prompt"]:
-            prompts.append(f"\n{each['id']} asks: {job['prompt']['text']['en']}")
+            notes.append(f"{each['id']} asks: {job['prompt']['text']['en']}")
+        for end in each["status"]["ended"][-1:] if each["status"] else ():
+            if end["ending"] == "error":
+                notes.append(f"In {each['id']}, the set-up of job {end['id']} failed: {end['cause']}")
     print_table(["Chamber", "Site", "Tests", "State", "Job"], rows)
-    for prompt in prompts:
-        print(prompt)
+    for note in notes:
+        print(f"\n{note}")
 
 
 @command.command("do")

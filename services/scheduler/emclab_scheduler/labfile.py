@@ -51,6 +51,9 @@ def parse_lab(data: bytes) -> LabFile:
         cause = {
             "extra_forbidden": "There is no such key: check its spelling",
             "missing": "It is missing: add it",
+            "string_type": "It is read as a number, date or list: write it as text in quotes",
+            "tuple_type": "It is not a list: put it in square brackets",
+            "timezone_aware": "The time has no offset from UTC: write it like 2027-01-20T13:00:00+09:00",
             "string_pattern_mismatch": "It is empty or holds a character that is not allowed here: change it",
         }.get(fault["type"], fault["msg"].removeprefix("Value error, "))
         raise BadInput(f"In the lab file, at {where}: {cause.rstrip('.')}.") from error

@@ -7,6 +7,7 @@ from sqlalchemy import select
 
 from emclab.names import Text
 from emclab_common.columns import now
+from emclab_common.logs import log
 from emclab_common.messages.chambers import ChamberStatus, Heartbeat, JobEnd, JobStatus
 from emclab_common.store import AnyRow, Reader, Transaction
 from emclab_scheduler import catalogue, work
@@ -102,6 +103,7 @@ async def _ended_early(transaction: Transaction, job: AnyRow, end: JobEnd) -> No
 
 async def fail(transaction: Transaction, job: AnyRow, cause: str) -> None:
     """A failed set-up says nothing of the sample, so the job is planned again, elsewhere if it can be."""
+    log.warning("a set-up failed", chamber=job.chamber, job=job.id, cause=cause)
     failures = job.failures + 1
     reason = Text(
         f"Its set-up failed {failures} times, last in {job.chamber} ({cause}): mend that, then requeue it.",

@@ -21,7 +21,7 @@ from emclab_common.service import This
 from emclab_scheduler import catalogue, register
 from emclab_scheduler.bodies import Body, Day
 from emclab_scheduler.changes import changing
-from emclab_scheduler.tables import IN_CHAMBER, jobs, products, runs, samples
+from emclab_scheduler.tables import jobs, products, runs, samples
 
 router = APIRouter(tags=["Products"])
 
@@ -177,10 +177,8 @@ async def delete_sample(product_id: ProductId, serial: Name, service: This, resp
     async with changing(service.store) as transaction:
         key = {"product_id": product_id, "sample": serial}
         measured = await transaction.first(select(runs.c.id).filter_by(**key))
-        if measured or await transaction.first(select(jobs.c.id).filter_by(**key).where(jobs.c.state.in_(IN_CHAMBER))):
-            raise HTTPException(
-                409, f"Sample {serial!r} has a run or is in a chamber, and no measured unit is dropped."
-            )
+        if measured or await transaction.first(select(jobs.c.id).filter_by(**key, state="running")):
+            raise HTTPException(409, f"Sample {serial!r} is being measured or has been, so it stays on record.")
         if not (await transaction.execute(samples.delete().filter_by(product_id=product_id, serial=serial))).rowcount:
             raise HTTPException(404, f"Product {product_id!r} has no sample {serial!r}: check both names.")
         await catalogue.publish(transaction, product_id)
