@@ -15,7 +15,8 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 def browser():
     names = (os.environ.get("EMCLAB_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
     program = next(filter(None, map(shutil.which, names)), None)
-    assert program, "These tests need Chromium: put it on PATH, or name it in EMCLAB_CHROMIUM."
+    if not program:
+        pytest.skip("These tests need Chromium: put it on PATH, or name it in EMCLAB_CHROMIUM.")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=QUIET)

@@ -4,6 +4,7 @@ import asyncio
 import random
 
 import nats
+import pytest
 
 from emclab_common.bus import STREAMS, Bus
 from emclab_common.service import supervised
@@ -12,6 +13,8 @@ from emclab_gateway.spool import Spool
 from emclab_gateway.uplink import send_spool
 from tests.faults.relay import Relay
 from tests.services.runs import described, start_of
+
+pytestmark = pytest.mark.long
 
 
 def test_a_run_gets_through_a_line_that_keeps_breaking(tmp_path, broker):

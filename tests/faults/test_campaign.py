@@ -7,7 +7,7 @@ from tests.faults.faults import empty_brokers, every_fault, paused
 from tests.faults.network import Network, wrap
 from tests.servers import Postgres
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.long, pytest.mark.timeout(900)]
 
 
 @pytest.fixture(scope="module")

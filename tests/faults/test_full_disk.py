@@ -26,7 +26,7 @@ from tests.running import RunningLab
 from tests.servers import wait_for
 from tests.services.runs import described, messages_of, quasi_peak_scan, start_of
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.long, pytest.mark.timeout(900)]
 
 
 class Disk:

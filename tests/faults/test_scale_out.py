@@ -7,7 +7,7 @@ from tests.faults.campaign import Campaign
 from tests.faults.faults import paused
 from tests.faults.network import REPLICATED, Network, handled_by
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.long, pytest.mark.timeout(900)]
 
 
 def leader_of(network, family):

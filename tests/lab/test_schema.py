@@ -16,6 +16,8 @@ from schemathesis.specs.openapi import checks
 
 from tests.running import RunningLab, mains_scan
 
+pytestmark = pytest.mark.long
+
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,

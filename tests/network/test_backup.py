@@ -27,6 +27,8 @@ from tests.running import RunningLab, mains_scan
 from tests.servers import TOKEN, Served, wait_for
 from tests.services.runs import described, start_of
 
+pytestmark = pytest.mark.long
+
 KEPT = ["compliance", "runs", "results", "history", "plan", "statistics"]
 LOST_RUN = "B.0123abcd"
 

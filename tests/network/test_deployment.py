@@ -20,6 +20,8 @@ from emclab_scheduler.app import SchedulerSettings
 from tests.network.compose import DEPLOY, ROOT, SERVICES
 from tests.servers import wait_for
 
+pytestmark = pytest.mark.long
+
 
 def passes(*command):
     done = subprocess.run(command, capture_output=True, text=True)

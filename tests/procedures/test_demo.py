@@ -12,6 +12,8 @@ from emclab_cli.demo.office import Office
 from emclab_common.ports import free_port
 from tests.command import emclab
 
+pytestmark = pytest.mark.long
+
 
 def needed_by(designs):
     plans = [plan_tests(each.product, load_limit_set(each.product.standard)) for each in designs]

@@ -11,6 +11,8 @@ from emclab_gateway.simulator.truth import true_worst
 from emclab_gateway.simulator.unit import SimulatedUnit
 from tests.procedures.rig import MONITOR, PLAYER, RADIO, RECORDER, SHORT_LEAD, TUNER, TV, CountingDesk, job_for, measure
 
+pytestmark = pytest.mark.long
+
 # Most lie where the verdict turns.
 MARGINS_DB = (-1.05, 2.0, -1.3, 9.0, -5.0, 0.6, -1.1, 14.0)
 FLEET = [
