@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from bench.figure import Figure
-from emclab.corrections import correct
+from emclab.corrections import correction_db
 from emclab.judging import judge
 from emclab.measurement import Correction, Floats, Measurement, Method, Trace, TraceInfo
 from emclab.setup import Setup
@@ -85,7 +85,7 @@ def measure() -> list[Figure]:
     plain, new = quickest(lambda: script(hertz, reading), on_a_new_grid)
     again, repeated = quickest(lambda: script(hertz, reading), lambda: ours(hertz))
     theirs, corrected = quickest(
-        lambda: applyaf.apply_antenna_factor(*tables), lambda: correct(Trace(hertz, reading, INFO), METHOD, "dBuV/m")
+        lambda: applyaf.apply_antenna_factor(*tables), lambda: reading + correction_db(hertz, "dBuV", METHOD)
     )
     return [
         Figure(

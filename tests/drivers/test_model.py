@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from emclab.corrections import correct
+from emclab.corrections import correction_db
 from emclab.measurement import Method
 from emclab.product import Channel, Lead, Modulator, Product
 from emclab.readers import read
@@ -41,7 +41,6 @@ PRODUCTS = dict.fromkeys(["mains", "radiated", "antenna-terminal", "rf-output"],
     "disturbance-power": AMPLIFIER,
     "radiated-power": TUNER,
 }
-UNITS = {"radiated": "dBuV/m", "disturbance-power": "dBpW"}
 
 
 def requirements(test):
@@ -108,7 +107,8 @@ def test_the_true_worst_is_what_a_thorough_measurement_reads(test, seed):
         gain_db = np.interp(np.log(truth.frequency_hz), np.log(horn.frequency_hz), horn.value_db)
         level = -40.0 + indication - reading().level[0] + 90 + gain_db  # 5.7.3
     else:
-        level = correct(reading(), Method(corrections=corrections(test)), UNITS.get(test, "dBuV"))[0]
+        trace, method = reading(), Method(corrections=corrections(test))
+        [level] = trace.level + correction_db(trace.frequency_hz, trace.info.unit, method)
     assert level == pytest.approx(truth.level, abs=0.3)
 
 

@@ -3,17 +3,22 @@ import math
 import numpy as np
 import pytest
 
-from emclab.corrections import correct
+from emclab.corrections import correction_db, level_unit
 from emclab.errors import BadInput
-from emclab.measurement import Method
+from emclab.judging import judge
+from emclab.measurement import Measurement, Method
+from emclab.setup import Setup
+from emclab.standards import load_limit_set
 from tests.judging.scans import finals, link
 
 NAN = math.nan
 
 
 def levels(mhz, *chain, reading=0.0, unit="dBuV", to="dBuV", **method):
-    trace = finals("qp", dict.fromkeys(mhz, reading), unit=unit)
-    return pytest.approx(correct(trace, Method(corrections=chain, **method), to).tolist(), abs=0.006, nan_ok=True)
+    method = Method(corrections=chain, **method)
+    level_unit(unit, method, [to])
+    added = correction_db(np.array(mhz) * 1e6, unit, method)
+    return pytest.approx((reading + added).tolist(), abs=0.006, nan_ok=True)
 
 
 def test_level_is_reading_plus_factor_plus_losses_minus_gains():
@@ -90,5 +95,6 @@ def test_a_chain_that_does_not_end_in_the_limits_unit_is_refused(unit, to, chain
 
 def test_the_readings_are_left_as_they_were():
     trace = finals("qp", {1: 40})
-    correct(trace, Method(corrections=(link("loss", 10),)), "dBuV")
+    measured = Measurement((trace,), Method(corrections=(link("loss", 10),)))
+    assert judge(load_limit_set("cispr13-jp"), Setup(test="mains"), [measured]).worst.level == 50
     assert np.array_equal(trace.level, [40])

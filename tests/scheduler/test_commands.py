@@ -86,11 +86,11 @@ def test_an_instrument_found_out_of_tolerance_takes_the_pass_away(run, lab, tmp_
     assert run("product verdict traced").startswith("PASS")
     assert "traced" in run("product list --verdict pass")
 
-    finding = run("instrument out-of-tolerance traced-cable Cracked --json")["findings"][0]
+    finding = run("instrument out-of-tolerance traced-cable --reason Cracked --json")["findings"][0]
     wait_for(lambda: len(lab.get("/v1/products/traced")["doubts"]) == 2, "both runs to be marked")
     lab.expect("traced", verdict="incomplete")
     assert "Products: traced" in run("instrument findings")
-    run(f"instrument withdraw {finding['id']} Mistaken")
+    run(f"instrument withdraw-finding {finding['id']} --reason Mistaken")
     lab.expect("traced", verdict="pass")
 
 
@@ -108,7 +108,7 @@ def test_a_submitted_file_is_traced_through_the_instruments_that_it_names(run, l
     (used,) = lab.get(f"/v1/runs/{accepted['run']}")["facts"]["instruments"]
     assert (used["serial"], used["due"]) == ("R-7", "2098-01-01")
 
-    run("instrument out-of-tolerance named-receiver Drifted")
+    run("instrument out-of-tolerance named-receiver --reason Drifted")
     assert wait_for(lambda: lab.get("/v1/products/named")["doubts"])[0]["run"] == accepted["run"]
     assert "Recorded" in run(f"decide void {accepted['run']} --reason Drifted")
     lab.expect("named")

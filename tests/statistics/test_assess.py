@@ -72,7 +72,7 @@ def test_results_with_nothing_to_judge_make_no_pass():
 def test_one_unit_stands_for_the_type_once_it_has_every_condition():
     both = plan(LINE_L, {"line": "N"})
     half = assessed([unit(1, 50)], on=both)
-    assert (half.verdict, half.units_measured, "line=N" in said(half.missing)) == ("incomplete", 0, True)
+    assert (half.verdict, half.units_measured, "line N" in said(half.missing)) == ("incomplete", 0, True)
     whole = assessed([unit(1, 50), unit(1, 52, conditions={"line": "N"})], on=both)
     assert (whole.verdict, whole.basis, whole.worst_margin_db, whole.spot_checks_due) == (
         "pass",

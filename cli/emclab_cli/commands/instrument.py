@@ -91,7 +91,7 @@ def _print_findings(findings: list[dict[str, Any]], as_json: bool) -> None:
 @command.command("out-of-tolerance")
 def out_of_tolerance(
     instrument: Id,
-    reason: Annotated[str, typer.Argument(help="What was found.")],
+    reason: Annotated[str, typer.Option(help="What was found.")],
     found: Annotated[str | None, typer.Option(metavar="DATE", help="Left out: today.")] = None,
     since: Annotated[str | None, typer.Option(metavar="DATE", help="Left out: the calibration before.")] = None,
     url: Url = DEFAULT_URL,
@@ -99,7 +99,7 @@ def out_of_tolerance(
 ) -> None:
     """List and mark every run, product and report that relied on an instrument found out of tolerance.
 
-    Example: emclab instrument out-of-tolerance receiver-1 "Read 2.1 dB low at 300 MHz"
+    Example: emclab instrument out-of-tolerance receiver-1 --reason "Read 2.1 dB low at 300 MHz"
     """
     body = {"reason": reason, "found": found and parse_day(found), "since": since and parse_day(since)}
     _print_findings([request(url, "POST", path_of("instruments", instrument, "findings"), json=body).json()], as_json)
@@ -114,15 +114,15 @@ def list_findings(url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
     _print_findings(request(url, "GET", "/v1/findings").json(), as_json)
 
 
-@command.command("withdraw")
-def withdraw(
+@command.command("withdraw-finding")
+def withdraw_finding(
     finding: Annotated[str, typer.Argument(help="The finding's id.")],
-    reason: Annotated[str, typer.Argument(help="Why it was mistaken.")],
+    reason: Annotated[str, typer.Option(help="Why it was mistaken.")],
     url: Url = DEFAULT_URL,
 ) -> None:
     """Lift the marks of a mistaken finding. It stays on record.
 
-    Example: emclab instrument withdraw 9b20c4e1aa "Recorded for the wrong serial number"
+    Example: emclab instrument withdraw-finding 9b20c4e1aa --reason "Recorded for the wrong serial number"
     """
     path = path_of("findings", finding, "withdrawal")
     _print_findings([request(url, "POST", path, json={"reason": reason}).json()], as_json=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from emclab import bands
 from emclab.errors import BadInput
-from emclab.measurement import Correction, CorrectionKind, Floats, Method, Trace
+from emclab.measurement import Correction, CorrectionKind, Floats, Method
 from emclab.names import Unit
 from emclab.units import DBM_TO_DBPW, DBM_TO_DBUV, format_unit
 
@@ -18,12 +18,6 @@ _REMEDIES: dict[Unit, str] = {
     "dBuV/m": "give the antenna factor with --antenna",
     "dBpW": "give the clamp factor with --clamp, or measure by substitution",
 }
-
-
-def correct(trace: Trace, method: Method, unit: Unit) -> Floats:
-    """The trace's levels in the limit's unit. They are NaN beyond a table, and where a band has no link."""
-    level_unit(trace.info.unit, method, [unit])
-    return trace.level + correction_db(trace.frequency_hz, trace.info.unit, method)
 
 
 def level_unit(reading_unit: Unit | None, method: Method, limit_units: Collection[Unit]) -> Unit:
@@ -40,7 +34,10 @@ def level_unit(reading_unit: Unit | None, method: Method, limit_units: Collectio
 
 
 def correction_db(rising_hz: Floats, reading_unit: Unit | None, method: Method) -> Floats:
-    """What to add to the readings at these frequencies, change of unit included."""
+    """What to add to the readings at these frequencies, change of unit included.
+
+    It is NaN beyond a table, and where a band has no link.
+    """
     total = np.full(len(rising_hz), _conversion(reading_unit, method)[1])
     log_hz = None
     if any(link.frequency_hz and link.interpolation == "log" for link in method.corrections):

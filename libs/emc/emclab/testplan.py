@@ -279,7 +279,7 @@ def _left_out(product: Product, limit_set: LimitSet, planned: set[Test]) -> Iter
     for test, (worth_saying, port) in absent.items():
         if worth_saying and test not in planned and has_limits(test):
             yield Text(
-                f"The product is described with no {port.en}, so the {test} test is left out.",
+                f"The product is described with no {port.en}, so the {TEST_NAMES[test]} test is left out.",
                 f"製品仕様に{port.ja}がないため、{TEST_NAMES[test].ja}の試験は行わない。",
             )
     for lead in product.leads if has_limits("disturbance-power") else ():

@@ -37,7 +37,8 @@ def is_worth_keeping(beat: Heartbeat, last: AnyRow | None) -> bool:
     """Each write costs a sync to disk, so a beat that tells nothing new is kept only now and then."""
     if last is None or _gist(last.status) != _gist(beat.status):
         return True
-    return now() - last.seen_at >= timedelta(seconds=1.5 if beat.status.job else 3)
+    age: timedelta = now() - last.seen_at
+    return age >= timedelta(seconds=1.5 if beat.status.job else 3)
 
 
 def holds(status: ChamberStatus, job: AnyRow) -> bool:

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from emclab.conditions import in_brackets
 from emclab.limits import LimitSet
-from emclab.names import Band, Conditions, Source, Text, format_conditions
+from emclab.names import Band, Conditions, Source, Text
 from emclab.result import Emission, Line
 from emclab.setup import Decision, Setup
 from emclab.units import format_band, format_frequency, format_unit
@@ -134,11 +135,11 @@ def and_more(count: int) -> Text:
 def not_covered(detector: str, first: Sequence[Band], count: int, conditions: Conditions) -> Text:
     limit, more = detector_name(detector), count - len(first)
     where = ", ".join(_band(band_hz) for band_hz in first)
-    stated = f" ({format_conditions(conditions)})" if conditions else ""
+    stated = in_brackets(conditions)
     return Text(
         f"Nothing proves the {limit} limit in {where}{f' and {more} more' if more else ''}{stated}: "
         f"scan there with the {limit} detector{'' if detector == 'pk' else ' or a higher one'}.",
-        f"{where}{f' ほか {more} 箇所' if more else ''}{stated} は、{limit.ja}の許容値に対して未測定です。"
+        f"{where}{f' ほか {more} 箇所' if more else ''}{stated.ja} は、{limit.ja}の許容値に対して未測定です。"
         f"この範囲を{limit.ja}検波{'' if detector == 'pk' else '又はそれより高い値を示す検波'}で掃引してください。",
     )
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from emclab.compliance import BandStatistic, SampleResult, Statistic
+from emclab.conditions import in_brackets
 from emclab.judging.words import detector_name, excess, line_name
-from emclab.names import Band, Conditions, Test, Text, format_conditions
+from emclab.names import Band, Conditions, Test, Text
 from emclab.result import Line
 from emclab.testplan import TEST_NAMES
 from emclab.units import format_band, format_frequency
@@ -208,7 +209,8 @@ def rests_on_noise(band: BandStatistic) -> Text:
 def _in(band: BandStatistic, text: Text) -> Text:
     test, limit = TEST_NAMES[band.test], detector_name(band.limit_detector)
     return Text(
-        f"{band.test}, {band.name}, {limit} limit: {text}", f"{test.ja}、{band.name.ja}、{limit.ja}の許容値：{text.ja}"
+        f"{test.en[0].upper()}{test.en[1:]}, {band.name}, {limit} limit: {text}",
+        f"{test.ja}、{band.name.ja}、{limit.ja}の許容値：{text.ja}",
     )
 
 
@@ -217,8 +219,8 @@ def _of(each: SampleResult, text: Text) -> Text:
 
 
 def _about(serial: str | None, test: Test, conditions: Conditions, text: Text) -> Text:
-    stated = f" ({format_conditions(conditions)})" if conditions else ""
+    name, stated = TEST_NAMES[test], in_brackets(conditions)
     return Text(
-        f"{f'Sample {serial}' if serial else 'Every sample'}, {test}{stated}: {text}",
-        f"{f'試料 {serial}' if serial else '全試料'}、{TEST_NAMES[test].ja}{stated}：{text.ja}",
+        f"{f'Sample {serial}' if serial else 'Every sample'}, {name}{stated}: {text}",
+        f"{f'試料 {serial}' if serial else '全試料'}、{name.ja}{stated.ja}：{text.ja}",
     )

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
+from emclab.conditions import CONDITION_NAMES
 from emclab.names import Language, Test, Text
 from emclab_reporting.reports.sections.words import EQUIPMENTS, LINKS, SOURCES, VERDICTS, name_of_test
 
@@ -22,19 +23,7 @@ NAMES: dict[str, Mapping[Any, Text]] = {
     },
     "equipment": EQUIPMENTS,
     "source": SOURCES,
-    "condition": {
-        "line=L": Text("line L", "L相"),
-        "line=N": Text("line N", "N相"),
-        "shield=earthed": Text("shield earthed", "遮へい接地"),
-        "shield=floating": Text("shield floating", "遮へい非接地"),
-        "mode=picture": Text("picture mode", "通常画像"),
-        "mode=teletext": Text("teletext mode", "文字放送"),
-        "polarisation=h": Text("horizontal", "水平偏波"),
-        "polarisation=v": Text("vertical", "垂直偏波"),
-        "lead=mains": Text("mains lead", "電源線"),
-        "end=a": Text("end A", "A端"),
-        "end=b": Text("end B", "B端"),
-    },
+    "condition": CONDITION_NAMES,
     "condition-key": {
         "line": Text("Line", "測定ライン"),
         "shield": Text("Shield", "遮へい"),

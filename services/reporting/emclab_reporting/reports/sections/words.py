@@ -1,9 +1,10 @@
 """The names of things, as a report prints them."""
 
+from emclab.conditions import name_conditions
 from emclab.measurement import CorrectionKind
 from emclab.names import Conditions, Equipment, Source, Test, Text, Verdict
 from emclab.testplan import TEST_NAMES
-from emclab_reporting.reports.blocks import Badge, Number, Words, joined
+from emclab_reporting.reports.blocks import Badge, Number, Words
 
 SAMPLE = Text("Sample", "試料")
 TEST = Text("Test", "試験項目")
@@ -67,21 +68,6 @@ LINKS: dict[CorrectionKind, Text] = {
     "gain": Text("Amplifier", "増幅器"),
     "substitution-gain": Text("Substitution antenna", "置換アンテナ"),
 }
-_CONDITIONS = {
-    ("shield", "earthed"): Text("shield earthed", "遮へい接地"),
-    ("shield", "floating"): Text("shield floating", "遮へい非接地"),
-    ("mode", "picture"): Text("picture mode", "通常画像"),
-    ("mode", "teletext"): Text("teletext mode", "文字放送"),
-    ("polarisation", "h"): Text("horizontal", "水平偏波"),
-    ("polarisation", "v"): Text("vertical", "垂直偏波"),
-    ("lead", "mains"): Text("mains lead", "電源線"),
-}
-_CONDITION_KEYS = {
-    "channel": Text("channel", "チャンネル"),
-    "line": Text("line", "電源線"),
-    "lead": Text("lead", "リード線"),
-    "end": Text("end", "測定端"),
-}
 # Limit files are in one language. These phrases put the shipped sets' titles and editions into Japanese.
 _PHRASES_OF_STANDARDS = {
     ": sound and television broadcast receivers": "：音声及びテレビジョン放送受信機",
@@ -112,12 +98,7 @@ def name_of_test(test: Test) -> Text:
 
 
 def name_of_conditions(conditions: Conditions) -> Words | None:
-    def one(key: str, value: str) -> Words:
-        if key in _CONDITION_KEYS and (key, value) not in _CONDITIONS:
-            return joined(_CONDITION_KEYS[key], value)
-        return _CONDITIONS.get((key, value), f"{key}={value}")
-
-    return joined(*(one(*pair) for pair in sorted(conditions.items())), by=COMMA) if conditions else None
+    return name_conditions(conditions) if conditions else None
 
 
 def megahertz(frequency_hz: float) -> Number:
