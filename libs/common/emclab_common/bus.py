@@ -95,6 +95,9 @@ class Bus:
                 pending_size=64_000_000,
                 error_cb=on_error,
             )
+            version = self._client.connected_server_version
+            if (version.major, version.minor) < (2, 10):  # It would ignore a consumer's filters, without a word.
+                raise Unavailable(f"The broker is NATS {version.major}.{version.minor}: upgrade it to 2.10 or later.")
             self._opened.set()
             # Before nats-py tries another node it waits for its unsent bytes to leave, and a frozen node takes none.
             away_seconds = 0
