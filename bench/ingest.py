@@ -3,14 +3,16 @@
 import asyncio
 import statistics
 import time
+from collections import Counter
 from concurrent.futures import Executor
 
 import nats
+import psutil
 import uvloop
 from nats.js import JetStreamContext
 
 from bench.figure import Figure
-from bench.lab import PATIENCE_SECONDS, Chambers, blocks_of_scan, connected, new_lab, other_process, progress
+from bench.lab import PATIENCE_SECONDS, Chambers, blocks_of_scan, connected, new_lab, other_process, processes, progress
 from emclab.measurement import Trace
 from emclab_common.bus import BATCH, STREAMS
 from emclab_common.messages.runs import cut
@@ -22,6 +24,12 @@ ROUNDS = 3
 BLOCKS = {1_000: 100, 16_000: 25}
 # As many as a gateway's uplink leaves unacknowledged.
 WINDOW = 16
+
+
+def processor_seconds(lab: RunningLab) -> Counter[str]:
+    """So far, by service. The chambers' gateways are this process."""
+    named = {each.cmdline()[-1] if "serve" in each.cmdline() else each.name(): each for each in processes(lab)}
+    return Counter({name: sum(each.cpu_times()[:2]) for name, each in (named | {"chambers": psutil.Process()}).items()})
 
 
 async def through_the_lab(chambers: Chambers, blocks: list[Trace], sample: str) -> float:
@@ -73,13 +81,17 @@ async def compare(lab: RunningLab, puller: Executor) -> list[Figure]:
     async with connected(lab, CHAMBERS) as chambers:
         await through_the_lab(chambers, blocks_of_scan(10, 1000), "first")
         for points, count in BLOCKS.items():
-            blocks, ours, theirs = blocks_of_scan(count, points), [], []
+            blocks, ours, theirs, spent = blocks_of_scan(count, points), [], [], Counter[str]()
             for lap in range(ROUNDS):
+                before = processor_seconds(lab)
                 ours.append(CHAMBERS * count / await through_the_lab(chambers, blocks, f"{points}-{lap}"))
                 for each in chambers.all:  # The baseline starts on a lab at rest.
                     await asyncio.to_thread(lab.expect, each.name)
+                spent += processor_seconds(lab) - before
                 theirs.append(CHAMBERS * count / await through_the_broker(lab.nats_url, blocks, puller))
                 progress(f"{points:,} points: {ours[-1]:,.0f} against {theirs[-1]:,.0f} blocks/s")
+            shares = (f"{name} {seconds / ROUNDS:.2f}" for name, seconds in spent.most_common(6))
+            progress(f"processor seconds for {CHAMBERS * count:,} blocks: {', '.join(shares)}")
             rate, bare_rate = statistics.median(ours), statistics.median(theirs)
             figures.append(
                 Figure(

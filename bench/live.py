@@ -19,7 +19,9 @@ CHAMBERS = 50
 SUBSCRIBERS = 100
 BLOCKS_PER_SECOND = 4
 POINTS = 1000
-SECONDS = 12
+SECONDS = 8
+# One stall of the disk would decide a single round's 99th percentile.
+ROUNDS = 3
 # A frame that takes longer than this is counted as lost.
 GRACE_SECONDS = 3
 
@@ -88,14 +90,16 @@ async def delays_ms(lab: RunningLab, chambers: list[Chamber], watched: list[str]
 
 
 def percentiles_ms(lab: RunningLab, count: int, watched: list[str], audience: Executor) -> tuple[float, float, int]:
-    async def measuring() -> np.ndarray:
-        async with connected(lab, count) as chambers:
-            return await delays_ms(lab, chambers.all, watched, audience)
+    """The median and the 99th percentile, each of the middle round, and the frames lost in all rounds."""
 
-    delays = uvloop.run(measuring())
-    median, slow = np.percentile(delays, [50, 99], method="higher")
-    progress(f"{count} chambers, {len(delays):,} frames: median {median:.1f} ms, 99th percentile {slow:.1f} ms")
-    return median, slow, int(np.isinf(delays).sum())
+    async def measuring() -> list[np.ndarray]:
+        async with connected(lab, count) as chambers:
+            return [await delays_ms(lab, chambers.all, watched, audience) for _ in range(ROUNDS)]
+
+    delays = np.array(uvloop.run(measuring()))
+    medians, slow = np.percentile(delays, [50, 99], axis=1, method="higher")
+    progress(f"{count} chambers, {delays.size:,} frames: 99th percentiles of {slow.round().tolist()} ms")
+    return np.median(medians), np.median(slow), int(np.isinf(delays).sum())
 
 
 def measure() -> list[Figure]:
