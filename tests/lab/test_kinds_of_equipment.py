@@ -130,7 +130,7 @@ def test_a_product_passes_only_with_its_last_run_and_fails_on_one_excess(lab, ru
     for run in others:
         submit(lab, product_id, run)
     missing = lab.expect(product_id, verdict="incomplete", units_measured=0)["missing"]
-    assert [last.test in sentence for sentence in missing] == [True], missing
+    assert [last.test.replace("-", " ") in sentence.lower() for sentence in missing] == [True], missing
 
     submit(lab, product_id, last)
     lab.expect(product_id, verdict="pass", basis="single-unit", units_measured=1, worst_margin_db=1.5, missing=[])
