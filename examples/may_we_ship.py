@@ -26,4 +26,6 @@ def may_ship(reference: str) -> bool:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) != 2 or "EMCLAB_TOKEN" not in os.environ:
+        sys.exit(__doc__)
     sys.exit(0 if may_ship(sys.argv[1]) else 1)

@@ -23,5 +23,10 @@ def parse_day(text: str) -> str:
         raise BadInput(f"{text!r} is not a date: write it like 2027-02-01.") from error
 
 
+def time_heading() -> str:
+    """Sites have zones of their own, so a table says whose clock it shows."""
+    return f"Time ({datetime.now().astimezone().tzname()})"
+
+
 def show_time(text: str | None, layout: str = "%Y-%m-%d %H:%M") -> str:
     return datetime.fromisoformat(text).astimezone().strftime(layout) if text else ""

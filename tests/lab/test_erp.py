@@ -143,8 +143,8 @@ def test_a_webhook_is_signed_and_retried_until_it_is_taken(lab):
 
 
 def test_the_example_client_says_what_may_ship(lab, catalogue):
-    def ask(reference):
+    def ask(*reference):
         environment = clean_environment(EMCLAB_TOKEN=TOKEN, EMCLAB_URL=lab.url)
-        return run([sys.executable, "examples/may_we_ship.py", reference], env=environment, check=False).returncode
+        return run([sys.executable, "examples/may_we_ship.py", *reference], env=environment, check=False).returncode
 
-    assert [ask("MAT 1"), ask("MAT 2"), ask("MAT 404")] == [0, 1, 1]
+    assert [ask("MAT 1"), ask("MAT 2"), ask("MAT 404"), ask("MAT 1", "MAT 2")] == [0, 1, 1, 1]

@@ -200,7 +200,7 @@ def test_credentials_are_added_listed_and_revoked_by_command(tmp_path):
     assert emclab("credential", "add", "A", *folder).stdout == first
     for name in ("files", "*", "A.>"):
         assert "cannot be a chamber's id" in refusal("credential", "add", name, *folder)
-    assert answer("credential", "list", *folder) == {"chambers": ["A"]}
+    assert answer("credential", "list", env={"EMCLAB_DATA": str(tmp_path)}) == {"chambers": ["A"]}
     emclab("credential", "revoke", "A", *folder)
     assert "has no credential" in refusal("credential", "revoke", "A", *folder)
     assert emclab("credential", "add", "A", *folder).stdout != first

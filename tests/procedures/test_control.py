@@ -129,6 +129,7 @@ def test_a_second_job_is_refused_until_the_first_is_cancelled_which_then_stays_c
     assert room.tell("cancel", job="job-1").accepted
     room.chamber.dispatch(MAINS)
     assert room.chamber.status().state == "idle"
+    assert "No job is waiting" in room.tell("start").cause
     assert room.chamber.dispatch(other).accepted
 
 

@@ -3,12 +3,12 @@ from typing import Annotated
 
 import typer
 
-from emclab_cli.launcher.options import DatabaseUrl, ServicesData
+from emclab_cli.launcher.options import Data, DatabaseUrl
 
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The backup to write. It must be a new file.")],
-    data: ServicesData = Path("emclab-data"),
+    data: Data = Path("emclab-data"),
     database_url: DatabaseUrl = None,
 ) -> None:
     """Copy a lab's databases and spools, as they are at one instant, to one file. The lab may be running.

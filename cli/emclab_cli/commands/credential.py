@@ -15,7 +15,8 @@ command = typer.Typer(
 
 Chamber = Annotated[str, typer.Argument(help="The chamber's id.")]
 Folder = Annotated[
-    Path, typer.Option("--data", metavar="DIR", help="The data folder of `emclab up`, or a network's secrets folder.")
+    Path,
+    typer.Option(metavar="DIR", envvar="EMCLAB_DATA", help="That of `emclab up`, or a network's secrets folder."),
 ]
 _DEFAULT = Path("emclab-data")
 _RESTART = "Start the broker again for this to take effect."

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
-from emclab_cli.dates import parse_day, show_time
+from emclab_cli.dates import parse_day, show_time, time_heading
 from emclab_cli.output import AsJson, print_json, print_table
 
 command = typer.Typer(
@@ -84,7 +84,7 @@ def _print_findings(findings: list[dict[str, Any]], as_json: bool) -> None:
             print(f"{kind.capitalize()}: {', '.join(each[kind]) or 'none'}")
         rows = [[r["run"], r["product_id"], r["sample"], r["test"], show_time(r["accepted_at"])] for r in each["runs"]]
         if rows:
-            print_table(["Run", "Product", "Sample", "Test", "Local time"], rows)
+            print_table(["Run", "Product", "Sample", "Test", time_heading()], rows)
         print()
 
 

@@ -6,7 +6,7 @@ import typer
 
 from emclab.names import Test
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
-from emclab_cli.dates import parse_time, show_time
+from emclab_cli.dates import parse_time, show_time, time_heading
 from emclab_cli.output import AsJson, print_json, print_table
 
 command = typer.Typer(
@@ -29,7 +29,7 @@ def print_jobs(jobs: list[dict[str, Any]], as_json: bool, if_none: str = "There 
         slot = f"{show_time(job['starts_at'], '%b %d %H:%M')}-{show_time(job['ends_at'], '%H:%M')}".strip("-")
         unit, state = f"{job['product_id']} {job['sample']}", ", ".join([job["state"], *marks])
         rows.append([job["id"], unit, job["test"], job["chamber"] or "", slot, state])
-    print_table(["Job", "Sample", "Test", "Chamber", "Local time", "State"], rows)
+    print_table(["Job", "Sample", "Test", "Chamber", time_heading(), "State"], rows)
     for reason in dict.fromkeys(job["reason"]["en"] for job in jobs if job["reason"]):
         ids = [job["id"] for job in jobs if job["reason"] and job["reason"]["en"] == reason]
         print(f"\nNot booked: {', '.join(ids)}\n  {reason}")
@@ -79,7 +79,7 @@ def _change(url: str, method: str, job: str, what: str, as_json: bool, body: obj
 def pin(
     job: Id,
     chamber: Annotated[str, typer.Argument(help="The chamber's id.")],
-    time: Annotated[str, typer.Argument(help="Its start, in local time unless an offset is given.")],
+    time: Annotated[str, typer.Argument(help="Its start, on this machine's clock unless an offset is given.")],
     url: Url = DEFAULT_URL,
     as_json: AsJson = False,
 ) -> None:

@@ -3,12 +3,12 @@ from typing import Annotated
 
 import typer
 
-from emclab_cli.launcher.options import DatabaseUrl, ServicesData
+from emclab_cli.launcher.options import Data, DatabaseUrl
 
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A file that `emclab backup` wrote.")],
-    data: ServicesData = Path("emclab-data"),
+    data: Data = Path("emclab-data"),
     database_url: DatabaseUrl = None,
 ) -> None:
     """Put a backup into a new data folder, and into an empty PostgreSQL database if one is named.

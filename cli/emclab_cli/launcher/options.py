@@ -5,10 +5,7 @@ from typing import Annotated
 
 import typer
 
-Data = Annotated[Path, typer.Option(metavar="DIR", help="The folder that the lab keeps its data in.")]
-ServicesData = Annotated[
-    Path, typer.Option("--data", metavar="DIR", envvar="EMCLAB_DATA", help="The lab's data folder.")
-]
+Data = Annotated[Path, typer.Option(metavar="DIR", envvar="EMCLAB_DATA", help="The lab's data folder.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port of the lab's one address.")]
 NatsUrl = Annotated[
     str | None,

@@ -101,6 +101,8 @@ class Chamber:
         if desk is None or command.job not in (None, desk.job.id):
             if command.action == "cancel":
                 return
+            if command.job is None:
+                raise BadInput("No job is waiting in this chamber: `emclab job list` shows when the next is booked.")
             raise BadInput("The chamber does not hold that job: look at it again for the one it holds, if any.")
         if command.action == "start":
             if not desk.started:
