@@ -138,7 +138,7 @@ def test_retests_decisions_and_doubts_are_on_record():
         report,
         results=(result, report.results[1]),
         runs=(earlier, retest, report.runs[1]),
-        doubts=(Doubt(run=first.run, instrument="RX-01", reason="Reads 2 dB low"),),
+        doubts=(Doubt(run=first.run, subject="RX-01", reason="Reads 2 dB low"),),
     )
     book, what, when = (
         workbook(report),

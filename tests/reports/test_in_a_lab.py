@@ -122,6 +122,10 @@ def test_verifying_finds_a_changed_reading_file_and_copy(lab, tmp_path):
     with closing(sqlite3.connect(lab.data / "evaluator.sqlite")) as connection:
         query = "SELECT sequence, payload FROM parts WHERE run = ? AND kind = 'readings' ORDER BY sequence"
         sequence, payload = connection.execute(query, [run]).fetchone()
+    (copy := tmp_path / "copy.pdf").write_bytes(b"%PDF other")
+    done = lab.emclab("report", "verify", number, "--file", copy)
+    assert done.returncode == 1 and f"{number} agrees" in done.stdout and "copy.pdf is NOT that report" in done.stdout
+
     block = Readings.decode(payload)
     assert np.float64(50).tobytes() in block.data
     louder = payload.replace(np.float64(50).tobytes(), np.float64(60).tobytes())
@@ -129,7 +133,6 @@ def test_verifying_finds_a_changed_reading_file_and_copy(lab, tmp_path):
     tamper(lab.data / "evaluator.sqlite", "parts", statement, louder, run, sequence)
     statement = "UPDATE report_files SET content = ? WHERE number = ? AND key = 'ja.pdf'"
     tamper(lab.data / "reporting.sqlite", "report_files", statement, b"%PDF", number)
-    (copy := tmp_path / "copy.pdf").write_bytes(b"%PDF other")
 
     done = lab.emclab("report", "verify", number, "--file", copy, "--json")
     found = {check["subject"]: check["detail"] for check in json.loads(done.stdout)["checks"] if not check["agrees"]}

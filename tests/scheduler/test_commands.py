@@ -113,3 +113,26 @@ def test_a_submitted_file_is_traced_through_the_instruments_that_it_names(run, l
     assert "Recorded" in run(f"decide void {accepted['run']} --reason Drifted")
     lab.expect("named")
     assert f"{accepted['run']}  voided" in run("product runs named")
+    wait_for(lambda: "was voided" in str(run(f"{submit} named-receiver", scan)["warnings"]), "a warning")
+
+
+@pytest.mark.parametrize("kind", ["amn", "loss"])
+def test_a_named_transducer_must_be_in_the_chain(run, lab, tmp_path, kind):
+    lab.http.put(f"/v1/instruments/unchained-{kind}", json={"kind": kind}).raise_for_status()
+    lab.register(kind)
+    (scan := tmp_path / "scan.csv").write_bytes(mains_scan())
+    submit = f"submit --product {kind} --sample 1 --test mains --condition line=L --instrument unchained-{kind}"
+    with pytest.raises(BadInput, match=f"the chain has no {kind}.*--{kind} 0dB"):
+        run(submit, scan)
+    assert "Accepted" in run(f"{submit} --{kind} 0dB", scan)
+
+
+def test_a_decision_that_misses_its_emission_is_refused_or_shown(run, lab):
+    lab.register("missed")
+    submitted = lab.submit("missed", "1", "line=L", mains_scan())
+    lab.expect("missed")
+    with pytest.raises(BadInput, match="Hz is outside this test's range, 150 kHz – 30 MHz"):
+        run(f"decide sign-off {submitted} --reason Station --frequency 19.5")
+    run(f"decide sign-off {submitted} --reason Station --frequency 19.5MHz")
+    lab.expect("missed")
+    assert "it applies to no reading" in run("product runs missed")

@@ -93,6 +93,50 @@ def test_a_failed_site_check_closes_the_chamber_until_the_next_pass(desk):
     assert list(desk.dispatch()) == ["A"]
 
 
+def test_a_failed_site_check_marks_the_runs_from_its_day_until_the_next_pass(each_desk):
+    desk = each_desk
+    desk.open_lab("A")
+    desk.order("p")
+    runs = {}
+    for day in ("2026-03-02", "2026-03-03", "2026-03-04", "2026-03-05"):
+        runs[day] = desk.run_event("p", day, "L")
+        desk.hear(runs[day])
+        desk.wait(days=1)
+
+    def check(day, verdict, kind="amn"):
+        entry = {"kind": kind, "checked": day, "due": "2027-01-01", "verdict": verdict}
+        desk.call("POST", "chambers/A/site-checks", entry)
+        return [day for day, run in runs.items() if run.run in {doubt.run for doubt in desk.published("p").doubts}]
+
+    assert check("2026-03-03", "fail", kind="nsa") == []
+    assert check("2026-03-03", "fail") == ["2026-03-03", "2026-03-04", "2026-03-05"]
+    assert check("2026-03-04", "incomplete") == ["2026-03-03", "2026-03-04", "2026-03-05"]
+    assert check("2026-03-05", "pass") == ["2026-03-03", "2026-03-04"]
+    assert {(each.subject, each.reason) for each in desk.published("p").doubts} == {
+        ("A", "Its amn check of 2026-03-03 failed.")
+    }
+    assert check("2026-03-03", "pass") == []
+
+
+def test_a_failed_site_check_in_a_lab_file_marks_late_runs_too_but_only_at_its_distance(desk):
+    desk.open_lab("A")
+    desk.order("p")
+
+    def radiated(distance_m):
+        run = desk.run_event("p", "1", "L")
+        facts = run.facts.model_copy(update={"test": "radiated"})
+        return run.model_copy(update={"facts": facts, "distance_m": distance_m})
+
+    near, far, late = radiated(3), radiated(10), radiated(10)
+    desk.hear(near, far)
+    failed = '[[chambers.A.site_checks]]\nkind = "nsa"\nverdict = "fail"\ndistance_m = 10\n'
+    failed += "checked = 2026-03-01\ndue = 2027-01-01\n"
+    desk.call("POST", "lab", files=lab_upload('[chambers.A]\nsite = "osaka"\n' + failed))
+    assert [doubt.run for doubt in desk.published("p").doubts] == [far.run]
+    desk.hear(late)
+    assert [doubt.run for doubt in desk.published("p").doubts] == [far.run, late.run]
+
+
 def test_a_chamber_must_reach_the_whole_range_at_a_listed_distance(desk):
     desk.open_lab("A")
     calibrate(desk, "amn-A", "2026-01-05", curve=("short.csv", CURVE.replace(b"30,", b"20,")))

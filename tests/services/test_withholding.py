@@ -36,7 +36,7 @@ def test_statistics_withholds_a_pass_for_stale_arriving_or_doubted_runs():
     assert verdict_on(product, passing).compliance.verdict == "pass"
 
     under_way = result_of(product, "N", runs={"run-N": "counts", "next": "arriving"})
-    doubted = product.model_copy(update={"doubts": (Doubt(run="run-L", instrument="AMN-1", reason="drift"),)})
+    doubted = product.model_copy(update={"doubts": (Doubt(run="run-L", subject="AMN-1", reason="drift"),)})
     for known, results, cause in [
         (described("P", 2), passing, "judged again"),
         (product, [passing[0], under_way], "being measured"),
@@ -71,7 +71,7 @@ def test_a_pass_waits_until_the_scheduler_has_held_each_run_against_its_findings
     store, product = open_store("statistics"), described("P")
     verdict = run(assessed_after(store, [product, result_of(product, "L"), result_of(product, "N")]))
     assert (verdict.compliance.verdict, verdict.includes) == ("incomplete", ("run-L",))
-    doubt = Doubt(run="run-N", instrument="AMN-1", reason="drift")
+    doubt = Doubt(run="run-N", subject="AMN-1", reason="drift")
     for version, doubts, expected in ((2, (doubt,), "incomplete"), (3, (), "pass")):
         traced = product.model_copy(update={"version": version, "traced": ("run-L", "run-N"), "doubts": doubts})
         verdict = run(assessed_after(store, [traced]))

@@ -72,7 +72,7 @@ def site_check(
     due: Annotated[str, typer.Option(metavar="DATE", help="The last day on which it holds.")],
     url: Url = DEFAULT_URL,
 ) -> None:
-    """Record a site check. A fail takes the chamber out of use for the tests that rely on it.
+    """Record a site check. A fail closes the chamber for the tests that rely on it, and marks their runs since.
 
     Example: emclab chamber site-check anechoic-3m nsa.json --checked 2026-04-08 --due 2027-04-07
     """

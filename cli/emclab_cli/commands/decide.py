@@ -22,7 +22,7 @@ def command(
 
     KIND is assign-source, sign-off or accept-peak for one emission, and departure or void for the whole run.
 
-    Example: emclab decide sign-off files.3f9c01d2 --frequency 81.3MHz --reason "A local FM station"
+    Example: emclab decide sign-off RUN --frequency 81.3MHz --reason "A local FM station"
     """
     frequency_hz = parse_frequency(frequency) if frequency else None
     wanted = {"kind": kind, "reason": reason, "frequency_hz": frequency_hz, "source": source}
@@ -30,4 +30,4 @@ def command(
     if as_json:
         print_json(decision)
     else:
-        print(f"Recorded in the name of {decision['who']}. The run is being judged again.")
+        print(f"Recorded in the name of {decision['who']}. `emclab product runs` shows what came of it.")

@@ -106,7 +106,7 @@ def copy(number: Number, file: Target = None, lang: Lang = "en", url: Url = DEFA
 
 def _standing(report: dict[str, Any]) -> str:
     because = f": {report['superseded_because']['en']}" if report["superseded_because"] else ""
-    doubted = ", ".join(dict.fromkeys(doubt["instrument"] for doubt in report["doubts"]))
+    doubted = ", ".join(dict.fromkeys(doubt["subject"] for doubt in report["doubts"]))
     return f"{report['status']}{because}" + (f" MARKED: {doubted} found out of tolerance." if doubted else "")
 
 
@@ -163,6 +163,7 @@ def verify(
 
         held = hashlib.sha256(load(file)).hexdigest()
     found = request(url, "GET", path_of("reports", number, "verification")).json()
+    sound = found["agrees"]
     if held:
         same = held in found["report"]["files"].values()
         detail = "SHA-256 as issued" if same else "It is none of the files that were issued."
@@ -173,9 +174,9 @@ def verify(
     else:
         rows = [[each["subject"], "yes" if each["agrees"] else "NO", each["detail"]] for each in found["checks"]]
         print_table(["Checked", "Agrees", "Found"], rows)
-        print(
-            f"\nReport {number} {'agrees' if found['agrees'] else 'DOES NOT AGREE'} with its hashes and raw readings."
-        )
+        print(f"\nReport {number} {'agrees' if sound else 'DOES NOT AGREE'} with its hashes and raw readings.")
+        if held and not same:
+            print(f"{file} is NOT that report as issued: it is a draft, another report, or has been changed.")
         print(f"Status: {_standing(found['report'])}")
     raise typer.Exit(0 if found["agrees"] else 1)
 

@@ -33,7 +33,8 @@ def command(
     ] = None,
     simulated: Annotated[bool, typer.Option("--simulated", help="The readings were generated, not measured.")] = False,
     instrument: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="A registered instrument that was used. Repeat for each.")
+        list[str] | None,
+        typer.Option(metavar="ID", help="A registered instrument that was used, for the record. It corrects nothing."),
     ] = None,
     finals: options.Finals = None,
     ambient: options.Ambient = None,

@@ -85,6 +85,7 @@ def _arriving(start: RunStart) -> RunChanged:
         facts=facts,
         result_id=digest(product_id, facts.sample, facts.modification, facts.test, *conditions),
         state="arriving",
+        distance_m=start.method.distance_m,
     )
 
 

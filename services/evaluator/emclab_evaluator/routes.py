@@ -13,7 +13,7 @@ from sqlalchemy import select
 
 from emclab.compliance import Compliance, SampleResult
 from emclab.errors import BadInput
-from emclab.limits import LimitSet
+from emclab.limits import LimitSet, range_of
 from emclab.measurement import TraceInfo
 from emclab.names import Source
 from emclab.result import Emission, Result
@@ -21,6 +21,7 @@ from emclab.setup import Decision, DecisionKind
 from emclab.spectrum import Spectrum, spectrum
 from emclab.statistics import assess
 from emclab.testplan import plan_tests
+from emclab.units import format_band, format_frequency
 from emclab_common.access import Caller
 from emclab_common.columns import now
 from emclab_common.downloads import download
@@ -236,6 +237,8 @@ async def record_decision(
     decision = Decision(id=secrets.token_hex(12), run=run, who=actor.name, when=now(), **dict(wanted))
     async with service.store.transaction() as transaction:
         summary = await _summary(transaction, run)
+        if wanted.frequency_hz:
+            await _check_in_range(transaction, summary, wanted.frequency_hz)
         await transaction.lock(f"product {summary.product_id}")
         await transaction.execute(
             decisions.insert().values(id=decision.id, result_id=summary.result_id, decision=decision)
@@ -244,6 +247,17 @@ async def record_decision(
     request.app.state.judge.soon([summary.result_id])
     announce(response, summary.product_id, decision.id)
     return decision
+
+
+async def _check_in_range(reader: Reader, summary: RunChanged, frequency_hz: float) -> None:
+    """A decision is kept for good, so one typed without its unit is better refused."""
+    revision = await revision_for(reader, summary.product_id, summary.run)
+    span = range_of(revision.limit_set, setup_for(revision, await known_start(reader, summary.run)))
+    if span and not span[0] <= frequency_hz <= span[1]:
+        raise BadInput(
+            f"{format_frequency(frequency_hz)} is outside this test's range, {format_band(span)}: "
+            "give the emission's frequency with its unit."
+        )
 
 
 @router.post("/internal/rejudge", include_in_schema=False)

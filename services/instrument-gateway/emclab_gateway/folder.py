@@ -255,7 +255,7 @@ class Watcher:
         found = None if "/" in product_id else await self.find_product(product_id, delivery.instruments)
         if not (found and found.product):
             raise BadInput(f"There is no product {product_id!r}: check the folder's name, or register the product.")
-        accepted = await asyncio.to_thread(accept, self.spool, self.chamber, found.product, delivery, found.instruments)
+        accepted = await asyncio.to_thread(accept, self.spool, self.chamber, found, delivery)
         log.info("file accepted", file=str(path), runs=[run.run for run in accepted.runs], warnings=accepted.warnings)
         seen.outcome = "accepted"
 

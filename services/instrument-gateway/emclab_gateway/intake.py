@@ -17,6 +17,7 @@ from emclab.submission import Loaded, Submission, load_submission
 from emclab.validation import MAX_NOTE, check_count, check_label, check_text
 from emclab_common.columns import now
 from emclab_common.messages.base import Model, digest
+from emclab_common.messages.chambers import ProductFound
 from emclab_common.messages.products import InstrumentUsed, ProductChanged, Revision, RunFacts, SourceFile
 from emclab_common.messages.runs import RunStart
 from emclab_gateway.spool import Spool
@@ -74,18 +75,17 @@ def parse_conditions(pairs: Sequence[str]) -> Conditions:
     return conditions
 
 
-def accept(
-    spool: Spool, chamber: str, product: ProductChanged, delivery: Delivery, registered: Sequence[InstrumentUsed] = ()
-) -> Accepted:
+def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) -> Accepted:
     """When this returns, the runs are on the disk. It reads files, so keep it off the event loop."""
+    product, registered = found.product, found.instruments
+    assert product, "Each caller has its own remedy for a product that is not registered."
     revision = product.revision
     if product.archived:
         raise BadInput(f"{revision.product_id!r} is archived: bring it back before adding runs.")
     check_label("sample", delivery.sample)
     check_text("retest", delivery.retest_reason, longest=MAX_NOTE)
     modification = _modification(product, delivery)
-    if unknown := sorted(set(delivery.instruments) - {instrument.id for instrument in registered}):
-        raise BadInput(f"There is no instrument {unknown[0][:60]!r}: take its id from `emclab instrument list`.")
+    _check_instruments(delivery, registered)
     planned = _planned(revision, delivery.test)
     loaded = load_submission(
         delivery.submission, delivery.files, range_hz=range_of(revision.limit_set, planned[0].setup)
@@ -128,13 +128,35 @@ def accept(
     lapsed = [
         f"{each.id} has no calibration in force." for each in registered if not each.due or each.due < now().date()
     ]
+    idle = [
+        f"Run {start.run} is on record already and was {standing}, so it does not count: "
+        "to make these files count, send them with --retest REASON."
+        for start, _ in runs
+        if (standing := found.set_aside.get(start.run))
+    ]
     with spool.together():
         for start, traces in runs:
             spool.add_whole(start, traces, (delivery.files[file.name] for file in start.facts.files))
     return Accepted(
         runs=tuple(AcceptedRun(run=start.run, conditions=start.facts.conditions) for start, _ in runs),
-        warnings=(*map(str, loaded.warnings), *lapsed),
+        warnings=(*map(str, loaded.warnings), *lapsed, *idle),
     )
+
+
+def _check_instruments(delivery: Delivery, registered: Sequence[InstrumentUsed]) -> None:
+    """Naming a network or a cable does not apply its curve, and nothing in a level shows that it lacks one."""
+    if unknown := sorted(set(delivery.instruments) - {instrument.id for instrument in registered}):
+        raise BadInput(f"There is no instrument {unknown[0][:60]!r}: take its id from `emclab instrument list`.")
+    # A missing antenna or clamp factor shows in the unit, and substitution cancels the receiving chain.
+    chained = {link.kind for link in delivery.submission.chain}
+    if delivery.submission.substitution or "substitution-gain" in chained:
+        return
+    for each in registered:
+        if each.kind in {"amn", "loss", "gain"} - chained:
+            raise BadInput(
+                f"{each.id} is named as used, but the chain has no {each.kind}, and naming corrects nothing: "
+                f"give its curve with --{each.kind}, or --{each.kind} 0dB if the levels hold it already."
+            )
 
 
 def _modification(product: ProductChanged, delivery: Delivery) -> str:

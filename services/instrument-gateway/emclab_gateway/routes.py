@@ -13,7 +13,7 @@ from emclab.names import Test
 from emclab_common.access import Caller
 from emclab_common.messages.base import Name, ProductId
 from emclab_common.messages.chambers import ProductFound, ProductWanted
-from emclab_common.peers import announce
+from emclab_common.peers import announce, no_such_product
 from emclab_common.service import This
 from emclab_gateway.intake import Accepted, Delivery, accept, parse_conditions
 from emclab_gateway.settings import CENTRAL
@@ -35,7 +35,9 @@ class RunForm(BaseModel):
     modification: str | None = Field(default=None, description="The sample's state; by default the product's.")
     retest: str | None = Field(default=None, description="A reason. The run then replaces the earlier ones.")
     simulated: bool = Field(default=False, description="The readings were generated, not measured.")
-    instrument: list[Name] = Field(default=[], max_length=50, description="The id of each registered one used.")
+    instrument: list[Name] = Field(
+        default=[], max_length=50, description="The id of each registered one used. It corrects nothing."
+    )
 
     scan: _Named = []
     finals: _Named = []
@@ -88,11 +90,14 @@ async def submit_run(
     response: Response,
 ) -> Accepted:
     """Add a run from an instrument's files. It is on disk when this returns; the same again changes nothing."""
-    product = await service.peers.product(product_id)
+    wanted = ProductWanted(chamber=CENTRAL, product_id=product_id, instruments=tuple(form.instrument))
+    found = await service.peers.call(
+        "scheduler", "POST", "/internal/product-wanted", ProductFound, json=wanted.model_dump(mode="json")
+    )
+    if found.product is None:
+        raise no_such_product(product_id)
     delivery = await asyncio.to_thread(_delivery, form, actor.name)
-    wanted = ProductWanted(chamber=CENTRAL, product_id=product_id, instruments=delivery.instruments)
-    registered = (await service.bus.ask(wanted, ProductFound)).instruments if delivery.instruments else ()
-    accepted = await asyncio.to_thread(accept, request.app.state.spool, CENTRAL, product, delivery, registered)
+    accepted = await asyncio.to_thread(accept, request.app.state.spool, CENTRAL, found, delivery)
     for run in accepted.runs:
         announce(response, product_id, run.run)
     return accepted

@@ -1,5 +1,9 @@
 """Products, their revisions and samples, and the limit sets that they are judged by."""
 
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+
+from fastapi import Response
 from sqlalchemy import select
 
 from emclab.errors import BadInput
@@ -8,9 +12,9 @@ from emclab.product import Product
 from emclab.standards import BUILT_IN, load_limit_set
 from emclab.testplan import plan_tests
 from emclab_common.messages.products import ProductChanged, Revision
-from emclab_common.peers import no_such_product
-from emclab_common.store import Reader, Transaction
-from emclab_scheduler import traceability, work
+from emclab_common.peers import announce, no_such_product
+from emclab_common.store import Reader, Store, Transaction
+from emclab_scheduler import register, traceability, work
 from emclab_scheduler.changes import outdate_plan
 from emclab_scheduler.tables import limit_sets, products, samples
 
@@ -75,3 +79,21 @@ async def publish(transaction: Transaction, product_id: str, *, replan: bool = T
         if replan:
             await outdate_plan(transaction)
     return product
+
+
+async def mark(transaction: Transaction, product_ids: Iterable[str], response: Response) -> None:
+    """Publish the products whose doubts have changed. A run can name one that is not in the catalogue."""
+    for product_id in sorted(set(product_ids)):
+        if await find(transaction, product_id):
+            await publish(transaction, product_id)
+            announce(response, product_id)
+
+
+@asynccontextmanager
+async def checking_sites(store: Store, response: Response) -> AsyncIterator[Transaction]:
+    """An amendment that may add site checks. A fail brings runs into doubt, and a corrected entry clears them."""
+    async with register.amending(store) as transaction:
+        before = set(await traceability.on_failed_sites(transaction))
+        yield transaction
+        changed = before.symmetric_difference(await traceability.on_failed_sites(transaction))
+        await mark(transaction, (product_id for product_id, _ in changed), response)

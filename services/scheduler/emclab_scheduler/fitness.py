@@ -45,11 +45,13 @@ def _calibrated_days(register: Register, instrument_id: str) -> list[Window]:
     return merged(days)
 
 
-def _checks(register: Register, chamber_id: str, rig: Rig, kinds: Sequence[SiteCheckKind]) -> list[SiteCheckEntry]:
+def _checks(
+    register: Register, chamber_id: str, distance_m: float | None, kinds: Sequence[SiteCheckKind]
+) -> list[SiteCheckEntry]:
     return [
         check
         for check in register.site_checks[chamber_id]
-        if check.kind in kinds and (None in (check.distance_m, rig.distance_m) or check.distance_m == rig.distance_m)
+        if check.kind in kinds and (None in (check.distance_m, distance_m) or check.distance_m == distance_m)
     ]
 
 
@@ -63,6 +65,19 @@ def _checked_days(checks: list[SiteCheckEntry]) -> list[Window]:
             ]
             days += without([(check.checked.toordinal(), check.due.toordinal() + 1)], failed)
     return merged(days)
+
+
+def failed_check(
+    register: Register, chamber_id: str, test: Test, distance_m: float | None, first: date, last: date
+) -> SiteCheckEntry | None:
+    """A check that the test needs, that failed, and that no pass had followed on some of these days."""
+    for kinds in checks_needed(test):
+        checks = sorted(_checks(register, chamber_id, distance_m, kinds), key=lambda check: check.checked)
+        for check in checks:
+            mended = any(each.verdict == "pass" and check.checked < each.checked <= first for each in checks)
+            if check.verdict == "fail" and check.checked <= last and not mended:
+                return check
+    return None
 
 
 def chain(register: Register, test: Test, rig: Rig) -> list[str]:
@@ -113,7 +128,7 @@ def fit_days(
         (_calibrated_days(register, name), f"the calibration of {name}", f"{name} の校正") for name in rig.instruments
     ]
     for kinds in checks_needed(test):
-        days = _checked_days(_checks(register, chamber_id, rig, kinds))
+        days = _checked_days(_checks(register, chamber_id, rig.distance_m, kinds))
         limits.append((days, f"the {' or '.join(kinds)} check", f"サイト点検（{' 又は '.join(kinds)}）"))
     fit = [(today.toordinal(), _NO_END)]
     for days, _, _ in limits:
@@ -168,7 +183,8 @@ def warnings(register: Register, at: datetime, notice_days: int) -> Iterator[Lab
         today = register.day(name, at).toordinal()
         for rig, kinds in ((rig, kinds) for test, rig in chamber.tests.items() for kinds in checks_needed(test)):
             subject, ja = " or ".join(kinds), f"サイト点検（{' 又は '.join(kinds)}）"
-            ends = [end for start, end in _checked_days(_checks(register, name, rig, kinds)) if start <= today < end]
+            days = _checked_days(_checks(register, name, rig.distance_m, kinds))
+            ends = [end for start, end in days if start <= today < end]
             due = date.fromordinal(ends[0] - 1) if ends else None
             if due is None:
                 text = Text(f"{name} has no {subject} check in force.", f"{name} には有効な{ja}がありません。")

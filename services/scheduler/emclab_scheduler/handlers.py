@@ -44,7 +44,7 @@ async def on_events(transaction: Transaction, events: list[RunChanged | ResultCh
 async def _note_run(transaction: Transaction, run: RunChanged) -> bool:
     """True if it is news."""
     facts = run.facts.model_dump(include={"sample", "modification", "test", "conditions", "job", "accepted_at"})
-    ours = run.model_dump(include={"version", "product_id", "result_id", "chamber", "state", "ended_at"})
+    ours = run.model_dump(include={"version", "product_id", "result_id", "chamber", "state", "ended_at", "distance_m"})
     await traceability.note_uses(transaction, run)
     return await transaction.put(runs, "version", id=run.run, retest=bool(run.facts.retest_reason), **facts, **ours)
 
@@ -62,7 +62,12 @@ async def _note_sample(transaction: Transaction, run: RunChanged) -> bool:
 
 async def on_product_wanted(store: Store, wanted: ProductWanted) -> ProductFound:
     async with store.reading() as reader:
-        product, lab = await catalogue.find(reader, wanted.product_id), await register.load(reader)
+        product = await catalogue.find(reader, wanted.product_id)
+        judged = await reader.scalars(select(results.c.runs).where(results.c.product_id == wanted.product_id))
+        lab = await register.load(reader) if wanted.instruments else register.Register({}, {}, {})
     known = [name for name in dict.fromkeys(wanted.instruments) if name in lab.instruments]
     used = tuple(fitness.as_used(lab, name, lab.day(lab.home_of(name), now())) for name in known)
-    return ProductFound(product=product, instruments=used)
+    set_aside = {
+        run: standing for each in judged for run, standing in each.items() if standing in ("voided", "replaced")
+    }
+    return ProductFound(product=product, instruments=used, set_aside=set_aside)

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Mapping
 
+from fastapi import Response
 from pydantic import ValidationError
 
 from emclab.documents import parse_document
@@ -10,7 +11,7 @@ from emclab.errors import BadInput
 from emclab.names import Text
 from emclab_common.messages.base import ChamberId, Name
 from emclab_common.store import Store
-from emclab_scheduler import register, tables
+from emclab_scheduler import catalogue, register, tables
 from emclab_scheduler.bodies import Body
 from emclab_scheduler.records import CalibrationEntry, Chamber, Instrument, Label, Site, SiteCheckEntry
 from emclab_scheduler.register import ReadCalibration, Upload
@@ -83,12 +84,12 @@ def _read_calibrations(lab: LabFile, files: Mapping[str, bytes], chambers: dict[
     ]
 
 
-async def apply(store: Store, lab: LabFile, files: Mapping[str, bytes]) -> list[Text]:
+async def apply(store: Store, lab: LabFile, files: Mapping[str, bytes], response: Response) -> list[Text]:
     """Add or replace all that the file names, or else nothing. Answers with what had to be assumed of the curves."""
     async with store.reading() as reader:
         chambers = (await register.load(reader)).chambers | lab.chambers
     calibrations = await asyncio.to_thread(_read_calibrations, lab, files, chambers)
-    async with register.amending(store) as transaction:
+    async with catalogue.checking_sites(store, response) as transaction:
         for name, site in lab.sites.items():
             await transaction.put(tables.sites, id=name, entry=site)
         # A column holds its own type's fields only, so the listed calibrations and checks are left out of these.

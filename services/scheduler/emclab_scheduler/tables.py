@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from sqlalchemy import Boolean, Column, Date, ForeignKey, Integer, LargeBinary, Table, Text
+from sqlalchemy import Boolean, Column, Date, Float, ForeignKey, Integer, LargeBinary, Table, Text
 
 from emclab.limits import LimitSet
 from emclab.measurement import Correction
@@ -194,6 +194,7 @@ runs = Table(
     Column("state", Text, nullable=False),
     Column("accepted_at", Moment, nullable=False),
     Column("ended_at", Moment),
+    Column("distance_m", Float),
 )
 
 # What a run relied on: an instrument by its id, or a calibration file by its SHA-256.

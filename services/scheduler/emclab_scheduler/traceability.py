@@ -1,4 +1,4 @@
-"""From an instrument found out of tolerance to every run, product and report that relied on it."""
+"""From an instrument or a chamber found out of tolerance to every run, product and report that relied on it."""
 
 from datetime import date, datetime
 
@@ -7,10 +7,10 @@ from sqlalchemy import select
 from emclab_common.messages.base import Model
 from emclab_common.messages.products import Doubt, RunChanged
 from emclab_common.store import Reader, Transaction
-from emclab_scheduler import register
+from emclab_scheduler import fitness, register
 from emclab_scheduler.records import Finding
 from emclab_scheduler.register import Register
-from emclab_scheduler.tables import findings, reports, runs, uses
+from emclab_scheduler.tables import findings, reports, runs, site_checks, uses
 
 
 class AffectedRun(Model):
@@ -62,14 +62,30 @@ async def traced(reader: Reader, product_id: str) -> tuple[str, ...]:
     return tuple(await reader.scalars(finished.order_by(runs.c.id)))
 
 
+async def on_failed_sites(reader: Reader, product_id: str | None = None) -> list[tuple[str, Doubt]]:
+    """The runs made in a chamber between a failed site check and the next pass, each with its product's id."""
+    ours = [runs.c.product_id == product_id] if product_id else []
+    used = site_checks.c.chamber.in_(select(runs.c.chamber).where(*ours))
+    checks = await reader.all(select(site_checks.c.chamber, site_checks.c.entry).where(used))
+    if not (failed := {row.chamber for row in checks if row.entry.verdict == "fail"}):
+        return []
+    lab, found = await register.load(reader), []
+    for row in await reader.all(select(runs).where(runs.c.chamber.in_(failed), *ours).order_by(runs.c.id)):
+        days = lab.day(row.chamber, row.accepted_at), lab.day(row.chamber, row.ended_at or row.accepted_at)
+        if check := fitness.failed_check(lab, row.chamber, row.test, row.distance_m, *days):
+            reason = f"Its {check.kind} check of {check.checked} failed."
+            found.append((row.product_id, Doubt(run=row.id, subject=row.chamber, reason=reason)))
+    return found
+
+
 async def doubts(reader: Reader, product_id: str) -> tuple[Doubt, ...]:
+    found = [doubt for _, doubt in await on_failed_sites(reader, product_id)]
     if not await reader.first(select(findings.c.id).limit(1)):
-        return ()
+        return tuple(found)
     lab = await register.load(reader)
-    found = []
     for finding in [each for of_instrument in lab.findings.values() for each in of_instrument]:
         for affected in await _affected(reader, lab, finding, product_id):
-            found.append(Doubt(run=affected.run, instrument=finding.instrument, reason=finding.reason))
+            found.append(Doubt(run=affected.run, subject=finding.instrument, reason=finding.reason))
     return tuple(found)
 
 

@@ -38,9 +38,9 @@ def verdict_on(known: ProductChanged, results: Sequence[ResultChanged]) -> Compl
             )
         doubts += [
             Text(
-                f"Sample {sample}: {test} run {doubt.run} relied on {doubt.instrument}, which was found out of "
+                f"Sample {sample}: {test} run {doubt.run} relied on {doubt.subject}, which was found out of "
                 "tolerance. Retest it, or void the run.",
-                f"試料 {sample}：{test.ja}の測定 {doubt.run} で使用した {doubt.instrument} は許容範囲外と判明しました。"
+                f"試料 {sample}：{test.ja}の測定 {doubt.run} で使用した {doubt.subject} は許容範囲外と判明しました。"
                 "再試験するか、測定を無効にしてください。",
             )
             for doubt in known.doubts

@@ -7,7 +7,7 @@ from pydantic import AwareDatetime
 from emclab.measurement import Method
 from emclab.names import Conditions, Test, Text
 from emclab_common.messages.base import ChamberMessage, Model, ProductId
-from emclab_common.messages.products import Ending, InstrumentUsed, ProductChanged, Revision
+from emclab_common.messages.products import Ending, InstrumentUsed, ProductChanged, Revision, Standing
 
 
 class Job(Model):
@@ -131,3 +131,5 @@ class ProductFound(Model):
     product: ProductChanged | None
     # The ones that are in the register, with today's calibration.
     instruments: tuple[InstrumentUsed, ...] = ()
+    # Its runs that were voided or replaced. The same files again do not bring one back.
+    set_aside: dict[str, Standing] = {}

@@ -24,10 +24,11 @@ class Revision(Model):
 
 
 class Doubt(Model):
-    """A run relied on an instrument that was later found out of tolerance."""
+    """A run relied on an instrument or a chamber that was found out of tolerance."""
 
     run: str
-    instrument: str
+    # The id of the instrument or the chamber.
+    subject: str
     reason: str
 
 
@@ -106,6 +107,8 @@ class RunChanged(Event):
     state: Literal["arriving", "completed", "aborted", "error"]
     cause: str | None = None
     ended_at: AwareDatetime | None = None
+    # A site check may hold for one measuring distance only.
+    distance_m: float | None = None
 
     @property
     def key(self) -> str:

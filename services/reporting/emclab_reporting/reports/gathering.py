@@ -192,7 +192,6 @@ async def _runs(
             place=places.get(run.chamber, of_files if run.facts.files else run.chamber),
             site_checks=site_checks.get(run.run, ()),
             chain=chain_of(run.method),
-            distance_m=run.method.distance_m,
             substitution=run.method.substitution,
             u_lab_db=run.method.u_lab_db,
             u_cispr_db=run.method.u_cispr_db,

@@ -88,7 +88,6 @@ class ReportedRun(RunChanged):
     # Those that its test relies on, as they stood in its chamber on the day.
     site_checks: tuple[ReportedSiteCheck, ...] = ()
     chain: tuple[ChainLink, ...] = ()
-    distance_m: float | None = None
     substitution: bool = False
     u_lab_db: float | None = None
     u_cispr_db: float | None = None
@@ -167,7 +166,7 @@ class Report(Model):
         return [run for run in self.runs if run.run in ids]
 
     def is_doubted(self, result: ResultChanged) -> bool:
-        """It rests on an instrument that was later found out of tolerance."""
+        """It rests on an instrument or a chamber that was found out of tolerance."""
         return any(result.runs.get(doubt.run) == "counts" for doubt in self.doubts)
 
     @property

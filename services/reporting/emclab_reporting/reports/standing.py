@@ -32,7 +32,7 @@ class IssuedReport(IssueRecord):
     status: Status = Field(description="Pending: the lab has received something that may yet supersede it.")
     superseded_because: Text | None
     replaced_by: str | None
-    doubts: tuple[Doubt, ...] = Field(description="Its runs that relied on an instrument later found out of tolerance.")
+    doubts: tuple[Doubt, ...] = Field(description="Its runs whose instrument or chamber was out of tolerance.")
 
 
 class _Result(Model):

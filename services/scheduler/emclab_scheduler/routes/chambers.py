@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import fastapi
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Response
 from pydantic import ConfigDict, model_validator
 from sqlalchemy import select
 
@@ -18,7 +18,7 @@ from emclab_common.messages.base import ChamberId, Model
 from emclab_common.messages.chambers import Answer, ChamberStatus, Command, Control
 from emclab_common.service import This
 from emclab_common.store import AnyRow, Reader
-from emclab_scheduler import presence, register, tables
+from emclab_scheduler import catalogue, presence, register, tables
 from emclab_scheduler.records import Chamber, Maintenance, Rig, SiteCheckEntry
 from emclab_scheduler.register import Register
 from emclab_scheduler.routes.sites import no_such, remove
@@ -141,9 +141,14 @@ async def list_site_checks(chamber_id: ChamberId, service: This) -> list[Recorde
 
 
 @router.post("/v1/chambers/{chamber_id}/site-checks", status_code=201, dependencies=[needs("approver")])
-async def add_site_check(chamber_id: ChamberId, check: RecordedSiteCheck, service: This) -> RecordedSiteCheck:
-    """Record a site check. A fail takes the chamber out of use for the tests that rely on it, until the next pass."""
-    async with register.amending(service.store) as transaction:
+async def add_site_check(
+    chamber_id: ChamberId, check: RecordedSiteCheck, service: This, response: Response
+) -> RecordedSiteCheck:
+    """Record a site check.
+
+    From a fail until the next pass, the chamber is closed for the tests that rely on it, and their runs are in doubt.
+    """
+    async with catalogue.checking_sites(service.store, response) as transaction:
         await registered(transaction, chamber_id)
         await register.add_site_check(transaction, chamber_id, check, check.record)
     return check

@@ -15,7 +15,6 @@ from emclab_common.access import Caller, needs
 from emclab_common.columns import now
 from emclab_common.downloads import download
 from emclab_common.messages.base import Reason
-from emclab_common.peers import announce
 from emclab_common.service import This
 from emclab_common.store import Reader, Transaction
 from emclab_scheduler import catalogue, fitness, register, tables, traceability
@@ -153,10 +152,7 @@ async def get_calibration_file(instrument_id: Label, sha256: str, service: This)
 async def _mark(transaction: Transaction, finding: Finding, response: Response) -> Reliance:
     await transaction.put(tables.findings, id=finding.id, entry=finding)
     reliance = await traceability.reliance(transaction, await register.load(transaction), finding)
-    for product_id in reliance.products:
-        if await catalogue.find(transaction, product_id):
-            await catalogue.publish(transaction, product_id)
-            announce(response, product_id)
+    await catalogue.mark(transaction, reliance.products, response)
     return reliance
 
 

@@ -15,10 +15,11 @@ from emclab.result import LimitSetId
 from emclab.setup import Setup
 from emclab_common.columns import now
 from emclab_common.messages.base import Model, Name, ProductId
+from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_common.messages.products import Doubt, ProductChanged
 from emclab_common.peers import announce
 from emclab_common.service import This
-from emclab_scheduler import catalogue, register
+from emclab_scheduler import catalogue, handlers, register
 from emclab_scheduler.bodies import Body, Day
 from emclab_scheduler.changes import changing
 from emclab_scheduler.tables import jobs, products, runs, samples
@@ -104,6 +105,12 @@ async def get_product(product_id: ProductId, service: This) -> ProductRecord:
 async def product_for_peers(product_id: str, service: This) -> ProductChanged:
     async with service.store.reading() as reader:
         return await catalogue.get(reader, product_id)
+
+
+@router.post("/internal/product-wanted", include_in_schema=False)
+async def product_for_intake(wanted: ProductWanted, service: This) -> ProductFound:
+    """What a chamber's gateway asks over the bus. Over HTTP, files are still taken while the broker is away."""
+    return await handlers.on_product_wanted(service.store, wanted)
 
 
 @router.get("/v1/products/{product_id}/plan")

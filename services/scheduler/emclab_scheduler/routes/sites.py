@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated
 
-from fastapi import APIRouter, File, HTTPException, Query, UploadFile
+from fastapi import APIRouter, File, HTTPException, Query, Response, UploadFile
 from sqlalchemy import Table
 
 from emclab.names import Text
@@ -44,13 +44,14 @@ async def remove(transaction: Transaction, table: Table, kind: str, name: str) -
 @router.post("/v1/lab", dependencies=[needs("approver")])
 async def load_lab(
     service: This,
+    response: Response,
     lab: Annotated[UploadFile, File(description="The lab file, in TOML.")],
     files: Annotated[list[UploadFile] | None, File(description="The curves and certificates that it names.")] = None,
 ) -> LabLoaded:
     """Add or replace all that a lab file describes, or on any fault nothing. What it does not name stays."""
     described = labfile.parse_lab(await content_of(lab))
     contents = {file.filename or "": await content_of(file) for file in files or ()}
-    warnings = await labfile.apply(service.store, described, contents)
+    warnings = await labfile.apply(service.store, described, contents, response)
     return LabLoaded(**{kind: list(entries) for kind, entries in described}, warnings=warnings)
 
 

@@ -44,8 +44,8 @@ _SOURCES = {
     "wanted-harmonic": Text("carrier", "搬送波"),
 }
 _DOUBTED = Text(
-    "These readings are in doubt: an instrument was later found out of tolerance.",
-    "使用した機器が後に許容差外と判明したため、これらの読み値には疑義があります。",
+    "These readings are in doubt: an instrument or the site was found out of tolerance.",
+    "使用した機器又は試験場が許容差外と判明したため、これらの読み値には疑義があります。",
 )
 _READING, _FACTOR = Text("Reading", "読み値"), Text("Factor", "補正値")
 _LIMIT_DETECTOR = Text("Limit for", "許容値の\n検波")

@@ -23,13 +23,13 @@ from emclab_reporting.reports.sections.readings import grouped, severity
 
 def summary(report: Report) -> Section:
     compliance = report.compliance
-    doubts = [joined(doubt.run, doubt.instrument, doubt.reason, by=Text(": ", "：")) for doubt in report.doubts]
+    doubts = [joined(doubt.run, doubt.subject, doubt.reason, by=Text(": ", "：")) for doubt in report.doubts]
     blocks: list[Block] = [
         _worst_readings(report),
         *under(Text("What decided the fail", "不適合の理由"), Bullets([*compliance.reasons])),
         *under(Text("What is missing", "不足している事項"), Bullets([*compliance.missing])),
         *under(
-            Text("Runs made with an instrument later found out of tolerance", "後に許容差外と判明した機器による測定"),
+            Text("Runs with an instrument or site out of tolerance", "許容差外の機器又は試験場による測定"),
             Bullets([*doubts]),
         ),
         *under(words.NOTES, Bullets([*compliance.notes])),

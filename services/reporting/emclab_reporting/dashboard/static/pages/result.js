@@ -96,7 +96,7 @@ function verdictCard({ verdict, worst, reasons, warnings, finals_needed, range_h
       ]),
     ),
     aside && h("p.notice.incomplete", aside),
-    doubts.map((doubt) => h("p.notice.fail", t("{instrument} was later found out of tolerance: {reason}", doubt))),
+    doubts.map((doubt) => h("p.notice.fail", t("{subject} was found out of tolerance: {reason}", doubt))),
     reasons.length > 0 && h("div", firstOf(reasons, 4, sentences)),
     needed && facts([[t("Finals to measure"), needed]]),
     warnings.length > 0 && h("div.notice.incomplete", h("h3", t("Warnings")), sentences(warnings)),

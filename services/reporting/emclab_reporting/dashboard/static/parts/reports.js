@@ -42,7 +42,7 @@ function issued(report) {
     ),
     report.superseded_because && h("small", said(report.superseded_because)),
     report.doubts.map((doubt) =>
-      h("p.notice.fail", t("{instrument} was later found out of tolerance: {reason}", doubt)),
+      h("p.notice.fail", t("{subject} was found out of tolerance: {reason}", doubt)),
     ),
     downloads(path`/v1/reports/${report.number}`),
   );

@@ -12,7 +12,7 @@ export const badge = (tone, word, shape = tone) => h("span.badge", { class: tone
 
 export const verdictBadge = (verdict) => badge(verdict, nameOf("verdict", verdict));
 
-/** A result's runs that count, but relied on an instrument later found out of tolerance. It then shows no verdict. */
+/** A result's runs that count, but relied on an instrument or chamber found out of tolerance. It then shows no verdict. */
 export const doubtsOn = (product, result) => product.doubts.filter(({ run }) => result.runs[run] === "counts");
 export const doubtBadge = () => badge("incomplete", t("In doubt"), "alert");
 
