@@ -175,7 +175,8 @@ def test_answers_to_a_gateway_go_nowhere_but_to_it(node):
                     await message.respond(b"{}")
 
             await services.subscribe(">", cb=note)
-            await services.flush()
+            # A request follows the subscription to the broker. The ping of nats-py's flush() overtakes it.
+            await services.jetstream().stream_info(STREAMS["run"])
             for reply in [*foreign, f"$JS.API.STREAM.PURGE.{STREAMS['run']}"]:
                 for subject in ("emclab.v1.run.start.A", "emclab.v1.ask.receipt.A"):
                     await gateway.publish(subject, b"{}", reply=reply)
