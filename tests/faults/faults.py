@@ -46,10 +46,17 @@ def pause(campaign, processes, seconds):
 def freeze(campaign, processes):
     """One of several stays frozen, with whatever locks and messages it holds, until the others have given a verdict."""
     process = campaign.random.choice(processes).wait_until_ready()
+    if process in campaign.network.brokers:
+        campaign.network.on_the_bus(_find_streams)  # After a wipe, NATS needs every node to make them anew.
     _at_work(campaign)
     with paused(process):
         _measure_one_more(campaign, product_id := campaign.register())
         campaign.network.wait_for(lambda: _passes(campaign.network, product_id), "the others to carry on")
+
+
+async def _find_streams(client):
+    for stream in STREAMS.values():
+        await client.jetstream().stream_info(stream)
 
 
 def _measure_one_more(campaign, product_id):
@@ -128,12 +135,13 @@ def wipe_broker(campaign):
         empty_brokers(network)
 
 
-def empty_brokers(network):
+def empty_brokers(network, left_down=()):
     for broker in network.brokers:
         broker.kill()
         shutil.rmtree(broker.store, ignore_errors=True)
     for broker in network.brokers:
-        broker.start()
+        if broker not in left_down:
+            broker.start()
 
 
 def lose_messages(campaign):
