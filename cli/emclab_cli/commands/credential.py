@@ -4,8 +4,10 @@ from typing import Annotated
 import typer
 
 from emclab.errors import BadInput
-from emclab_cli.launcher import accounts, broker, folder
+from emclab_cli.launcher import folder
 from emclab_cli.output import AsJson, print_json
+from emclab_common.bus import accounts
+from emclab_common.secret import write_private
 
 command = typer.Typer(
     help="Let a chamber's PC or a subscriber join the broker, or shut it out. Run it on the lab's own machine.\n\n"
@@ -31,6 +33,14 @@ def _accounts(data: Path) -> accounts.Accounts:
     raise BadInput(f"{data} holds no broker's accounts: name the folder of `emclab up` or `emclab credential init`.")
 
 
+def _advice(broker: accounts.BrokerAddress | None) -> str:
+    if broker is None:
+        return _RESTART
+    if not broker.open:
+        return "First open the broker to it: start the lab with `emclab up --host 0.0.0.0 --broker-port 4222`."
+    return "" if broker.scheme == "tls" else "The connection is not encrypted: see `emclab up --help`."
+
+
 @command.command("add")
 def add(
     name: Name,
@@ -52,14 +62,15 @@ def add(
     else:
         user, password = accounts.user_of(name), known.add(name)
     if save:
-        folder.write_private(save, password + "\n")
+        write_private(save, password + "\n")
     known.save(data)
-    scheme, address, advice = broker.way_in(data) or ("nats", "BROKER:4222", _RESTART)
+    broker = accounts.broker_address(data)
+    scheme, address = (broker.scheme, broker.host_and_port) if broker else ("nats", "BROKER:4222")
     if not subscriber:
         print(f"EMCLAB_CHAMBER={name}")
     print(f"EMCLAB_NATS_URL={scheme}://{user}{'' if save else f':{password}'}@{address}")
     use = "Give this to the subscriber." if subscriber else "Set these where the chamber runs `emclab serve gateway`."
-    typer.echo(f"{use} {advice}".strip(), err=True)
+    typer.echo(f"{use} {_advice(broker)}".strip(), err=True)
 
 
 @command.command("revoke")
@@ -74,7 +85,7 @@ def revoke(name: Name, data: Folder = _DEFAULT, subscriber: Subscriber = False) 
         remedy = "add --subscriber" if name in known.subscribers else "`emclab credential list` names those that have"
         raise BadInput(f"{kind.capitalize()} {name!r} has no credential: {remedy}.")
     known.save(data)
-    print(f"The credential of {kind} {name} is revoked.", "" if broker.way_in(data) else _RESTART)
+    print(f"The credential of {kind} {name} is revoked.", "" if accounts.broker_address(data) else _RESTART)
 
 
 @command.command("list")
@@ -100,7 +111,7 @@ def init(data: Annotated[Path, typer.Option(metavar="DIR", help="The folder to k
     Example: emclab credential init --data /etc/emclab/secrets
     """
     folder.make(data)
-    folder.write_private(data / "nats-password", accounts.load_or_make(data).services_password + "\n")
+    write_private(data / "nats-password", accounts.load_or_make(data).services_password + "\n")
     for name in ("admin-token", "secret", "database-password"):
         folder.kept_secret(data / name)
     print(f"The secrets are in {data}.")

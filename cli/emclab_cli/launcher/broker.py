@@ -14,13 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from emclab.errors import BadInput
-from emclab_cli.launcher import accounts
 from emclab_cli.launcher.children import FULL_BYTES, Children
-from emclab_cli.launcher.folder import write_private
+from emclab_common.bus import accounts
 from emclab_common.http.ports import free_port, reachable
+from emclab_common.secret import write_private
 
 _CONFIGURATION = "nats.conf"
-_WAY_IN = "broker-address"
 _ROOM_BYTES = 50_000_000
 
 
@@ -52,7 +51,7 @@ def start(
         # The services are on this machine, and reach it by an address that the certificate need not name.
         settings |= {"tls": {"cert_file": str(tls[0]), "key_file": str(tls[1])}, "allow_non_tls": True}
     name = socket.gethostname() if host in ("0.0.0.0", "::") else reachable(host)
-    write_private(data / _WAY_IN, f"{'tls' if tls else 'nats'}://{name}:{port}\n" if door else "")
+    write_private(data / accounts.ADDRESS_FILE, f"{'tls' if tls else 'nats'}://{name}:{port}\n" if door else "")
 
     def launch(known: accounts.Accounts) -> None:
         write_private(data / _CONFIGURATION, json.dumps(settings | known.configuration(), indent=2, ensure_ascii=False))
@@ -86,14 +85,3 @@ def start(
     threading.Thread(target=follow, args=[known], daemon=True).start()
     threading.Thread(target=revive, daemon=True).start()
     return f"nats://{accounts.SERVICES}:{known.services_password}@{reachable(host)}:{port}"
-
-
-def way_in(data: Path) -> tuple[str, str, str] | None:
-    """The scheme and address that a gateway should use, and any advice. None if this is no folder of `emclab up`."""
-    if not (data / _WAY_IN).exists():
-        return None
-    scheme, _, address = (data / _WAY_IN).read_text(encoding="utf-8").strip().partition("://")
-    if address:
-        return scheme, address, "" if scheme == "tls" else "The connection is not encrypted: see `emclab up --help`."
-    advice = "First open the broker to it: start the lab with `emclab up --host 0.0.0.0 --broker-port 4222`."
-    return "nats", f"{socket.gethostname()}:4222", advice

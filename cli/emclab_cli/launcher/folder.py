@@ -1,6 +1,5 @@
 """The data folder of a lab on one machine."""
 
-import os
 import secrets
 import sqlite3
 from collections.abc import Iterator
@@ -8,21 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from emclab.errors import BadInput
+from emclab_common.secret import write_private
 from emclab_common.store.formats import SPOOL_FORMAT, WITH_STORE, refuse_newer
-
-
-def write_private(path: Path, text: str) -> None:
-    """Whole or not at all, and for its owner's eyes only."""
-    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    try:
-        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise BadInput(f"{path} cannot be written ({error.strerror}): check its folder and your rights.") from error
 
 
 def make(data: Path) -> None:

@@ -20,3 +20,17 @@ def read_secret(variable: str) -> str | None:
     if not value:
         raise BadInput(f"The file that {variable}_FILE names is empty: put the secret in it.")
     return value
+
+
+def write_private(path: Path, text: str) -> None:
+    """Whole or not at all, and for its owner's eyes only."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
+    try:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise BadInput(f"{path} cannot be written ({error.strerror}): check its folder and your rights.") from error

@@ -10,7 +10,7 @@ import httpx
 import nats
 from prometheus_client.parser import text_string_to_metric_families
 
-from emclab_cli.launcher.accounts import SERVICES, Accounts, user_of
+from emclab_common.bus.accounts import SERVICES, Accounts, user_of
 from emclab_common.http.ports import free_port
 from tests.lab.faults.relay import Relay
 from tests.running import LabUser

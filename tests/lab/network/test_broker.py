@@ -9,8 +9,8 @@ import nats
 import nats.errors
 import pytest
 
-from emclab_cli.launcher.accounts import Accounts
 from emclab_cli.launcher.broker import nats_server
+from emclab_common.bus.accounts import Accounts
 from emclab_common.bus.connection import STREAMS, Bus
 from emclab_common.http.ports import free_port
 from emclab_common.messages.chambers import Answer, ChamberStatus, Command, Control, Heartbeat

@@ -8,14 +8,17 @@ Between accounts the broker hands each reply back to the account that asked.
 import json
 import re
 import secrets
+import socket
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from emclab.errors import BadInput
-from emclab_cli.launcher.folder import write_private
+from emclab_common.secret import write_private
 
 FILE = "accounts.conf"
+# Where gateways reach the broker of `emclab up`. It is empty if the broker is not open to them.
+ADDRESS_FILE = "broker-address"
 SERVICES = "services"
 _CHAMBER, _SUBSCRIBER = "chamber-", "subscriber-"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
@@ -118,3 +121,20 @@ def load_or_make(folder: Path) -> Accounts:
         accounts = Accounts()
         accounts.save(folder)
     return accounts
+
+
+class BrokerAddress(NamedTuple):
+    scheme: str
+    host_and_port: str
+    # False: it is the address that the broker would have, once the lab is started with --broker-port.
+    open: bool
+
+
+def broker_address(folder: Path) -> BrokerAddress | None:
+    """What a gateway should connect to. None if this is no folder of `emclab up`."""
+    if not (folder / ADDRESS_FILE).exists():
+        return None
+    scheme, _, address = (folder / ADDRESS_FILE).read_text(encoding="utf-8").strip().partition("://")
+    if address:
+        return BrokerAddress(scheme, address, open=True)
+    return BrokerAddress("nats", f"{socket.gethostname()}:4222", open=False)
