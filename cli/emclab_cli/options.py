@@ -1,6 +1,6 @@
-"""The options for readings and the measuring chain, which `read`, `check`, `submit` and `site` share."""
+"""The options for readings and the measuring chain, which `read`, `check`, `compare`, `submit` and `site` share."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import typer
 
@@ -8,6 +8,7 @@ from emclab.gathering import gather as gather
 from emclab.gathering import parse_link as parse_link
 from emclab.gathering import read_options as read_options
 from emclab.gathering import with_columns as with_columns
+from emclab.submission import Submission
 
 _FILES = "Readings"
 _CHAIN = "Measuring chain (X: FILE or 10dB, then [,band=30MHz:1GHz][,column=3m])"
@@ -62,3 +63,33 @@ ScaleDistance = Annotated[
 ]
 ULab = Annotated[float | None, _option("--u-lab", "DB", "The lab's measurement uncertainty.", _CHAIN)]
 UCispr = Annotated[float | None, _option("--u-cispr", "DB", "The uncertainty that CISPR 16-4-2 allows.", _CHAIN)]
+
+
+class ReadingOptions(NamedTuple):
+    """For a command with `with_option_groups`."""
+
+    finals: Finals = None
+    ambient: Ambient = None
+    frequency_unit: FrequencyUnit = None
+    level_unit: LevelUnit = None
+    detector: Detector = None
+    decimal_mark: DecimalMark = None
+    columns: Columns = None
+    antenna: Antenna = None
+    amn: Amn = None
+    clamp: Clamp = None
+    loss: Loss = None
+    pad: Pad = None
+    gain: Gain = None
+    substitution: Substitution = False
+    substitution_gain: SubstitutionGain = None
+    distance: Distance = None
+    scale_distance: ScaleDistance = False
+    u_lab: ULab = None
+    u_cispr: UCispr = None
+
+    def gather(self, scans: list[str] | None, impedance: float | None) -> tuple[Submission, dict[str, bytes]]:
+        given = self._asdict()
+        options = read_options(*map(given.pop, ("frequency_unit", "level_unit", "detector", "decimal_mark")))
+        scans, given["finals"] = with_columns(given.pop("columns"), scans, self.finals)
+        return gather(scans, impedance=impedance, options=options, **given)

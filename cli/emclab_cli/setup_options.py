@@ -1,6 +1,6 @@
-"""The options that say which limits apply, shared by limit, check and submit."""
+"""The options that say which limits apply, shared by limit, check, compare and submit."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -103,3 +103,22 @@ def setup_from(
         video_carrier_hz=None if video_carrier is None else parse_frequency(video_carrier),
         variant=variant,
     )
+
+
+class SetupOptions(NamedTuple):
+    """For a command with `with_option_groups`."""
+
+    equipment: EquipmentOption = None
+    channel: ChannelOption = None
+    lo: LoOption = None
+    lo_tolerance: LoToleranceOption = None
+    impedance: ImpedanceOption = None
+    wanted: WantedOption = None
+    carrier: CarrierOption = None
+    top_frequency: TopFrequencyOption = None
+    guard_band: GuardBandOption = None
+    video_carrier: VideoCarrierOption = None
+    variant: VariantOption = None
+
+    def setup(self, test: Test) -> Setup:
+        return setup_from(test, **self._asdict())

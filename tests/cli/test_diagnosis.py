@@ -34,6 +34,17 @@ def test_compare_corrects_both_files_and_draws_the_limit(scans, tmp_path):
     assert "choose qp or av" in refusal("compare", *scans, "--by", "pk")
 
 
+def test_compare_takes_each_measurements_own_finals(tmp_path):
+    scans = [f"examples/scans/hub-{name}.csv" for name in ("before", "ferrite")]
+    finals = []
+    for name, level in (("before", 50.5), ("after", 38)):
+        (tmp_path / f"{name}.csv").write_text(f"Frequency (MHz),QP (dBuV/m)\n240.09,{level}\n480.025,47\n")
+        finals += ["--finals", tmp_path / f"{name}.csv"]
+    assert "--by qp" in emclab("compare", *scans, *finals).stdout
+    assert [each["change_db"] for each in answer("compare", *scans, *finals, "--by", "qp")["changes"]] == [-12.5, 0]
+    assert "give it twice" in refusal("compare", *scans, *finals[:2])
+
+
 def test_harmonics_names_the_declared_clock(scans, tmp_path):
     printed = emclab("harmonics", scans[0], "--clock", "4MHz", "--plot", tmp_path / "families.svg").stdout
     assert printed.startswith("4 MHz, the declared 4 MHz: 4 lines.")

@@ -22,43 +22,21 @@ from emclab.units import format_band, format_frequency, format_unit
 from emclab.validation import MAX_NOTE, check_text
 from emclab_cli import options as read
 from emclab_cli import setup_options as given
+from emclab_cli.option_groups import with_option_groups
 from emclab_cli.output import AsJson, exit_with, print_json, print_verdict, write_file
 
 SHOWN_EMISSIONS = 10
 _FOR_THE_STATISTICS = ("bands", "fingerprints", "waivers", "sufficient_runs")
 
 
+@with_option_groups
 def command(
+    *,
     test: given.TestOption,
     scans: read.Scans = None,
     standard: given.StandardOption = None,
-    equipment: given.EquipmentOption = None,
-    channel: given.ChannelOption = None,
-    lo: given.LoOption = None,
-    lo_tolerance: given.LoToleranceOption = None,
-    impedance: given.ImpedanceOption = None,
-    wanted: given.WantedOption = None,
-    carrier: given.CarrierOption = None,
-    top_frequency: given.TopFrequencyOption = None,
-    guard_band: given.GuardBandOption = None,
-    finals: read.Finals = None,
-    ambient: read.Ambient = None,
-    frequency_unit: read.FrequencyUnit = None,
-    level_unit: read.LevelUnit = None,
-    detector: read.Detector = None,
-    decimal_mark: read.DecimalMark = None,
-    antenna: read.Antenna = None,
-    amn: read.Amn = None,
-    clamp: read.Clamp = None,
-    loss: read.Loss = None,
-    pad: read.Pad = None,
-    gain: read.Gain = None,
-    substitution: read.Substitution = False,
-    substitution_gain: read.SubstitutionGain = None,
-    distance: read.Distance = None,
-    scale_distance: read.ScaleDistance = False,
-    u_lab: read.ULab = None,
-    u_cispr: read.UCispr = None,
+    limits: given.SetupOptions,
+    readings: read.ReadingOptions,
     waive: Annotated[
         list[str] | None,
         typer.Option(metavar="KIND=REASON", help="Lift an objection that you have checked, such as final-missed."),
@@ -67,9 +45,6 @@ def command(
     pdf: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result as a short PDF.")] = None,
     lang: Annotated[Language, typer.Option(help="The language of the plot and the PDF.")] = "en",
     as_json: AsJson = False,
-    video_carrier: given.VideoCarrierOption = None,
-    variant: given.VariantOption = None,
-    columns: read.Columns = None,
 ) -> None:
     """Judge scans and finals against the limits of one test.
 
@@ -78,40 +53,8 @@ def command(
     Example: emclab check scan.csv --test mains --amn lisn.csv --loss 10dB --plot mains.png
     """
     limit_set = load_limit_set(standard or given.DEFAULT_STANDARD)
-    setup = given.setup_from(
-        test,
-        equipment=equipment,
-        channel=channel,
-        impedance=impedance,
-        lo=lo,
-        lo_tolerance=lo_tolerance,
-        wanted=wanted,
-        carrier=carrier,
-        top_frequency=top_frequency,
-        guard_band=guard_band,
-        video_carrier=video_carrier,
-        variant=variant,
-    )
-    scans, finals = read.with_columns(columns, scans, finals)
-    submission, files = read.gather(
-        scans,
-        finals=finals,
-        ambient=ambient,
-        antenna=antenna,
-        amn=amn,
-        clamp=clamp,
-        loss=loss,
-        pad=pad,
-        impedance=impedance,
-        gain=gain,
-        substitution_gain=substitution_gain,
-        options=read.read_options(frequency_unit, level_unit, detector, decimal_mark),
-        distance=distance,
-        scale_distance=scale_distance,
-        substitution=substitution,
-        u_lab=u_lab,
-        u_cispr=u_cispr,
-    )
+    setup = limits.setup(test)
+    submission, files = readings.gather(scans, limits.impedance)
     loaded = load_submission(submission, files, range_hz=range_of(limit_set, setup))
     waivers = [_waiver(number, text, loaded.measurement.run) for number, text in enumerate(waive or ())]
     result = judge(limit_set, setup, [loaded.measurement], waivers)
@@ -122,7 +65,7 @@ def command(
         from emclab.plots import plot_spectrum
         from emclab.spectrum import spectrum
 
-        title = f"{test}, {limit_set.name}: {', '.join(readings.file for readings in submission.readings)}"
+        title = f"{test}, {limit_set.name}: {', '.join(each.file for each in submission.readings)}"
         drawn = spectrum(limit_set, setup, [loaded.measurement])
         write_file(plot, plot_spectrum(drawn, result, title=title, language=lang, format=plot.suffix[1:].lower()))
     if pdf:

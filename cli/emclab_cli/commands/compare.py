@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from emclab.diagnosis.comparing import Change, Comparison, compare
+from emclab.errors import BadInput
 from emclab.limits import range_of
 from emclab.names import Language, LimitDetector
 from emclab.standards import load_limit_set
@@ -14,10 +15,13 @@ from emclab.submission import Loaded, load_submission
 from emclab.units import format_unit
 from emclab_cli import options as read
 from emclab_cli import setup_options as given
+from emclab_cli.option_groups import with_option_groups
 from emclab_cli.output import AsJson, print_json, print_table, write_file
 
 
+@with_option_groups
 def command(
+    *,
     before: Annotated[str, typer.Argument(help="A scan or a list of finals. FILE,column=2 takes one trace.")],
     after: Annotated[str, typer.Argument(help="The same, after the change.")],
     by: Annotated[
@@ -25,95 +29,39 @@ def command(
     ] = None,
     test: given.OptionalTestOption = None,
     standard: given.StandardOption = None,
-    equipment: given.EquipmentOption = None,
-    channel: given.ChannelOption = None,
-    lo: given.LoOption = None,
-    lo_tolerance: given.LoToleranceOption = None,
-    impedance: given.ImpedanceOption = None,
-    wanted: given.WantedOption = None,
-    carrier: given.CarrierOption = None,
-    top_frequency: given.TopFrequencyOption = None,
-    guard_band: given.GuardBandOption = None,
-    ambient: read.Ambient = None,
-    frequency_unit: read.FrequencyUnit = None,
-    level_unit: read.LevelUnit = None,
-    detector: read.Detector = None,
-    decimal_mark: read.DecimalMark = None,
-    antenna: read.Antenna = None,
-    amn: read.Amn = None,
-    clamp: read.Clamp = None,
-    loss: read.Loss = None,
-    pad: read.Pad = None,
-    gain: read.Gain = None,
-    substitution: read.Substitution = False,
-    substitution_gain: read.SubstitutionGain = None,
-    distance: read.Distance = None,
-    scale_distance: read.ScaleDistance = False,
-    u_lab: read.ULab = None,
-    u_cispr: read.UCispr = None,
-    video_carrier: given.VideoCarrierOption = None,
-    variant: given.VariantOption = None,
+    limits: given.SetupOptions,
+    readings: read.ReadingOptions,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the two: .png, .svg or .pdf.")] = None,
     lang: Annotated[Language, typer.Option(help="The language of the plot.")] = "en",
     as_json: AsJson = False,
 ) -> None:
     """Show what changed between two measurements, at each signal in either.
 
-    The options apply to both files. With --test, the list keeps to its range and the plot shows its limits.
-    It gives no verdict: `emclab check` does.
+    The options apply to both files, except --finals: give it twice, for before and then after.
+    With --test, the list keeps to its range and the plot shows its limits. It gives no verdict: `emclab check` does.
 
     Example: emclab compare before.csv ferrite.csv --plot ferrite.png
     """
-    limit_set, setup = load_limit_set(standard or given.DEFAULT_STANDARD), None
-    if test:
-        setup = given.setup_from(
-            test,
-            equipment=equipment,
-            channel=channel,
-            impedance=impedance,
-            lo=lo,
-            lo_tolerance=lo_tolerance,
-            wanted=wanted,
-            carrier=carrier,
-            top_frequency=top_frequency,
-            guard_band=guard_band,
-            video_carrier=video_carrier,
-            variant=variant,
-        )
-    range_hz = range_of(limit_set, setup) if setup else None
+    limit_set, setup = load_limit_set(standard or given.DEFAULT_STANDARD), limits.setup(test) if test else None
+    range_hz, finals = range_of(limit_set, setup) if setup else None, readings.finals or []
+    if len(finals) not in (0, 2):
+        raise BadInput("--finals does not say which measurement it is for: give it twice, for before and then after.")
 
-    def load(name: str) -> Loaded:
-        submission, files = read.gather(
-            [name],
-            ambient=ambient,
-            antenna=antenna,
-            amn=amn,
-            clamp=clamp,
-            loss=loss,
-            pad=pad,
-            impedance=impedance,
-            gain=gain,
-            substitution_gain=substitution_gain,
-            options=read.read_options(frequency_unit, level_unit, detector, decimal_mark),
-            distance=distance,
-            scale_distance=scale_distance,
-            substitution=substitution,
-            u_lab=u_lab,
-            u_cispr=u_cispr,
-        )
+    def load(scan: str, own_finals: list[str]) -> Loaded:
+        submission, files = readings._replace(finals=own_finals).gather([scan], limits.impedance)
         return load_submission(submission, files, range_hz=range_hz)
 
-    old, new = load(before), load(after)
+    old, new = load(before, finals[:1]), load(after, finals[1:])
     found = compare(old.measurement, new.measurement, by, range_hz)
     found = replace(found, warnings=tuple(dict.fromkeys((*old.warnings, *new.warnings, *found.warnings))))
     if plot:
         from emclab.plots import plot_comparison
         from emclab.spectrum import spectrum
 
-        limits = spectrum(limit_set, setup, [new.measurement]) if setup else None
+        drawn = spectrum(limit_set, setup, [new.measurement]) if setup else None
         title, format = f"{Path(before).name} → {Path(after).name}", plot.suffix[1:].lower()
         runs = (old.measurement, new.measurement)
-        write_file(plot, plot_comparison(runs, found, limits, title=title, language=lang, format=format))
+        write_file(plot, plot_comparison(runs, found, drawn, title=title, language=lang, format=format))
     if as_json:
         print_json(found)
     else:
@@ -129,6 +77,8 @@ def _print_comparison(found: Comparison) -> None:
         )
     else:
         print("Neither has a signal that stands out of its noise.")
+    if others := [each for each in found.detectors if each != found.detector]:
+        print(f"Both also have {' and '.join(map(str.upper, others))} readings: compare those with --by {others[0]}.")
     for warning in found.warnings:
         print(f"Note: {warning}")
 
