@@ -27,9 +27,8 @@ def list_all(url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
     if as_json:
         print_json({"instruments": instruments})
     else:
-        rows = [
-            [each[key] or "" for key in ("id", "kind", "serial", "chamber", "due", "state")] for each in instruments
-        ]
+        listed = [each | {"chamber": ", ".join(each["chambers"])} for each in instruments]
+        rows = [[each[key] or "" for key in ("id", "kind", "serial", "chamber", "due", "state")] for each in listed]
         print_table(["Instrument", "Kind", "Serial", "Chamber", "Due", "State"], rows)
 
 
@@ -47,9 +46,12 @@ def calibrate(
     holds: Annotated[
         Literal["factor", "insertion-loss"] | None, typer.Option(help="Of a clamp, if the file does not say.")
     ] = None,
+    neutral_curve: Annotated[Path | None, typer.Option(metavar="FILE", help="A mains network's line N.")] = None,
+    neutral_column: Annotated[str | None, typer.Option(help="Which column is line N.")] = None,
+    neutral_constant_db: Annotated[float | None, typer.Option(help="Line N, in place of a curve.")] = None,
     url: Url = DEFAULT_URL,
 ) -> None:
-    """Record a calibration.
+    """Record a calibration. Where line N of a mains network is given, the other options give line L.
 
     Example: emclab instrument calibrate antenna-1 factors.csv --calibrated 2026-04-01 --due 2027-03-31
     """
@@ -57,12 +59,14 @@ def calibrate(
 
     fields = {"calibrated": parse_day(calibrated), "due": parse_day(due), "certificate": certificate}
     hints = {"constant_db": constant_db, "column": column, "frequency_unit": frequency_unit, "holds": holds}
+    hints |= {"neutral_column": neutral_column, "neutral_constant_db": neutral_constant_db}
+    paths = {"curve": curve, "neutral_curve": neutral_curve, "document": document}
     added = request(
         url,
         "POST",
         path_of("instruments", instrument, "calibrations"),
         data={key: value for key, value in (fields | hints).items() if value is not None},
-        files={key: (path.name, load(path)) for key, path in (("curve", curve), ("document", document)) if path},
+        files={key: (path.name, load(path)) for key, path in paths.items() if path},
     ).json()
     print(f"The calibration of {instrument} holds until {added['due']}.")
     for warning in added["warnings"]:

@@ -73,6 +73,14 @@ class Trace:
 CorrectionKind = Literal["antenna", "amn", "clamp", "loss", "gain", "substitution-gain"]
 
 
+@dataclass(frozen=True)
+class LineFactor:
+    """A mains network's factor on one line, at the frequencies of its correction."""
+
+    line: str
+    value_db: tuple[float, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Correction:
     """One link of the measuring chain: a table by rising frequency, or with no frequencies a single constant.
@@ -89,6 +97,8 @@ class Correction:
     band_hz: Band | None = None
     # The loss is the power loss of a pad that matches this impedance to a 50 Ω meter. It counts by its voltage ratio.
     pad_ohm: float | None = None
+    # Of a mains network with a factor for each line. `value_db` is then the highest of them: see line_factors.py.
+    lines: tuple[LineFactor, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,7 +34,9 @@ RECENT = timedelta(days=90)
 
 class InstrumentView(Instrument):
     id: str
+    # The first of `chambers`, which are several only if it is shared.
     chamber: str | None
+    chambers: tuple[str, ...] = ()
     state: InstrumentState
     due: date | None
     # The latest first.
@@ -43,6 +45,7 @@ class InstrumentView(Instrument):
 
 class CalibrationForm(CalibrationEntry):
     curve: UploadFile | None = Field(None, description="The calibration table, in the file that it came in.")
+    neutral_curve: UploadFile | None = Field(None, description="An AMN's line N, if that is in a file of its own.")
     document: UploadFile | None = Field(None, description="The certificate, such as a PDF.")
 
 
@@ -67,6 +70,7 @@ def _view(lab: Register, name: str) -> InstrumentView:
         **dict(lab.instruments[name]),
         id=name,
         chamber=lab.home_of(name),
+        chambers=tuple(lab.chambers_using(name)),
         state=qualification.instrument_state(lab, name, now(), NOTICE_DAYS),
         due=calibrations[0].due if calibrations else None,
         calibrations=calibrations,
@@ -134,7 +138,10 @@ async def add_calibration(
         lab = await _register_with(reader, instrument_id)
     files = await _upload(form.curve), await _upload(form.document)
     instrument, distance_m = lab.instruments[instrument_id], register.distance_of(instrument_id, lab.chambers)
-    read = await asyncio.to_thread(register.read_calibration, instrument_id, instrument, form, *files, distance_m)
+    neutral_curve = await _upload(form.neutral_curve)
+    read = await asyncio.to_thread(
+        register.read_calibration, instrument_id, instrument, form, *files, distance_m, neutral_curve
+    )
     async with amending(service.store, response) as transaction:
         await register.add_calibration(transaction, read)
     return CalibrationAdded(**dict(read.calibration), warnings=read.warnings)

@@ -89,6 +89,13 @@ def _shortfall(register: Register, chamber_id: str, test: Test, spans: Sequence[
     receivers = [name for name in rig.instruments if register.instruments[name].kind == "receiver"]
     for name in receivers + chain(register, test, rig):
         instrument, calibration = register.instruments[name], calibration_on(register, name, today)
+        if calibration and (read_at_m := calibration.distance_m) and read_at_m != rig.distance_m:
+            return Text(
+                f"The factors of {name} are those for {read_at_m:g} m, at which {chamber_id} does not measure: "
+                "record the calibration with a column that holds in each of its chambers.",
+                f"{name} の係数は {read_at_m:g} m 用で、{chamber_id} の測定距離と異なります。"
+                "どの試験室でも使える列を指定して、校正を登録してください。",
+            )
         used = instrument.band_hz or _ANYWHERE
         reached.setdefault(instrument.kind, []).append(used)
         in_use = bands.subtract(needed, bands.subtract([_ANYWHERE], [used]))

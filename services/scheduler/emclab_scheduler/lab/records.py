@@ -19,11 +19,15 @@ from emclab_scheduler.planning.problem import MOST_SITES
 from emclab_scheduler.request_bodies import Body, Day, Instant
 
 MAX_BUDGETS = 12
+PRIORITY_RULE = (
+    "The higher goes first, unless that makes another order late. If some must be, a minute late counts so many times."
+)
 _TESTS = len(get_args(Test))
 
 Label = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f\x7f/]+$", max_length=100)]
 Note = Annotated[str, StringConstraints(pattern=r"^[^\x00]*$", max_length=2000)]
 Metres = Annotated[float, Field(gt=0, le=100)]
+Decibels = Annotated[float, Field(ge=-200, le=200)]
 Uncertainty = Annotated[float, Field(ge=0, le=30)]
 
 
@@ -104,14 +108,17 @@ class Rig(Body):
 
 
 class Maintenance(Body):
+    """Time in which a chamber takes no jobs."""
+
     starts_at: Instant
     ends_at: Instant
     reason: Note = ""
+    purpose: Literal["maintenance", "visitor"] = "maintenance"
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.ends_at <= self.starts_at:
-            raise BadInput("The maintenance ends before it starts: correct its times.")
+            raise BadInput(f"The time for the {self.purpose} ends before it starts: correct its times.")
         return self
 
 
@@ -132,6 +139,7 @@ class Instrument(Body):
     serial: Note = ""
     band_hz: TypedBand | None = Field(None, description="Where it is used, as when each band has its own antenna.")
     pad_ohm: Annotated[float, Field(ge=1, le=10_000)] | None = Field(None, description="Of a matching pad.")
+    shared: bool = Field(False, description="Several chambers may list it, and it is booked for one at a time.")
 
     @property
     def correction_kind(self) -> CorrectionKind | None:
@@ -147,10 +155,12 @@ class CalibrationEntry(Body):
     calibrated: Day
     due: Day = Field(description="The last day on which it holds.")
     certificate: Name | None = None
-    constant_db: Annotated[float, Field(ge=-200, le=200)] | None = Field(None, description="In place of a curve.")
+    constant_db: Decibels | None = Field(None, description="In place of a curve.")
     column: Name | None = Field(None, description="Which of the curve file's columns, by heading or number.")
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = Field(None, description="If the file does not say.")
     holds: Literal["factor", "insertion-loss"] | None = Field(None, description="Of a clamp, if the file does not say.")
+    neutral_constant_db: Decibels | None = Field(None, description="An AMN's line N. `constant_db` is then line L.")
+    neutral_column: Name | None = Field(None, description="An AMN's line N. `column` is then line L.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -174,10 +184,15 @@ class Calibration(Model):
     document: KeptFile | None
     # The curves of the entries of the same day that it replaced. Runs may have been corrected with them.
     replaced_curves: tuple[KeptFile, ...] = ()
+    # A mains network has a factor for each line. Line N's is in `curve` too, unless it came in a file of its own.
+    per_line: bool = False
+    neutral_curve: KeptFile | None = None
+    # The antenna's file has a column for each distance, and this one's was read.
+    distance_m: float | None = None
 
     @property
     def curves(self) -> tuple[KeptFile, ...]:
-        return tuple(each for each in (*self.replaced_curves, self.curve) if each)
+        return tuple(each for each in (*self.replaced_curves, self.curve, self.neutral_curve) if each)
 
 
 class SiteCheckEntry(Body):
@@ -216,7 +231,7 @@ class Order(Body):
     """Asks for a product's samples to be tested."""
 
     due: Instant | None = None
-    priority: int = Field(1, ge=1, le=100, description="A minute late counts this many times.")
+    priority: int = Field(1, ge=1, le=100, description=PRIORITY_RULE)
     minutes: dict[Test, Annotated[int, Field(ge=1, le=10_000)]] = Field(
         {}, max_length=_TESTS, description="How long a job of each test takes, in place of the estimate."
     )

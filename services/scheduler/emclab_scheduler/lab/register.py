@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -66,6 +66,11 @@ class Register:
     def home_of(self, instrument_id: str) -> str | None:
         return next(iter(self.chambers_using(instrument_id)), None)
 
+    def shared_in(self, chamber_id: str, test: Test) -> tuple[str, ...]:
+        """The instruments that this chamber keeps from the others while it does the test."""
+        rig = self.chambers[chamber_id].tests.get(test) if chamber_id in self.chambers else None
+        return tuple(name for name in rig.instruments if self.instruments[name].shared) if rig else ()
+
     def check_site(self, site_id: str) -> None:
         if site_id not in self.sites:
             raise BadInput(f"There is no site {site_id!r}: check its id, or register it first.")
@@ -109,8 +114,9 @@ def check(register: Register) -> None:
         for test, rig in chamber.tests.items():
             _check_rig(register, f"The {test} test of chamber {name}", test, rig)
     for name, instrument in register.instruments.items():
-        if len(homes := register.chambers_using(name)) > 1:
-            raise BadInput(f"Instrument {name!r} cannot be in both {homes[0]} and {homes[1]}: take it out of one.")
+        if not instrument.shared and len(homes := register.chambers_using(name)) > 1:
+            both = f"{homes[0]} and {homes[1]}"
+            raise BadInput(f"Instrument {name!r} cannot be in both {both}: take it out of one, or mark it as shared.")
         if any(each.kind != instrument.correction_kind for each in register.calibrations[name]):
             raise BadInput(f"Instrument {name!r} was calibrated as another kind: register the new one under a new id.")
         if instrument.pad_ohm and instrument.kind != "loss":
@@ -171,23 +177,21 @@ def read_calibration(
     curve: Upload | None,
     document: Upload | None,
     distance_m: float | None,
+    neutral_curve: Upload | None = None,
 ) -> ReadCalibration:
     """It parses a file, so call it off the event loop."""
-    from emclab.submission import Link, load_link
+    from emclab_scheduler.lab.curves import read_curve
 
     check_past(f"The calibration of {name!r}", entry.calibrated)
     kind, given = instrument.correction_kind, (curve is not None) + (entry.constant_db is not None)
     if given != (1 if kind else 0):
         remedy = "give either a curve file or constant_db" if kind else "leave out the curve and constant_db"
         raise BadInput(f"Instrument {name!r} is of the kind {instrument.kind}: {remedy}.")
-    correction, warnings = None, tuple[Text, ...]()
+    if kind != "amn" and (neutral_curve or entry.neutral_column or entry.neutral_constant_db is not None):
+        raise BadInput(f"Instrument {name!r} is of the kind {instrument.kind}: only an amn has a factor for line N.")
+    correction, warnings, read_at_m = None, tuple[Text, ...](), None
     if kind:
-        hints = entry.model_dump(include={"constant_db", "column", "frequency_unit", "holds"})
-        link = Link(kind=kind, file=curve.name if curve else None, **hints)
-        correction, warnings = load_link(
-            link, curve.content if curve else None, range_hz=instrument.band_hz, distance_m=distance_m
-        )
-        correction = replace(correction, name=name)
+        correction, warnings, read_at_m = read_curve(name, instrument, entry, curve, neutral_curve, distance_m)
     hertz = correction.frequency_hz if correction else ()
     calibration = Calibration(
         calibrated=entry.calibrated,
@@ -197,8 +201,12 @@ def read_calibration(
         range_hz=(hertz[0], hertz[-1]) if hertz else None,
         curve=curve.kept if curve else None,
         document=document.kept if document else None,
+        per_line=bool(correction and correction.lines),
+        neutral_curve=neutral_curve.kept if neutral_curve else None,
+        distance_m=read_at_m,
     )
-    return ReadCalibration(name, calibration, correction, tuple(filter(None, (curve, document))), warnings)
+    uploads = tuple(filter(None, (curve, neutral_curve, document)))
+    return ReadCalibration(name, calibration, correction, uploads, warnings)
 
 
 def distance_of(instrument_id: str, chambers: dict[str, Chamber]) -> float | None:
@@ -214,7 +222,7 @@ async def add_calibration(transaction: Transaction, read: ReadCalibration) -> No
         await transaction.execute(keep.on_conflict_do_nothing())
     entry, key = read.calibration, {"instrument": read.instrument, "calibrated": read.calibration.calibrated}
     if before := await transaction.scalar(select(tables.calibrations.c.entry).filter_by(**key)):
-        replaced = tuple(each for each in before.curves if each != entry.curve)
+        replaced = tuple(each for each in before.curves if each not in entry.curves)
         entry = entry.model_copy(update={"replaced_curves": replaced})
     await transaction.put(tables.calibrations, **key, entry=entry, correction=read.correction)
 
