@@ -21,7 +21,8 @@ from emclab_common.bus.connection import Bus
 from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.chambers import ProductFound, ProductWanted
-from emclab_gateway.intake import Delivery, accept, parse_conditions
+from emclab_gateway.conditions import parse_conditions
+from emclab_gateway.intake import Delivery, accept
 from emclab_gateway.spool import Spool
 
 SETTINGS_FILE = "emclab.toml"

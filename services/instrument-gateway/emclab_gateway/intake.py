@@ -1,9 +1,7 @@
 """Submitted files made into runs. Everything is checked before anything is kept."""
 
 import hashlib
-import math
 import shlex
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,22 +11,25 @@ from emclab.errors import BadInput
 from emclab.judging import check_judgeable
 from emclab.limits import LimitSet, rows_at_any_distance, span_of
 from emclab.measurement import Measurement, Trace
-from emclab.names import Conditions, RetestChange, Test, format_conditions
-from emclab.product import Product, Requirement
-from emclab.readers import words
+from emclab.names import Conditions, RetestChange, Test
 from emclab.setup import Setup
 from emclab.submission import Loaded, Submission, load_submission
 from emclab.testkinds import TEST_KINDS
-from emclab.validation import MAX_NOTE, check_count, check_label, check_text
+from emclab.validation import MAX_NOTE, check_label, check_text
 from emclab_common.messages.base import Model, digest
 from emclab_common.messages.chambers import EarlierRun, ProductFound
 from emclab_common.messages.products import InstrumentUsed, ProductChanged, Revision, RunFacts, SourceFile
 from emclab_common.messages.runs import RunStart
 from emclab_common.store.columns import now
+from emclab_gateway.conditions import (
+    NOMINAL_OHM,
+    by_conditions,
+    planned_for,
+    require_as_expected,
+    requirement_met,
+    with_declared_supply,
+)
 from emclab_gateway.spool import Spool
-
-_MAX_CONDITIONS = 20
-_NOMINAL_OHM = 75.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,24 +64,6 @@ class Accepted(Model):
     warnings: tuple[str, ...]
 
 
-def parse_conditions(pairs: Sequence[str]) -> Conditions:
-    """`line=L` and the like, in the spelling that test plans use."""
-    check_count("conditions", pairs, _MAX_CONDITIONS)
-    conditions: Conditions = {}
-    for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.replace("＝", "=").partition("="))
-        if not (key and equals and value):
-            raise BadInput(f"{pair[:60]!r} is not a condition: write KEY=VALUE, such as line=L.")
-        key = words.fold(key).replace("polarization", "polarisation")
-        check_label("A condition", key)
-        check_label(f"The condition {key}", value)
-        named = {"line": words.line_named, "polarisation": words.polarisation_named}.get(key)
-        value = (named(value) if named else None) or value
-        if conditions.setdefault(key, value) != value:
-            raise BadInput(f"{key} is given as both {conditions[key]} and {value}: send each as a run of its own.")
-    return conditions
-
-
 def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) -> Accepted:
     """When this returns, the runs are on the disk. It reads files, so keep it off the event loop."""
     product, registered = found.product, found.instruments
@@ -94,27 +77,27 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
         raise BadInput("--changed tells of a retest: give its reason with --retest, or leave --changed out.")
     modification = _modification(product, delivery)
     _check_instruments(delivery, registered)
-    planned = _planned(revision, delivery.test)
+    planned = planned_for(revision, delivery.test)
     asking = _asking_for(revision, delivery.test, planned[0].conditions)
     range_hz = span_of(row for limit_set, setup in asking for row in rows_at_any_distance(limit_set, setup))
     loaded = load_submission(delivery.submission, delivery.files, range_hz=range_hz)
     remarks: list[str] = []
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in delivery.files.items()}
     runs: list[tuple[RunStart, tuple[Trace, ...]]] = []
-    for named, traces in _by_conditions(loaded.measurement.traces, delivery.conditions, planned):
+    for named, traces in by_conditions(loaded.measurement.traces, delivery.conditions, planned):
         stated = {key: value for trace in traces for key, value in trace.info.conditions.items()}
-        requirement, conditions = _requirement(planned, named, stated)
+        requirement, conditions = requirement_met(planned, named, stated)
         setup = requirement.setup
-        _require_as_expected(revision, requirement, delivery.expected)
+        require_as_expected(revision, requirement, delivery.expected)
         # A pad matches the impedance that the description gives.
         corrections = tuple(
-            replace(link, pad_ohm=setup.impedance_ohm or _NOMINAL_OHM) if link.pad_ohm else link
+            replace(link, pad_ohm=setup.impedance_ohm or NOMINAL_OHM) if link.pad_ohm else link
             for link in loaded.measurement.method.corrections
         )
         method = replace(loaded.measurement.method, corrections=corrections)
         measurement = replace(loaded.measurement, traces=traces, method=method)
         remarks += _check_judgeable(_asking_for(revision, delivery.test, conditions), measurement)
-        conditions = _with_declared_supply(revision.product, conditions)
+        conditions = with_declared_supply(revision.product, conditions)
         facts = RunFacts(
             sample=delivery.sample,
             modification=modification,
@@ -180,17 +163,6 @@ def _check_judgeable(asking: Sequence[tuple[LimitSet, Setup]], measurement: Meas
     if unstated and len({row.distance_m for each in asking for row in rows_at_any_distance(*each)}) > 1:
         raise BadInput("The product's standards have limits at different distances: say which with --distance.")
     return [f"The run does not count for {name}. {why}" for name, why in refusals.items()]
-
-
-def _with_declared_supply(product: Product, conditions: Conditions) -> Conditions:
-    """Spelt as it is declared, also in a test that only records it."""
-    given = _plain(conditions.get("supply", ""))
-    declared = next((name for name in product.supplies if _plain(name) == given), None)
-    return conditions | {"supply": declared} if declared else conditions
-
-
-def _plain(value: str) -> str:
-    return unicodedata.normalize("NFKC", value).casefold()
 
 
 def _of_run(loaded: Loaded, conditions: Conditions) -> Loaded:
@@ -259,102 +231,6 @@ def _other_state(revision: Revision, modification: str) -> list[str]:
         f"This run is of the state {modification!r}, and the product's verdict is about {present!r}. "
         f"If the product is to be built so, change its state and measure all its tests in it: {command}"
     ]
-
-
-def _planned(revision: Revision, test: Test) -> list[Requirement]:
-    planned = [requirement for requirement in revision.plan.requirements if requirement.test == test]
-    if not planned:
-        tests = ", ".join(dict.fromkeys(requirement.test for requirement in revision.plan.requirements)) or "none"
-        gaps = "".join(f" {gap}" for gap in revision.plan.gaps)
-        raise BadInput(
-            f"The plan of {revision.product_id!r} has no {test} test (it has {tests}): "
-            f"choose one of those, or change the product's description.{gaps}"
-        )
-    return planned
-
-
-def _by_conditions(
-    traces: Sequence[Trace], given: Conditions, planned: Sequence[Requirement]
-) -> list[tuple[Conditions, tuple[Trace, ...]]]:
-    """Readings are filed under the line or polarisation that their file names, and never under another."""
-    # A title's word for a condition that the test does not have is about something else.
-    keys = {key for requirement in planned for key in requirement.conditions}
-    traces = [
-        replace(t, info=replace(t.info, conditions={k: v for k, v in t.info.conditions.items() if k in keys}))
-        for t in traces
-    ]
-    stated: dict[str, set[str]] = {}
-    for trace in traces:
-        for key, value in trace.info.conditions.items():
-            stated.setdefault(key, set()).add(value)
-    for key, values in stated.items():
-        listed = " and ".join(f"{key}={value}" for value in sorted(values))
-        if unplanned := values - {requirement.conditions.get(key) for requirement in planned}:
-            raise BadInput(
-                f"The files hold readings of {key}={min(unplanned)}, which the plan does not have: "
-                "send only the other readings, or correct the file."
-            )
-        unnamed = any(key not in trace.info.conditions and not trace.info.ambient for trace in traces)
-        if values == {given.get(key)} or not (key in given or unnamed):
-            continue
-        if not unnamed:
-            remedy = f"leave {key} out to file each reading under its own"
-        elif len(values) == 1:
-            remedy = f"give --condition {listed} if that holds for them all"
-        else:
-            remedy = f"send those that state no {key} on their own, with --condition"
-        other = f"{key}={given[key]} was given" if key in given else f"others state no {key}"
-        raise BadInput(f"The files hold readings of {listed}, but {other}: check the files, or {remedy}.")
-    groups: dict[str, tuple[Conditions, list[Trace]]] = {}
-    for trace in (trace for trace in traces if not trace.info.ambient):
-        conditions = given | trace.info.conditions
-        groups.setdefault(format_conditions(conditions), (conditions, []))[1].append(trace)
-    ambient = [trace for trace in traces if trace.info.ambient]
-    return [
-        (conditions, (*own, *(trace for trace in ambient if trace.info.conditions.items() <= conditions.items())))
-        for conditions, own in groups.values()
-    ]
-
-
-def _requirement(
-    planned: list[Requirement], conditions: Conditions, stated: Conditions
-) -> tuple[Requirement, Conditions]:
-    """The requirement that a run meets, and the run's conditions as the plan spells them."""
-    for requirement in sorted(planned, key=lambda requirement: -len(requirement.conditions)):
-        if all(_plain(conditions.get(key, "")) == _plain(value) for key, value in requirement.conditions.items()):
-            return requirement, conditions | requirement.conditions
-    # What the files state cannot be overruled, so only the choices that agree with it are offered.
-    planned = [each for each in planned if stated.items() <= each.conditions.items()] or planned
-    choices = "; ".join(format_conditions(requirement.conditions) for requirement in planned[:12])
-    raise BadInput(
-        f"The plan has no {planned[0].test} test with {format_conditions(conditions) or 'no conditions'}: "
-        f"give one of these with --condition: {choices}{'; …' if len(planned) > 12 else '.'}"
-    )
-
-
-def _require_as_expected(revision: Revision, requirement: Requirement, expected: Mapping[str, object]) -> None:
-    named = str(expected.get("standard"))
-    described = vars(requirement.setup) | {
-        "standard": named if named in revision.by_standard() else revision.limit_set.name
-    }
-    described["impedance_ohm"] = described["impedance_ohm"] or _NOMINAL_OHM
-    described["top_frequency_hz"] = described["top_frequency_hz"] or 1e9
-    for key, value in expected.items():
-        if key not in described:
-            raise BadInput(f"{key[:60]!r} is no part of a set-up: use one of {', '.join(described)}.")
-        if not _same(value, described[key]):
-            raise BadInput(
-                f"{key} is given as {value!s:.100}, but in the product's description is {described[key] or 'not set'}: "
-                "leave the option out, or change the description."
-            )
-
-
-def _same(given: object, described: object) -> bool:
-    if isinstance(given, list) and isinstance(described, tuple):
-        return all(any(_same(one, other) for other in described) for one in given)
-    if isinstance(given, int | float) and isinstance(described, int | float):
-        return abs(given) < 1e15 and math.isclose(given, described, abs_tol=1e-3)
-    return given == described
 
 
 def _source_files(delivery: Delivery, loaded: Loaded, hashes: Mapping[str, str]) -> tuple[SourceFile, ...]:

@@ -15,7 +15,8 @@ from emclab_common.http.peers import announce, no_such_product
 from emclab_common.messages.base import Name, ProductId
 from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_common.service import ServiceDependency
-from emclab_gateway.intake import Accepted, Delivery, accept, parse_conditions
+from emclab_gateway.conditions import parse_conditions
+from emclab_gateway.intake import Accepted, Delivery, accept
 from emclab_gateway.settings import CENTRAL
 
 router = APIRouter(tags=["Runs and results"])
