@@ -21,6 +21,18 @@ def test_a_job_takes_its_orders_template_and_follows_a_change_until_it_begins(ea
     assert scheduler.send("DELETE", "/v1/procedures/thorough").status_code == 409
 
 
+def test_a_slower_template_gets_a_longer_booking(scheduler):
+    """Built in, the mains test is 15 minutes to set up, and 8 for each of two lines."""
+    scheduler.open_lab("A")
+    scheduler.call("PUT", "procedures/own", {"prescan_dwell_s": {"mains": 0.06}})
+    assert [job["minutes"] for job in scheduler.order("p", "1", procedure="own")] == [15 + 2 * (12 + 4)]
+    for dwell_s, minutes in ((0.001, 31), (1, 360)):
+        scheduler.call("PUT", "procedures/own", {"prescan_dwell_s": {"mains": dwell_s}})
+        assert [job["minutes"] for job in scheduler.jobs(open=True)] == [minutes]
+    extra = {"sample": "1", "test": "mains", "procedure": "built-in"}
+    assert [job["minutes"] for job in scheduler.call("POST", "products/p/jobs", extra)] == [31]
+
+
 def test_a_retest_needs_a_template_that_can_prove_a_pass(scheduler):
     scheduler.open_lab("A")
     quick = scheduler.call("PUT", "procedures/quick", {"prescan_angles": 4, "prescan_dwell_s": {"mains": 0.001}})

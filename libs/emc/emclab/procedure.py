@@ -1,5 +1,6 @@
 """Procedure templates: what a lab may set of a chamber's procedure, and the minimum that a pass needs."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -122,6 +123,19 @@ def figures_for(template: ProcedureSettings, test: Test) -> dict[str, float]:
     figures: dict[str, Any] = vars(template) | {"prescan_dwell_s": template.prescan_dwell_s.get(test)}
     least = minimums(test)
     return {name: figures[name] for name in SETTINGS if name in least and figures[name] is not None}
+
+
+def relative_duration(template: ProcedureSettings | None, test: Test) -> float:
+    """A rough guess at a run's time, as a multiple of the built-in procedure's. It is never less than 1.
+
+    Half of a run is taken to be its prescan, and half its finals.
+    """
+    least = minimums(test)
+    figures = figures_for(template, test) if template else {}
+    ratios = {name: figure / least[name] for name, figure in figures.items() if least[name]}
+    prescan = math.prod(ratios.get(name, 1.0) for name in ("prescan_dwell_s", "prescan_heights", "prescan_angles"))
+    finals = max(ratios.get(name, 1.0) for name in ("final_dwell_s", "watch_s", "finals_within_db"))
+    return max(1.0, (prescan + finals) / 2)
 
 
 def describe_setting(name: str, figure: float) -> Text:

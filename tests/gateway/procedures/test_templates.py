@@ -9,13 +9,26 @@ from emclab.errors import BadInput
 from emclab.judging import judge
 from emclab.procedure import ProcedureTemplate
 from emclab.searches import corrected, searches_for
+from emclab.units import format_frequency
 from emclab_common.messages.chambers import Command
+from emclab_gateway.chamber.terminal import Terminal
 from emclab_gateway.procedures import geometry
 from emclab_gateway.procedures.job import requirements_of
 from emclab_gateway.procedures.review import ReviewFinals
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
-from tests.gateway.procedures.rig import HORIZONTAL, RADIO, TV, CountingOperator, job_for, measure, over_by, unit_of
+from tests.gateway.procedures.rig import (
+    HORIZONTAL,
+    RADIO,
+    TV,
+    CountingOperator,
+    job_for,
+    measure,
+    over_by,
+    take_runs,
+    unit_of,
+)
+from tests.gateway.procedures.test_control import room  # noqa: F401
 
 LINE_L = {"line": "L"}
 
@@ -167,3 +180,28 @@ def test_each_maximised_final_keeps_the_turn_and_the_height_scan_that_found_it(s
     assert search.height.highest == (worst.height_m, pytest.approx(worst.level, abs=2))
     assert abs(search.azimuth.highest[0] - worst.azimuth_deg) <= 10
     assert min(search.azimuth.levels) < worst.level - 3
+
+
+def test_the_finals_are_reviewed_at_the_terminal(room):  # noqa: F811
+    room, said = room(), []
+    terminal = Terminal(room.chamber, "en", said.append)
+
+    def typed(line):
+        said.clear()
+        terminal.obey(line)
+        terminal.report()
+        return "\n".join(said)
+
+    room.start(mains_job(review_finals=True))
+    prompt = room.prompt()
+    first, second = (format_frequency(each.frequency_hz) for each in prompt.finals[:2])
+    assert "take-out or put-back" in typed("status")
+    assert typed(f"take-out {first}").count("TAKEN OUT") == 1
+    assert typed(f"TAKE-OUT {second}").count("TAKEN OUT") == 2
+    assert typed(f"put-back {first}").count("TAKEN OUT") == 1
+    assert "lists no final" in typed("take-out 99 MHz")
+    typed("ok")
+    assert room.confirm_all().ending == "completed"
+    (run,) = take_runs(room.spool)
+    assert [each.frequency_hz for each in run.stop.omitted_finals] == [prompt.finals[1].frequency_hz]
+    assert run.result().verdict == "incomplete"

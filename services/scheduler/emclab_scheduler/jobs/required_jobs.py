@@ -10,12 +10,14 @@ from sqlalchemy import select
 from emclab import bands
 from emclab.limits import rows_at_any_distance
 from emclab.names import Conditions
+from emclab.procedure import ProcedureTemplate, relative_duration
 from emclab.product import Requirement, Sample
 from emclab.testkinds import TEST_KINDS
 from emclab_common.messages.products import ProductChanged, Revision
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader, Transaction
 from emclab_scheduler.jobs.rows import JobRow, ResultRow, RunRow
+from emclab_scheduler.lab.procedures import find_template
 from emclab_scheduler.lab.qualification import without_limit_at
 from emclab_scheduler.lab.records import Order, Span
 from emclab_scheduler.tables import IN_CHAMBER, QUEUED, bookings, jobs, orders, results, runs
@@ -23,6 +25,8 @@ from emclab_scheduler.transactions import outdate_plan
 
 # A longer test is cut into several jobs, so that each fits into a working day. Even, to keep pairs of runs together.
 MOST_RUNS = 10
+# A slow template's estimate stops here, since a job that fits into no working day would never be booked.
+LONGEST_ESTIMATE_MINUTES = 360
 
 
 async def change(transaction: Transaction, job_id: str, **values: Any) -> None:
@@ -55,20 +59,29 @@ def _spans_of_one_run(revision: Revision, needs: Sequence[Requirement], standard
 
 
 def _outline(
-    revision: Revision, order: Order | None, needs: Sequence[Requirement], evidence: "_Evidence | None"
+    revision: Revision,
+    order: Order | None,
+    needs: Sequence[Requirement],
+    evidence: "_Evidence | None",
+    template: ProcedureTemplate | None,
 ) -> dict[str, Any]:
     """The columns of a job that follow from its requirements, which are all of one test."""
     test, standards = needs[0].test, list(revision.by_standard())
     wanted = {name for need in needs for name in (evidence and evidence.still_wanted(need)) or standards}
     spans = _spans_of_one_run(revision, needs, wanted) or _spans_of_one_run(revision, needs, standards)
     kind = TEST_KINDS[test]
-    minutes = (order.minutes if order else {}).get(test, kind.setup_minutes + kind.run_minutes * len(needs))
+    estimate = kind.setup_minutes + round(kind.run_minutes * len(needs) * relative_duration(template, test))
+    minutes = (order.minutes if order else {}).get(test, min(estimate, LONGEST_ESTIMATE_MINUTES))
     return {"conditions": tuple(need.conditions for need in needs), "spans": tuple(spans), "minutes": minutes}
 
 
 async def order_of(reader: Reader, product_id: str) -> Order | None:
     order: Order | None = await reader.scalar(select(orders.c.entry).where(orders.c.product_id == product_id))
     return order
+
+
+async def _template(reader: Reader, own: str | None, order: Order | None) -> ProcedureTemplate | None:
+    return await find_template(reader, own or (order.procedure if order else None))
 
 
 async def add(
@@ -80,6 +93,7 @@ async def add(
     **values: Any,
 ) -> list[str]:
     order, added = await order_of(transaction, revision.product_id), []
+    template = await _template(transaction, values.get("procedure"), order)
     for test in dict.fromkeys(need.test for need in needs):
         of_test = [need for need in needs if need.test == test]
         for first in range(0, len(of_test), MOST_RUNS):
@@ -91,7 +105,7 @@ async def add(
                 modification=sample.modification,
                 test=test,
                 created_at=now(),
-                **_outline(revision, order, of_test[first : first + MOST_RUNS], evidence),
+                **_outline(revision, order, of_test[first : first + MOST_RUNS], evidence, template),
                 **values,
             )
             await transaction.execute(job)
@@ -185,7 +199,8 @@ async def reconcile(transaction: Transaction, product: ProductChanged) -> None:
             needs = _needs_of(job, revision)
             if job.state in QUEUED:
                 left = [need for need in needs if (not evidence.answers(job, need) if job.extra else need in missing)]
-                outline = _outline(revision, order, left, None if job.extra else evidence) if left else None
+                template = await _template(transaction, job.procedure, order)
+                outline = _outline(revision, order, left, None if job.extra else evidence, template) if left else None
                 await _trim(transaction, job, outline, met=bool(needs))
             # The retest of a changed unit is its first test in that state, which the order must not book again.
             if not job.extra or (job.retest_change == "unit" and job.state != "cancelled"):

@@ -13,9 +13,12 @@ from emclab.procedure import ProcedureSettings, ProcedureTemplate, below_minimum
 from emclab.testkinds import TEST_KINDS
 from emclab_common.http.access import needs
 from emclab_common.service import ServiceDependency
+from emclab_common.store.database import Reader
+from emclab_scheduler.jobs import required_jobs
 from emclab_scheduler.lab.procedures import store_template
 from emclab_scheduler.lab.records import Label
 from emclab_scheduler.lab.site_routes import no_such, remove
+from emclab_scheduler.products import catalogue
 from emclab_scheduler.tables import jobs, orders, procedures
 from emclab_scheduler.transactions import changing
 
@@ -39,6 +42,13 @@ class ProcedureView(ProcedureTemplate):
 def _view(template: ProcedureTemplate) -> ProcedureView:
     too_low = {test: found for test in TEST_KINDS if (found := below_minimum(template, test))}
     return ProcedureView(**vars(template), below_minimum=too_low)
+
+
+async def _users(reader: Reader, name: str) -> list[str]:
+    """The products whose order or unfinished job has chosen it."""
+    ordered = [row.product_id for row in await reader.all(select(orders)) if row.entry.procedure == name]
+    unfinished = select(jobs.c.product_id).where(jobs.c.procedure == name, jobs.c.state.not_in(("done", "cancelled")))
+    return sorted({*ordered, *await reader.scalars(unfinished)})
 
 
 @router.get("/v1/procedures")
@@ -65,18 +75,18 @@ async def put_procedure(
 ) -> ProcedureView:
     """Add or replace a template. Jobs that have not begun follow it, and runs keep the one that they were made with."""
     async with changing(service.store) as transaction:
-        return _view(await store_template(transaction, name, settings))
+        template = await store_template(transaction, name, settings)
+        for product_id in await _users(transaction, name):  # For their jobs' estimates.
+            await required_jobs.reconcile(transaction, await catalogue.get(transaction, product_id))
+    return _view(template)
 
 
 @router.delete("/v1/procedures/{name}", status_code=204, dependencies=[needs("approver")])
 async def delete_procedure(name: Label, service: ServiceDependency) -> None:
     """Remove a template that no order and no unfinished job has chosen."""
     async with changing(service.store) as transaction:
-        users = [row.product_id for row in await transaction.all(select(orders)) if row.entry.procedure == name]
-        unfinished = jobs.c.state.not_in(("done", "cancelled"))
-        users += await transaction.scalars(select(jobs.c.product_id).where(jobs.c.procedure == name, unfinished))
-        if users:
+        if users := await _users(transaction, name):
             raise HTTPException(
-                409, f"Product {min(users)!r} is to be tested with {name!r}: change its order, or cancel its job."
+                409, f"Product {users[0]!r} is to be tested with {name!r}: change its order, or cancel its job."
             )
         await remove(transaction, procedures, _KIND, name)
