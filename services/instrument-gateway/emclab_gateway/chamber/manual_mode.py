@@ -185,7 +185,7 @@ class ManualSession:
     def _watch(self) -> None:
         while not self._ending.wait(_WATCH_EVERY_S):
             with self._turn:
-                if self._ends_at is None:  # A lone quick scan moves no mast or table, and ends by itself.
+                if self._ends_at is None:  # A lone quick scan at most turns the antenna, and ends by itself.
                     continue
                 to_move = self._moving or (self._task and self._task.action == "move")
                 if time.monotonic() > self._ends_at:

@@ -1,6 +1,6 @@
 """Manual mode and quick scans: checks the booking, and passes each command on to the chamber's gateway."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
 import fastapi
@@ -101,13 +101,20 @@ async def _unit(reader: Reader, chamber_id: str, choice: UnitChoice) -> UnitOnBe
     )
 
 
+async def _require_no_maintenance(reader: Reader, chamber_id: str, until: datetime) -> None:
+    """Somebody may be working inside, and even a quick scan may turn the antenna."""
+    for closed in (await registered(reader, chamber_id)).maintenance:
+        if closed.starts_at <= now() < closed.ends_at:
+            ends = f"{closed.ends_at.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+            raise HTTPException(409, f"{chamber_id} is closed for maintenance until {ends}: wait, or end that sooner.")
+        if now() < closed.starts_at < until:
+            starts = f"{closed.starts_at.astimezone(UTC):%H:%M} UTC"
+            raise HTTPException(409, f"{chamber_id} is closed from {starts}: take it for less long.")
+
+
 async def _require_unbooked(reader: Reader, chamber_id: str, until: datetime) -> None:
     """Other jobs are planned around manual mode. What a person has fixed in time is not."""
-    for closed in (await registered(reader, chamber_id)).maintenance:
-        if closed.starts_at < until and now() < closed.ends_at:
-            raise HTTPException(
-                409, f"{chamber_id} is closed from {closed.starts_at:%H:%M} UTC: take it for less long."
-            )
+    await _require_no_maintenance(reader, chamber_id, until)
     pinned = select(jobs.c.id, bookings.c.starts_at).join(bookings, bookings.c.job == jobs.c.id)
     if job := await reader.first(pinned.where(jobs.c.pinned_chamber == chamber_id, bookings.c.starts_at < until)):
         raise HTTPException(
@@ -138,6 +145,7 @@ async def take_quick_scan(
     """Scan once, with the mast and the turntable where they are. It is kept with the product, and never counts."""
     async with service.store.reading() as reader:
         unit = await _unit(reader, chamber_id, wanted)
+        await _require_no_maintenance(reader, chamber_id, now())
     scan = ManualCommand(action="quick-scan", note=wanted.note, band_hz=wanted.band_hz)
     answer = await _ask(service, TakeChamber(chamber=chamber_id, operator=actor.name, unit=unit, quick_scan=scan))
     return ManualCommandTaken(quick_scan=answer.quick_scan)
