@@ -11,59 +11,58 @@ import numpy as np
 from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.projections.polar import PolarAxes
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 from noto_cjk_sans_jp_regular import FONT_PATH
 
 from emclab.diagnosis.comparing import Comparison, traces_by
 from emclab.diagnosis.harmonics import Family
 from emclab.diagnosis.signals import CorrectedTrace
-from emclab.errors import BadInput
+from emclab.drawing.spectrum import spectrum_svg
+from emclab.drawing.style import (
+    AMBER,
+    BLUE,
+    GREEN,
+    GREY,
+    GRID,
+    INK,
+    LIMIT_COLOURS,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    SOURCES,
+    TEAL,
+    VERDICTS,
+    check_format,
+    detector_name,
+    fitted_title,
+    frequency_axis_mhz,
+    letter_widths,
+    limit_name,
+    with_unit,
+)
+from emclab.drawing.typesetting import convert
 from emclab.measurement import Measurement
-from emclab.names import Band, Language, Source, Text, Verdict
-from emclab.objections import OBJECTION_NAMES, Objection
-from emclab.result import Emission, Result
-from emclab.searches import AxisScan, MaximumSearch
+from emclab.names import Band, Language, Text, Verdict
+from emclab.result import Result
 from emclab.site.record import SiteCheck
-from emclab.spectrum import Curve, LimitLine, Spectrum, thin
-from emclab.units import format_frequency, format_unit
+from emclab.spectrum import LimitLine, Spectrum, thin
+from emclab.units import format_frequency
 
-FORMATS = ("png", "svg", "pdf")
-
-_INK, _GREY, _GRID, _RED, _AMBER, _GREEN = "#1c2430", "#7a8594", "#e3e7ec", "#c62828", "#b26a00", "#1b7f4b"
-# Told apart by the colour-blind too (Okabe and Ito).
-_BLUE, _TEAL, _PURPLE, _ORANGE, _SKY = "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-_TRACE_COLOURS = {"pk": _BLUE, "qp": _PURPLE, "av": _TEAL}
-_LIMIT_COLOURS = {"pk": _INK, "qp": _RED, "av": _ORANGE}
-_MARKERS = {"pk": "^", "qp": "D", "av": "o"}
-_DETECTORS = {"pk": Text("Peak", "尖頭値"), "qp": Text("Quasi-peak", "準尖頭値"), "av": Text("Average", "平均値")}
-_SOURCES: dict[Source, tuple[Text, str]] = {
-    "other": (Text("", ""), "-"),
-    "lo-fundamental": (Text(", oscillator", "（局発基本波）"), "--"),
-    "lo-harmonic": (Text(", oscillator harmonic", "（局発高調波）"), ":"),
-    "wanted": (Text(", wanted signal", "（希望信号）"), "--"),
-    "wanted-harmonic": (Text(", carrier harmonic", "（希望信号の高調波）"), ":"),
-}
-_VERDICTS: dict[Verdict, tuple[Text, str]] = {
-    "pass": (Text("PASS", "適合"), _GREEN),
-    "fail": (Text("FAIL", "不適合"), _RED),
-    "incomplete": (Text("INCOMPLETE", "未完了"), _AMBER),
-    "not-applicable": (Text("NOT APPLICABLE", "適用外"), _GREY),
-}
 _STYLE = {
     "font.size": 9,
     "text.parse_math": False,  # A dollar sign in a product's name is a dollar sign.
     "text.usetex": False,
-    "text.color": _INK,
-    "axes.labelcolor": _INK,
-    "axes.edgecolor": _GREY,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
-    "xtick.color": _GREY,
-    "ytick.color": _GREY,
-    "xtick.labelcolor": _INK,
-    "ytick.labelcolor": _INK,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
     "svg.hashsalt": "emclab",
 }
 _drawing = threading.Lock()  # matplotlib's settings and fonts are shared by all threads.
@@ -73,21 +72,9 @@ def plot_spectrum(
     spectrum: Spectrum, result: Result | None, *, title: str, language: Language = "en", format: str = "png"
 ) -> bytes:
     """Levels under their limits, with the worst emission and objections marked. The format is png, svg or pdf."""
-    with _axes(title, result.verdict if result else None, language) as axes:
-        for curve in sorted(spectrum.curves, key=lambda curve: (not curve.ambient, curve.detector != "pk")):
-            _draw_curve(axes, curve, language)
-        for line in spectrum.limits:
-            _draw_limit(axes, line, language)
-        drawn = [hertz for curve in spectrum.curves for hertz in curve.frequency_hz]
-        _frequency_axis(axes, spectrum.range_hz or (min(drawn, default=150e3), max(drawn, default=30e6)), language)
-        axes.set_ylabel(_with_unit(Text("Level", "レベル"), spectrum.unit, language))
-        low, high = axes.get_ylim()
-        axes.set_ylim(10 * math.floor(max(low, high - 140) / 10), 10 * math.ceil(high / 10))
-        for objection in (*result.objections, *result.waived) if result else ():
-            _mark_objection(axes, objection, language)
-        if result and result.worst:
-            _mark_emission(axes, result.worst, language)
-        return _render(axes, format)
+    check_format(format)
+    drawn = spectrum_svg(spectrum, result, title=title, language=language)
+    return drawn if format == "svg" else convert([drawn], "png" if format == "png" else "pdf", ppi=150)[0]
 
 
 def plot_site_check(check: SiteCheck, *, title: str, language: Language = "en", format: str = "png") -> bytes:
@@ -98,63 +85,20 @@ def plot_site_check(check: SiteCheck, *, title: str, language: Language = "en", 
             room = expected * check.tolerance / 100 if check.tolerance_unit == "%" else check.tolerance
             if check.tolerance and all(other.expected != curve.expected for other in check.curves[:number]):
                 label = f"±{check.tolerance:g} {check.tolerance_unit}"
-                axes.fill_between(mhz, expected - room, expected + room, color=_GREEN, alpha=0.12, lw=0, label=label)
-            axes.plot(mhz, expected, "--", color=_GREY, lw=1, label=check.reference.in_language(language))
-            colour = (_BLUE, _PURPLE, _TEAL, _ORANGE, _SKY, _INK)[number % 6]
+                axes.fill_between(mhz, expected - room, expected + room, color=GREEN, alpha=0.12, lw=0, label=label)
+            axes.plot(mhz, expected, "--", color=GREY, lw=1, label=check.reference.in_language(language))
+            colour = (BLUE, PURPLE, TEAL, ORANGE, SKY, INK)[number % 6]
             marker = "o" if len(mhz) <= 40 else ""
             axes.plot(
                 mhz, curve.measured, color=colour, lw=1.3, marker=marker, ms=3, label=curve.name.in_language(language)
             )
         _frequency_axis(axes, check.needed_hz, language)
-        axes.set_ylabel(_with_unit(check.quantity, check.unit, language))
+        axes.set_ylabel(with_unit(check.quantity, check.unit, language))
         axes.margins(y=0.15)
         if worst := check.worst:
             note = f"{format_frequency(worst.frequency_hz)}: {worst.deviation:+.2f} {check.tolerance_unit}"
-            _mark(axes, worst.frequency_hz, worst.measured, note, _RED if check.verdict == "fail" else _INK)
+            _mark(axes, worst.frequency_hz, worst.measured, note, RED if check.verdict == "fail" else INK)
         return _render(axes, format)
-
-
-def plot_search(search: MaximumSearch, *, language: Language = "en", format: str = "png") -> bytes:
-    """The level around the turntable and up the mast, on one scale, with each maximum marked."""
-    scans = [scan for scan in (search.azimuth, search.height) if scan]
-    levels = [level for scan in scans for level in scan.levels]
-    top = 5 * math.ceil((max(levels) + 1) / 5)
-    scale = max(min(10 * math.floor(min(levels) / 10), top - 20), top - 50), top
-    quantity = _with_unit(_DETECTORS[search.detector], search.unit, language)
-    with _style():
-        figure = Figure(figsize=(9, 2.9), dpi=150, layout="constrained")
-        figure.suptitle(f"{format_frequency(search.frequency_hz)}\n{quantity}", x=0.005, ha="left", fontsize=10)
-        figure.texts[0].set_in_layout(False)
-        if scan := search.azimuth:
-            axes = figure.add_subplot(1, len(scans), 1, projection="polar")
-            assert isinstance(axes, PolarAxes)
-            _draw_turn(axes, scan, scale)
-        if scan := search.height:
-            axes = figure.add_subplot(1, len(scans), len(scans))
-            axes.plot(np.maximum(scan.levels, scale[0]), scan.positions, ".-", color=_BLUE, lw=1.3, ms=4)
-            axes.plot(*scan.highest[::-1], "o", color=_RED, clip_on=False)
-            axes.set(xlim=scale, xlabel=quantity, ylabel=Text("Height (m)", "高さ (m)").in_language(language))
-            axes.set_title(_maximum(scan, " m", "°"), fontsize=9)
-            axes.grid(color=_GRID)
-        return _render(figure.axes[0], format)
-
-
-def _draw_turn(axes: PolarAxes, scan: AxisScan, scale: Band) -> None:
-    axes.set_theta_zero_location("N")
-    axes.set_theta_direction(-1)
-    axes.plot(np.radians(scan.positions), np.maximum(scan.levels, scale[0]), ".-", color=_BLUE, lw=1.3, ms=4)
-    axes.plot(math.radians(scan.highest[0]), scan.highest[1], "o", color=_RED)
-    axes.set_ylim(scale)
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 5, 10], prune="lower"))
-    axes.tick_params(labelsize=8)
-    axes.set_title(_maximum(scan, "°", " m"), fontsize=9)
-    axes.grid(color=_GRID)
-
-
-def _maximum(scan: AxisScan, unit: str, other_unit: str) -> str:
-    position, level = scan.highest
-    other = "" if scan.other_axis_at is None else f", {scan.other_axis_at:g}{other_unit}"
-    return f"{level:.1f} @ {position:g}{unit}{other}"
 
 
 def plot_comparison(
@@ -167,11 +111,11 @@ def plot_comparison(
     format: str = "png",
 ) -> bytes:
     """After over before, with the change written at the highest signals."""
-    looks = ((Text("Before", "変更前"), _ORANGE, 2.2), (Text("After", "変更後"), _BLUE, 0.8))
+    looks = ((Text("Before", "変更前"), ORANGE, 2.2), (Text("After", "変更後"), BLUE, 0.8))
     with _axes(title, None, language) as axes:
         drawn = []
         for run, (name, colour, width) in zip(runs, looks, strict=True):
-            label = f"{name.in_language(language)} ({_detector(comparison.detector, language)})"
+            label = f"{name.in_language(language)} ({detector_name(comparison.detector, language)})"
             for trace in traces_by(run, comparison.detector):
                 drawn.append(CorrectedTrace(trace, run.method))
                 _draw_trace(axes, drawn[-1], label, colour, width)
@@ -179,7 +123,7 @@ def plot_comparison(
             _draw_limit(axes, line, language)
         tops = [each for each in comparison.changes if each.after is not None and not each.after_is_noise]
         axes.plot(
-            [each.frequency_hz / 1e6 for each in tops], np.array([each.after for each in tops]), "o", color=_BLUE, ms=3
+            [each.frequency_hz / 1e6 for each in tops], np.array([each.after for each in tops]), "o", color=BLUE, ms=3
         )
         notes = [
             (max(each.before, each.after), each.frequency_hz, f"{each.change_db:+.1f}".replace("-", "−"))
@@ -188,7 +132,7 @@ def plot_comparison(
         ]
         _write_over_peaks(axes, notes, _span(drawn))
         _frequency_axis(axes, (limits and limits.range_hz) or _span(drawn), language)
-        axes.set_ylabel(_with_unit(Text("Level", "レベル"), comparison.unit, language))
+        axes.set_ylabel(with_unit(Text("Level", "レベル"), comparison.unit, language))
         axes.margins(y=0.12)
         return _render(axes, format)
 
@@ -201,17 +145,15 @@ def plot_families(
         drawn = [CorrectedTrace(trace) for trace in measurement.traces]
         for trace in drawn:
             name = Text("Ambient", "周囲雑音") if trace.info.ambient else Text("Readings", "読み値")
-            _draw_trace(axes, trace, name.in_language(language), "#cfd5dd" if trace.info.ambient else _GREY, 0.7)
+            _draw_trace(axes, trace, name.in_language(language), "#cfd5dd" if trace.info.ambient else GREY, 0.7)
         notes: list[tuple[float, float, str]] = []
-        for family, colour, marker in zip(
-            families, (_BLUE, _RED, _TEAL, _PURPLE, _AMBER, _INK), "voDs^P", strict=False
-        ):
+        for family, colour, marker in zip(families, (BLUE, RED, TEAL, PURPLE, AMBER, INK), "voDs^P", strict=False):
             label = f"n × {format_frequency(float(f'{family.fundamental_hz:.6g}'))}"
             axes.plot(np.array(family.frequency_hz) / 1e6, family.level, marker, color=colour, ms=4.5, label=label)
             notes += zip(family.level, family.frequency_hz, map(str, family.orders), strict=True)
         _write_over_peaks(axes, notes, _span(drawn))
         _frequency_axis(axes, _span(drawn), language)
-        axes.set_ylabel(_with_unit(Text("Level", "レベル"), measurement.traces[0].info.unit, language))
+        axes.set_ylabel(with_unit(Text("Level", "レベル"), measurement.traces[0].info.unit, language))
         axes.margins(y=0.12)
         return _render(axes, format)
 
@@ -252,99 +194,35 @@ def _style() -> Iterator[None]:
 def _axes(title: str, verdict: Verdict | None, language: Language) -> Iterator[Axes]:
     with _style():
         axes = Figure(figsize=(9, 4.8), dpi=150, layout="constrained").add_subplot()
-        axes.set_title(_fitted(title), loc="left", fontsize=12, pad=12)
+        axes.set_title(fitted_title(title), loc="left", fontsize=12, pad=12)
         if verdict:
-            word, colour = _VERDICTS[verdict]
+            word, colour = VERDICTS[verdict]
             badge = {"boxstyle": "round,pad=0.35", "facecolor": colour, "linewidth": 0}
             axes.set_title(word.in_language(language), loc="right", fontsize=10, pad=12, color="white", bbox=badge)
         yield axes
-
-
-def _widths(text: str) -> list[int]:
-    """Kanji are twice as wide as letters."""
-    return [1 if letter < "\u1100" else 2 for letter in text]
-
-
-def _fitted(title: str, room: int = 78) -> str:
-    """One line that ends before the verdict."""
-    title = " ".join(title.split())[: room + 1]
-    fits = int(np.searchsorted(np.cumsum(_widths(title)), room, "right"))
-    return title if fits == len(title) else title[: fits - 1] + "…"
-
-
-def _with_unit(quantity: Text, unit: str | None, language: Language) -> str:
-    return quantity.in_language(language) + (f" ({format_unit(unit)})" if unit else "")
 
 
 def _frequency_axis(axes: Axes, range_hz: Band, language: Language) -> None:
     low, high = range_hz[0] / 1e6, range_hz[1] / 1e6
     axes.set_xscale("log")
     if high < 10 * low:
-        ticks = [float(tick) for tick in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low * 0.9, high * 1.1)]
         axes.minorticks_off()
-    else:
-        decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        ticks = [digit * 10.0**decade for decade in decades for digit in (1, 2, 5)]
-        ticks = [low, *(tick for tick in ticks if low * 1.2 < tick < high / 1.2), high]
-    axes.xaxis.set_major_locator(FixedLocator([tick for tick in ticks if tick > 0]))
+    ticks, ends = frequency_axis_mhz(range_hz)
+    axes.xaxis.set_major_locator(FixedLocator(ticks))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda mhz, _: f"{mhz:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    room = 1.005 if high >= 2.5 * low else 1.1  # Spot limits at the very ends of a short range stay in view.
-    axes.set_xlim(low / room, high * room)
-    axes.set_xlabel(_with_unit(Text("Frequency", "周波数"), "MHz", language))
-    axes.grid(which="both", color=_GRID, lw=0.6)
-
-
-def _detector(name: str, language: Language) -> str:
-    return _DETECTORS.get(name, Text(name, name)).in_language(language)
-
-
-def _draw_curve(axes: Axes, curve: Curve, language: Language) -> None:
-    mhz, level = np.array(curve.frequency_hz) / 1e6, np.array(curve.level, dtype=float)
-    name, colour = _detector(curve.detector, language), _TRACE_COLOURS.get(curve.detector, _SKY)
-    if curve.ambient:
-        name, colour = Text("Ambient", "周囲雑音").in_language(language), "#b4bcc7"
-    elif curve.finals:
-        name = Text(f"{name} final", f"{name}（最終測定）").in_language(language)
-    if curve.finals:
-        marker = _MARKERS.get(curve.detector, "s")
-        axes.plot(mhz, level, marker, color=colour, ms=6, mec="white", mew=0.7, zorder=5, label=name)
-        return
-    axes.plot(mhz, level, color=colour, lw=0.8, label=name)
-    gap = np.r_[True, np.isnan(level), True]
-    alone = gap[:-2] & gap[2:]  # No line reaches a point between two gaps.
-    axes.plot(mhz[alone], level[alone], ".", color=colour, ms=3)
+    axes.set_xlim(*ends)
+    axes.set_xlabel(with_unit(Text("Frequency", "周波数"), "MHz", language))
+    axes.grid(which="both", color=GRID, lw=0.6)
 
 
 def _draw_limit(axes: Axes, line: LimitLine, language: Language) -> None:
-    source, dashes = _SOURCES[line.source]
-    detector = _detector(line.detector, language)
-    name = Text(f"{detector} limit{source.en}", f"{detector}許容値{source.ja}").in_language(language)
-    mhz, colour = np.array(line.frequency_hz) / 1e6, _LIMIT_COLOURS[line.detector]
+    name, dashes = limit_name(line, language), SOURCES[line.source][1]
+    mhz, colour = np.array(line.frequency_hz) / 1e6, LIMIT_COLOURS[line.detector]
     if len(mhz) == 1:
         axes.plot(mhz, line.level, "_", color=colour, ms=14, mew=2.2, zorder=4, label=name)
     else:
         axes.plot(mhz, line.level, dashes, color=colour, lw=1.5, zorder=4, label=name)
-
-
-def _mark_objection(axes: Axes, objection: Objection, language: Language) -> None:
-    """A stripe at its frequency, behind the readings. One about whole traces tints the whole plot."""
-    word, colour = (Text("Waived", "免除済み"), _GREY) if objection.waiver else (Text("Objection", "異議"), _AMBER)
-    name = OBJECTION_NAMES[objection.kind]
-    label = Text(f"{word.en}: {name.en}", f"{word.ja}：{name.ja}").in_language(language)
-    if objection.frequency_hz:
-        axes.axvline(objection.frequency_hz / 1e6, color=colour, alpha=0.3, lw=7, zorder=1, label=label)
-    elif label not in axes.get_legend_handles_labels()[1]:
-        axes.axhspan(*axes.get_ylim(), facecolor=colour, alpha=0.1, lw=0, zorder=0, label=label)
-
-
-def _mark_emission(axes: Axes, worst: Emission, language: Language) -> None:
-    margin = Text("limit − level", "許容値 − レベル").in_language(language)
-    note = (
-        f"{format_frequency(worst.frequency_hz)}, {_detector(worst.detector, language)} {worst.level:.2f}: "
-        f"{margin} = {worst.margin_db:+.2f} dB"
-    )
-    _mark(axes, worst.frequency_hz, worst.level, note, {"fail": _RED, "open": _AMBER}.get(worst.state, _INK))
 
 
 def _mark(axes: Axes, frequency_hz: float, value: float, note: str, colour: str) -> None:
@@ -363,21 +241,20 @@ def _mark(axes: Axes, frequency_hz: float, value: float, note: str, colour: str)
         color=colour,
         fontsize=8.5,
         zorder=7,
-        bbox={"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": _GRID, "alpha": 0.9},
+        bbox={"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": GRID, "alpha": 0.9},
         # Dotted and grey, or it would read as an emission that crosses the limit.
-        arrowprops={"arrowstyle": "-", "color": _GREY, "ls": ":", "shrinkB": 6, "relpos": (float(across >= 0.5), 0)},
+        arrowprops={"arrowstyle": "-", "color": GREY, "ls": ":", "shrinkB": 6, "relpos": (float(across >= 0.5), 0)},
     )
 
 
 def _render(axes: Axes, format: str) -> bytes:
-    if format not in FORMATS:
-        raise BadInput(f"A plot cannot be saved as {format!r}: end the file's name in .png, .svg or .pdf.")
+    check_format(format)
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     figure = axes.get_figure(root=True)
     assert figure is not None
     if entries:
-        longest = max(sum(_widths(label)) for label in entries)
+        longest = max(sum(letter_widths(label)) for label in entries)
         columns = 5 if len(entries) == 5 and longest < 20 else 4 if longest < 38 else 3
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)
     picture = io.BytesIO()

@@ -6,9 +6,9 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from datetime import date, datetime
-from importlib.resources import files
 from pathlib import Path
 
+from emclab.drawing.typesetting import FONTS, typeset
 from emclab.names import Language, Text
 from emclab_reporting.reports.blocks import Document, Fields, Number, Table, is_empty, say
 
@@ -18,35 +18,24 @@ _WORDS = {
     "end": Text("— End of report —", "— 以上 —"),
     "data": Text("The report's data", "報告書のデータ"),
 }
-# The last has a sign for every character, and PDF/A allows none to be missing.
-_FONTS = ("Noto Sans CJK JP", "DejaVu Sans", "Last Resort High-Efficiency")
 
 
 def write_pdf(
     document: Document, language: Language, pictures: Mapping[str, bytes], data: bytes | None = None
 ) -> bytes:
     """`data` goes into the file as an attachment."""
-    import matplotlib
-    import typst
-
     content = _plain(document, language)
     assert isinstance(content, dict)
-    content |= {"language": language, "fonts": _FONTS, "words": _plain(_WORDS, language)}
+    content |= {"language": language, "fonts": FONTS, "words": _plain(_WORDS, language)}
     content["attachment"] = ATTACHMENT if data else None
-    font_folders = [str(files("noto_cjk_sans_jp_regular")), str(Path(matplotlib.get_data_path(), "fonts", "ttf"))]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copy(Path(__file__).with_name("template.typ"), folder)
         for file, value in {**pictures, ATTACHMENT: data or b"", "document.json": json.dumps(content).encode()}.items():
             (folder / file).write_bytes(value)
-        return typst.compile(
-            str(folder / "template.typ"),
-            root=name,
-            font_paths=font_folders,
-            ignore_system_fonts=True,
-            pdf_standards="a-3b",
-            timestamp=datetime.now().astimezone().replace(microsecond=0),
-        )
+        made_at = datetime.now().astimezone().replace(microsecond=0)
+        pdf: bytes = typeset(folder / "template.typ", pdf_standards="a-3b", timestamp=made_at)
+    return pdf
 
 
 def _plain(value: object, language: Language) -> object:

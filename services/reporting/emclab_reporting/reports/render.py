@@ -1,12 +1,13 @@
 """From a report's data to its files."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 from emclab.names import Language, Text
-from emclab.spectrum import Spectrum
-from emclab_reporting.reports.blocks import Document, Section, is_empty, joined, say
+from emclab_reporting.reports.blocks import Document, Section, is_empty, joined
+from emclab_reporting.reports.figures import Illustrations as Illustrations
+from emclab_reporting.reports.figures import pictures_for
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.sections import (
@@ -17,6 +18,7 @@ from emclab_reporting.reports.sections import (
     product,
     readings,
     record,
+    searches,
     statistics,
     summary,
     words,
@@ -28,46 +30,14 @@ Format = Literal["pdf", "xlsx", "json"]
 LOGO_FILE = "logo.png"
 
 
-@dataclass(frozen=True)
-class Illustrations:
-    """What only the PDF needs."""
-
-    # By the result's id.
-    spectra: Mapping[str, Spectrum] = field(default_factory=dict)
-    # The logo and the photographs, by their file names.
-    pictures: Mapping[str, bytes] = field(default_factory=dict)
-    # As `spectra`, for each standard after the first.
-    further_spectra: Mapping[str, Mapping[str, Spectrum]] = field(default_factory=dict)
-
-
 def render(report: Report, illustrations: Illustrations, format: Format, language: Language) -> bytes:
     if format == "json":
         return report.as_json()
     if format == "xlsx":
         details = _for_each_standard(report, readings.all_readings, statistics.all_unit_levels)
         return write_xlsx(_document(report, details), language)
-    from emclab.plots import plot_search, plot_spectrum
-
-    plots = {
-        readings.plot_file(result): plot_spectrum(
-            illustrations.further_spectra.get(name, illustrations.spectra)[result.result_id],
-            own.as_shown(result),
-            title=say(readings.plot_title(result), language),
-            language=language,
-            format="svg",
-        )
-        for name, own in by_standard(report).items()
-        for result in readings.plotted(own)
-    }
-    searches = {
-        file: search
-        for own in by_standard(report).values()
-        for of_result in readings.search_plots(own).values()
-        for file, search in of_result.items()
-    }
-    plots |= {file: plot_search(search, language=language, format="svg") for file, search in searches.items()}
-    document = _document(report, _for_each_standard(report, readings.results_in_detail))
-    return write_pdf(document, language, {**illustrations.pictures, **plots}, report.as_json())
+    document = _document(report, [*_for_each_standard(report, readings.results_in_detail), searches.searches(report)])
+    return write_pdf(document, language, pictures_for(report, illustrations, language), report.as_json())
 
 
 def file_key(format: Format, language: Language) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from datetime import datetime
 from importlib.metadata import version
 
+from emclab.drawing.spectrum import spectrum_svg
 from emclab.limits import LimitSet, rows_at_any_distance
 from emclab.names import Language, Text
-from emclab.plots import plot_spectrum
 from emclab.result import Result
 from emclab.setup import Setup
 from emclab.spectrum import spectrum
@@ -37,7 +37,7 @@ def short_pdf(
 ) -> bytes:
     test, scans = words.name_of_test(setup.test), ", ".join(loaded.stated)
     drawn = spectrum(limit_set, setup, [loaded.measurement])
-    plot = plot_spectrum(drawn, result, title=say(scans, language), language=language, format="svg")
+    plot = spectrum_svg(drawn, result, title=say(scans, language), language=language)
     distance_m = loaded.measurement.method.distance_m
     facts = Fields(
         [

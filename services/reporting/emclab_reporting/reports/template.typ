@@ -100,7 +100,7 @@
   Paragraph: it => par(if it.small { small(it.text) } else { it.text }),
   Bullets: it => list(..it.items),
   Picture: it => picture(it, width: 92%),
-  Gallery: it => grid(columns: (1fr, 1fr), gutter: 5mm, ..it.pictures.map(each => picture(each, width: 100%, height: 62mm))),
+  Gallery: it => grid(columns: (1fr, 1fr), gutter: 5mm, ..it.pictures.map(each => picture(each, width: 100%, height: if each.file.ends-with(".svg") { auto } else { 62mm }))),
   Fields: it => context together(table(
     columns: (42mm, 1fr), inset: (x: 0pt, y: 4.5pt), stroke: rule-below,
     ..it.rows.map(((label, value)) => (pad(right: 2mm, text(fill: muted, label)), cell(value))).flatten(),

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from emclab.names import Text, Unit
 from emclab.result import Emission, Result
-from emclab.searches import MaximumSearch, searches_for
-from emclab.units import cispr_bandwidth_hz, format_band, format_frequency, format_unit
+from emclab.units import cispr_bandwidth_hz, format_band, format_unit
 from emclab_common.messages.base import digest
 from emclab_common.messages.products import ResultChanged
 from emclab_reporting.reports.blocks import (
@@ -28,9 +27,6 @@ from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.sections import words
 
 MOST_PLOTS = 80
-# Of the emissions of all plotted results, the worst.
-# Each takes as long to draw as a spectrum. The result's page has all of them.
-MOST_SEARCH_PLOTS = 12
 # For each limit of a result, the PDF lists this many of the worst readings, and all that are over the limit.
 ROWS_OF_ONE_UNIT = 6
 ROWS_OF_EACH_UNIT = 2
@@ -99,21 +95,6 @@ def plot_file(result: ResultChanged) -> str:
     return f"plot-{digest(result.result_id, result.judged.result.limit_set.name)}.svg"
 
 
-def search_plots(report: Report) -> dict[str, dict[str, MaximumSearch]]:
-    """For the worst finals of the plotted results: by the result's id, and then by the picture's file name."""
-    searches = {run.run: run.searches for run in report.runs}
-    found = [
-        (emission.margin_db, result.result_id, f"search-{digest(emission.run, str(search.frequency_hz))}.svg", search)
-        for result in plotted(report)
-        for emission in chosen(result.judged.result, ROWS_OF_ONE_UNIT)
-        for search in searches_for([emission], searches.get(emission.run, ()))
-    ]
-    plots: dict[str, dict[str, MaximumSearch]] = {}
-    for _, result_id, file, search in sorted(found, key=lambda each: each[0])[:MOST_SEARCH_PLOTS]:
-        plots.setdefault(result_id, {})[file] = search
-    return plots
-
-
 def plot_title(result: ResultChanged) -> Text:
     judged = result.judged
     return joined(joined(words.SAMPLE, judged.sample), words.name_of_conditions(judged.conditions), by=words.COMMA)
@@ -130,7 +111,6 @@ def results_in_detail(report: Report) -> Section:
     )
     blocks: list[Block] = [Paragraph(joined(policy, KEY))]
     with_plot = {result.result_id for result in plotted(report)}
-    searched = search_plots(report)
     test = None
     for group in grouped(report):
         first = group[0].judged
@@ -145,9 +125,6 @@ def results_in_detail(report: Report) -> Section:
         rows = [(each.judged.sample, emission) for each in group for emission in chosen(each.judged.result, most)]
         blocks += emission_tables(rows)
         blocks.append(Bullets(list(_remarks(report, group))))
-        for each in group:
-            plots = searched.get(each.result_id, {}).items()
-            blocks += [Picture(file, _search_caption(each, search)) for file, search in plots]
     return Section(Text("Results in detail", "試験結果の詳細"), blocks if test else [])
 
 
@@ -156,15 +133,6 @@ def _caption(result: ResultChanged) -> Text:
     return joined(
         words.name_of_test(result.judged.test), span and format_band(span), plot_title(result), by=words.COMMA
     )
-
-
-def _search_caption(result: ResultChanged, search: MaximumSearch) -> Text:
-    at = format_frequency(search.frequency_hz)
-    what = Text(
-        f"Search for the maximum at {at}. These short readings chose the final's position, and are not judged",
-        f"{at} の最大値探索（最終測定の位置を決めるための短時間の読み値で、判定には用いません）",
-    )
-    return joined(plot_title(result), what, by=Text(": ", "："))
 
 
 def _remarks(report: Report, group: list[ResultChanged]) -> Iterator[Words]:
