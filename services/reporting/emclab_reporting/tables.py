@@ -89,6 +89,34 @@ webhooks = Table(
     Column("missed_restore", Boolean, nullable=False, server_default=false()),
 )
 
+# Never deleted, so that a name in a decision or the audit trail means one person for good.
+users = Table(
+    "users",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("folded_name", Text, nullable=False, unique=True),
+    Column("full_name", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("password_hash", Text),
+    # With single sign-on: the provider's address and its id for the person.
+    Column("subject", Text, unique=True),
+    Column("disabled", Boolean, nullable=False),
+    Column("signed_in_at", Moment),
+    Column("reset_sha256", Text),
+    Column("reset_expires_at", Moment),
+)
+
+# Recent passwords that were wrong, or are still being checked.
+password_attempts = Table(
+    "password_attempts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name_key", Text, nullable=False),
+    Column("address", Text, nullable=False),
+    Column("at", Moment, nullable=False),
+)
+
 tokens = Table(
     "tokens",
     metadata,
@@ -98,14 +126,18 @@ tokens = Table(
     Column("role", Text, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("revoked_at", Moment),
+    Column("expires_at", Moment),
+    Column("user_name", Text),
 )
 
 sessions = Table(
     "sessions",
     metadata,
     Column("sha256", Text, primary_key=True),
+    # Empty if a user opened it by name.
     Column("token_sha256", Text, nullable=False),
     Column("expires_at", Moment, nullable=False),
+    Column("user_name", Text),
 )
 
 # A request is entered before it is carried out, so that no crash leaves a change without its entry.

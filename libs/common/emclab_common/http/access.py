@@ -29,7 +29,7 @@ class Actor:
 
     def require(self, role: Role) -> None:
         if not self.may(role):
-            raise HTTPException(403, f"This takes the {role} role, and your token has {self.role}: ask for another.")
+            raise HTTPException(403, f"This takes the {role} role, and you have {self.role}: ask an administrator.")
 
 
 # Answers None on a public route, and raises HTTPException to refuse.

@@ -10,6 +10,8 @@ from emclab_common.http.problems import problem_response
 MAX_BODY_BYTES = 4_000_000
 MAX_UPLOAD_BYTES = 600_000_000
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
+# All that a reader may change.
+OWN_ACCOUNT = "/v1/account/"
 
 
 class Guard:
@@ -25,7 +27,7 @@ class Guard:
             if "\x00" in scope["path"] or b"%00" in scope["query_string"]:
                 raise HTTPException(422, "The address holds a NUL character: leave it out.")
             if request.method not in SAFE_METHODS:
-                if actor:
+                if actor and not scope["path"].startswith(OWN_ACCOUNT):
                     actor.require("operator")
                 receive = _limited(request, receive, signed_in=actor is not None)
         except (HTTPException, Unavailable) as error:

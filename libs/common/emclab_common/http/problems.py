@@ -29,6 +29,11 @@ class Problem(BaseModel):
     errors: list[FieldError] = []
 
 
+def at_field(field: str, message: str) -> RequestValidationError:
+    """A refusal that a form shows beside this field."""
+    return RequestValidationError([{"type": "value_error", "loc": ("body", field), "msg": message}])
+
+
 def problem_response(error: Exception) -> Response:
     status, detail, headers = 500, "Something went wrong in the lab: the service's log has the cause.", None
     errors = []

@@ -2,12 +2,13 @@
 
 import asyncio
 import json
+import re
 from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import BaseModel, Field
-from sqlalchemy import select
+from sqlalchemy import func, select
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from emclab_common.errors import DiskFull, Unavailable
@@ -17,18 +18,25 @@ from emclab_common.http.problems import problem_response
 from emclab_common.logs import cause_of, log, redact
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
-from emclab_common.store.database import Store
+from emclab_common.store.database import Store, Transaction
+from emclab_reporting.auth.people import User, full_names
 from emclab_reporting.tables import audit, audit_outcomes
 
 router = APIRouter(tags=["Access"])
 
 KEPT_CHARACTERS = 20_000
+_HIDDEN = "***"
+_SECRET_FIELD = re.compile(r"passw|passphrase|pwd", re.IGNORECASE)
+# These routes take passwords, which a misspelt field may hold too. So only the fields named here are kept.
+_TAKES_A_PASSWORD = re.compile(r"/v1/(users?\b|account/password)", re.IGNORECASE)
+_NO_PASSWORD = {"full_name", "role", "disabled"}
 
 
 class AuditEntry(BaseModel):
     id: int
     at: datetime
     who: str
+    full_name: str | None = Field(description="Of the user, or of the token's user.")
     role: str
     method: str
     path: str
@@ -42,13 +50,52 @@ async def list_audit_trail(
     service: ServiceDependency,
     before: Annotated[int, Query(ge=1, lt=2**31, description="An id, to page back from.")] = 2**31 - 1,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    who: Annotated[str, Query(max_length=200, description="The name of a user or a token.")] = "",
+    search: Annotated[str, Query(max_length=200, description="Text in the path or the body.")] = "",
 ) -> list[AuditEntry]:
     """Who changed what, newest first. The database refuses any change to these entries."""
     outcome = audit_outcomes.c
     entries = select(audit, outcome.status, outcome.added).outerjoin(audit_outcomes, outcome.id == audit.c.id)
+    if who:
+        entries = entries.where(audit.c.who == who)
+    if search:
+        entries = entries.where(
+            (audit.c.path + " " + func.coalesce(audit.c.body, "")).icontains(search, autoescape=True)
+        )
     async with service.store.reading() as reader:
+        names = await full_names(reader)
         rows = await reader.all(entries.where(audit.c.id < before).order_by(audit.c.id.desc()).limit(limit))
-    return [AuditEntry(**row._asdict()) for row in rows]
+    return [AuditEntry(**row._asdict(), full_name=names.get(row.who)) for row in rows]
+
+
+async def enter_sign_in(
+    transaction: Transaction, request: Request, user: User, status: int, body: str | None = None
+) -> None:
+    """Signing in has no actor until it is done, so the Auditor does not see it."""
+    entry = {"who": user.name, "role": user.role, "method": request.method, "path": request.scope["path"], "body": body}
+    entry_id = await transaction.scalar(audit.insert().values(at=now(), **entry).returning(audit.c.id))
+    await transaction.execute(audit_outcomes.insert().values(id=entry_id, status=status, added=()))
+
+
+def without_passwords(path: str, body: bytes) -> bytes:
+    """Unchanged if it can hold none."""
+    strict = _TAKES_A_PASSWORD.match(path)
+
+    def hidden(fields: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: _HIDDEN if _SECRET_FIELD.search(key) or (strict and key not in _NO_PASSWORD) else value
+            for key, value in fields.items()
+        }
+
+    if not strict and not _SECRET_FIELD.search(body.decode(errors="replace")):
+        return body
+    try:
+        parsed = json.loads(body, object_hook=hidden)
+    except (ValueError, RecursionError):
+        return _HIDDEN.encode()
+    if strict and not isinstance(parsed, dict):
+        return _HIDDEN.encode()
+    return json.dumps(parsed, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
 
 
 def excerpt(body: bytes) -> str:
@@ -108,13 +155,16 @@ class Auditor:
 
     async def _enter(self, request: Request, body: bytes | None) -> int:
         actor, query = request.state.actor, request.scope["query_string"].decode("latin-1")
+        path = request.scope["path"]
+        if query and (_TAKES_A_PASSWORD.match(path) or any(map(_SECRET_FIELD.search, request.query_params))):
+            query = _HIDDEN
         entry = audit.insert().values(
             at=now(),
             who=actor.name,
             role=actor.role,
             method=request.method,
-            path=request.scope["path"] + (f"?{query}" if query else ""),
-            body=await asyncio.to_thread(excerpt, body) if body else None,
+            path=path + (f"?{query}" if query else ""),
+            body=await asyncio.to_thread(lambda: excerpt(without_passwords(path, body))) if body else None,
         )
         async with self.store.transaction() as transaction:
             return int(await transaction.scalar(entry.returning(audit.c.id)))
