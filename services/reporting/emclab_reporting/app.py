@@ -12,7 +12,7 @@ from emclab_common.messages.products import ComplianceChanged, ProductChanged, R
 from emclab_common.service import Service
 from emclab_common.settings import from_environment
 from emclab_reporting import dashboard, freshness
-from emclab_reporting.auth import account, audit, sessions, tokens, users
+from emclab_reporting.auth import account, audit, chamber_credentials, sessions, tokens, users
 from emclab_reporting.auth.credentials import Credentials
 from emclab_reporting.compliance import outages, pending_runs, products, what_if
 from emclab_reporting.compliance import routes as compliance
@@ -57,6 +57,7 @@ def create_app() -> FastAPI:
         account.router,
         users.router,
         tokens.router,
+        chamber_credentials.router,
         audit.router,
         health.router,
         pending_runs.router,

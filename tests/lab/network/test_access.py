@@ -83,12 +83,12 @@ def test_the_labs_address_lets_in_each_role_and_no_lower_one(network, client, to
 
 def test_the_api_description_names_the_same_roles(network):
     stated = {
-        f"{method.upper()} {path}": max((r for each in operation["security"] for r in each["token"]), key=ROLES.index)
+        f"{method.upper()} {path}": max((r for each in operation["security"] for r in each.get("token", ())), key=ROLES.index)
         for path, operations in network.get("/openapi.json")["paths"].items()
         for method, operation in operations.items()
         if operation["security"]
     }
-    assert stated == {route: role for route, role in users_routes().items() if " /v1/" in route}
+    assert stated == {route: role for route, role in users_routes().items() if " /v1/" in route and role != "public"}
 
 
 @pytest.mark.parametrize("name", [name for name in ROUTES if name != "reporting"])
@@ -134,7 +134,11 @@ def test_a_session_changes_nothing_for_another_site(network, client, tokens):
         {"Origin": network.url, "Sec-Fetch-Site": "cross-site"},
     ]
     # A session is opened by a token, never by a cookie.
-    changing = [route for route in users_routes() if not route.startswith(("GET", "POST /v1/session"))]
+    changing = [
+        route
+        for route, least in users_routes().items()
+        if least != "public" and not route.startswith(("GET", "POST /v1/session"))
+    ]
     for headers in others:
         assert {answer_to(browser, route, **headers) for route in changing} == {"forbidden"}, headers
     for own in ({"Origin": network.url}, {"Sec-Fetch-Site": "same-origin"}):
