@@ -6,9 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
+from emclab.documents import build
+from emclab.environment import Environment, EnvironmentRange, out_of_range
 from emclab.errors import BadInput
 from emclab.procedure import ProposedFinal, describe_final
 from emclab.units import format_frequency, parse_frequency
+from emclab_cli import environment_options
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
 from emclab_cli.dates import parse_day
 from emclab_cli.output import AsJson, print_json, print_table
@@ -59,6 +62,9 @@ def do(
     checklist_confirmed: Annotated[
         bool, typer.Option("--checklist-confirmed", help="For start: record that you set the unit up by the checklist.")
     ] = False,
+    temperature: environment_options.Temperature = None,
+    humidity: environment_options.Humidity = None,
+    pressure: environment_options.Pressure = None,
     url: Url = DEFAULT_URL,
 ) -> None:
     """Start, pause, resume or abort a chamber's job, have it measure a frequency, or answer its prompt.
@@ -70,7 +76,15 @@ def do(
     hertz = parse_frequency(frequency) if frequency else None
     body = {"action": action, "frequency_hz": hertz, "value": value, "prompt": prompt and prompt["id"]}
     body |= {"checklist_confirmed": True} if checklist_confirmed else {}
+    environment = Environment(temperature_c=temperature, humidity_percent=humidity, pressure_hpa=pressure)
+    if environment and action != "start":
+        raise BadInput("The temperature, humidity and pressure are recorded at a job's start: give them with start.")
+    body |= {"environment": vars(environment)} if environment else {}
     request(url, "POST", path_of("chambers", chamber, "commands"), json=body)
+    if environment:
+        allowed = build(EnvironmentRange, request(url, "GET", path_of("lab", "settings")).json()["environment_range"])
+        for warning in out_of_range(environment, allowed).values():
+            print(f"Warning: {warning}")
     print(f"{chamber} has taken the answer to: {prompt['text']['en']}" if prompt else f"{chamber} has accepted it.")
 
 

@@ -11,7 +11,8 @@ from emclab.gathering import portable
 from emclab.names import RetestChange, format_conditions
 from emclab.setup import Setup
 from emclab.standards import load_limit_set
-from emclab_cli import client, options, setup_options
+from emclab.units import parse_frequency
+from emclab_cli import client, environment_options, options, setup_options
 from emclab_cli.output import AsJson, print_json
 
 
@@ -70,6 +71,18 @@ def command(
     guard_band: setup_options.GuardBandOption = None,
     as_json: AsJson = False,
     columns: options.Columns = None,
+    temperature: environment_options.Temperature = None,
+    humidity: environment_options.Humidity = None,
+    pressure: environment_options.Pressure = None,
+    bandwidth: Annotated[
+        str | None, typer.Option(metavar="FREQUENCY", help="Such as 9kHz, for files that state none.")
+    ] = None,
+    scan_time: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The measuring time at each step of a scan.")
+    ] = None,
+    final_time: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The measuring time of each final.")
+    ] = None,
 ) -> None:
     """Send files to the lab as a run of a sample. Sending the same again changes nothing.
 
@@ -127,6 +140,12 @@ def command(
         "scale_distance": scale_distance,
         "u_lab": u_lab,
         "u_cispr": u_cispr,
+        "temperature_c": temperature,
+        "humidity_percent": humidity,
+        "pressure_hpa": pressure,
+        "bandwidth_hz": parse_frequency(bandwidth) if bandwidth else None,
+        "scan_time_s": scan_time,
+        "final_time_s": final_time,
         "expect": json.dumps(expected),
     }
     if modification == "":

@@ -57,6 +57,16 @@ def correction_db(rising_hz: Floats, reading_unit: Unit | None, method: Method) 
     return total
 
 
+def correction_terms_db(
+    frequency_hz: float, reading_unit: Unit, method: Method
+) -> list[tuple[Correction | None, float]]:
+    """What `correction_db` adds up at one frequency: the change of unit (as None), if any, and each link in use."""
+    at_hz, offset_db = np.array([frequency_hz]), _conversion(reading_unit, method)[1]
+    used = [link for link in method.corrections if len(at_hz[_span(link, method, at_hz)])]
+    terms = [(link, float(np.sum(_added_db(link, at_hz, np.log(at_hz))))) for link in used]
+    return [*([(None, offset_db)] if offset_db else []), *terms]
+
+
 def _conversion(reading_unit: Unit | None, method: Method) -> tuple[Unit, float]:
     """The unit of the levels, and the constant that the change of unit adds."""
     if reading_unit is None:

@@ -53,6 +53,8 @@ class TraceInfo:
     unclear_factor_db: float | None = None
     # Readings of a reference source in the unit's place. They say nothing of the unit or of the ambient.
     chain_check: ChainCheckInfo | None = None
+    # At each point. It is no part of a message: a trace's finals differ in it, so the run's receiver settings hold it.
+    measuring_time_s: float | None = field(default=None, compare=False, metadata={"exclude": True})
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,8 @@ MAX_STANDARDS = 6
 MAX_MODES = 12
 MAX_SUPPLIES = 8
 MAX_NETWORK_PORTS = 64
+MAX_SUPPORT_EQUIPMENT = 50
+MAX_CABLES = 100
 
 DEFAULT_STANDARD = "cispr13-jp"
 # The name of a tuner's input in the network test. With several kinds of tuner, a hyphen and the kind follow.
@@ -127,6 +129,38 @@ class Lead:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SupportEquipment:
+    """Connected to the unit to operate or load it, and not itself under test."""
+
+    name: str
+    manufacturer: str | None = None
+    model: str | None = None
+    serial: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, text in vars(self).items():
+            check_text(key, text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cable:
+    """Connected during the tests. The report lists it; only a `Lead` adds a measurement to the plan."""
+
+    name: str
+    connects: str | None = None
+    length_m: float | None = None
+    shield: Literal["shielded", "unshielded"] | None = None
+    ferrite_cores: int | None = None
+
+    def __post_init__(self) -> None:
+        check_text("name", self.name)
+        check_text("connects", self.connects)
+        check_range("length_m", self.length_m, 0.01, 1000, "m")
+        check_choice("shield", self.shield, Literal["shielded", "unshielded"])
+        check_range("ferrite_cores", self.ferrite_cores, 0, 20)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Product:
     name: str
     equipment: Equipment
@@ -182,6 +216,12 @@ class Product:
     magenta_luminance_cd_m2: float | None = None
     teletext_picture: str | None = None
 
+    # For the report alone. The first holds where `supplies` lists none; the second says how the unit was exercised.
+    test_supply: str | None = None
+    operation: str | None = None
+    support_equipment: tuple[SupportEquipment, ...] = field(default=(), metadata=at_most(MAX_SUPPORT_EQUIPMENT))
+    cables: tuple[Cable, ...] = field(default=(), metadata=at_most(MAX_CABLES))
+
     def __post_init__(self) -> None:
         check_text("name", self.name)
         check_choice("equipment", self.equipment, Equipment)
@@ -196,6 +236,10 @@ class Product:
         check_text("erp_reference", self.erp_reference, blank=True)
         check_text("few_units_reason", self.few_units_reason, longest=MAX_NOTE)
         check_text("teletext_picture", self.teletext_picture)
+        check_text("test_supply", self.test_supply)
+        check_text("operation", self.operation, longest=MAX_NOTE)
+        check_count("support_equipment", self.support_equipment, MAX_SUPPORT_EQUIPMENT)
+        check_count("cables", self.cables, MAX_CABLES)
         check_range("cycle_time_s", self.cycle_time_s, 1, MAX_CYCLE_TIME_S, "s")
         check_range("units", self.units, 1, MAX_UNITS)
         check_range("antenna_impedance_ohm", self.antenna_impedance_ohm, 1, 10_000, "Ω")

@@ -14,6 +14,7 @@ from emclab.counting import why_unjudgeable
 from emclab.errors import BadInput
 from emclab.measurement import Measurement, Trace, TraceInfo
 from emclab.names import Band
+from emclab.receiver_settings import settings_of
 from emclab.result import Emission, Result
 from emclab.searches import corrected
 from emclab.spectrum import Spectrum, spectrum
@@ -143,11 +144,15 @@ async def get_run(service: ServiceDependency, run: str) -> RunDetail:
     async with service.store.reading() as reader:
         summary, start = await summary_of(reader, run), await known_start(reader, run)
         stop = await stop_of(reader, run)
+        settings = start.receiver_settings or (stop.receiver_settings if stop else ())
+        if stop and not settings:  # An older gateway's readings name their bandwidths, but no measuring times.
+            (stored,) = await stored_runs(reader, [run])
+            settings = await asyncio.to_thread(lambda: settings_of(stored.measurement().traces))
     details = {name: getattr(start, name) for name in ("setup", "method", "claimed_corrections", "warnings")}
     if stop:
         searches = tuple(corrected(search, start.method) for search in stop.searches)
         details |= {"omitted_finals": stop.omitted_finals, "searches": searches}
-    return RunDetail(**dict(summary), **details)
+    return RunDetail(**dict(summary), **details, receiver_settings=settings)
 
 
 @router.get("/v1/runs/{run}/spectrum")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Literal, cast
 
 from emclab.documents import build, parse_document
+from emclab.environment import QUANTITIES, Environment
 from emclab.errors import BadInput
 from emclab.gathering import gather, read_options
 from emclab.names import RetestChange, Test
@@ -22,7 +23,7 @@ from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_gateway.conditions import parse_conditions
-from emclab_gateway.intake import Delivery, accept
+from emclab_gateway.intake import Delivery, StatedSettings, accept
 from emclab_gateway.spool import Spool
 
 SETTINGS_FILE = "emclab.toml"
@@ -73,6 +74,12 @@ class FolderSettings:
     scale_distance: bool = False
     u_lab: float | None = None
     u_cispr: float | None = None
+    temperature_c: float | None = None
+    humidity_percent: float | None = None
+    pressure_hpa: float | None = None
+    bandwidth_hz: float | None = None
+    scan_time_s: float | None = None
+    final_time_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +159,10 @@ def describe(root: Path, path: Path, content: bytes) -> tuple[str, Delivery]:
         retest_change=None if finals else settings.changed,
         simulated=settings.simulated,
         instruments=settings.instrument,
+        environment=Environment(**{key: getattr(settings, key) for key in QUANTITIES}),
+        settings=StatedSettings(
+            bandwidth_hz=settings.bandwidth_hz, scan_time_s=settings.scan_time_s, final_time_s=settings.final_time_s
+        ),
     )
 
 
@@ -169,6 +180,8 @@ def _settings(root: Path, folders: tuple[str, ...]) -> FolderSettings:
                         own[key] = [value]
                 if isinstance(conditions := own.get("conditions"), dict):
                     own["conditions"] = settings.conditions | conditions
+                if folders and not depth and (weather := own.keys() & QUANTITIES.keys()):
+                    raise BadInput(f"{min(weather)} would hold for every later test: give it in the test's own folder.")
                 merged |= own
                 settings = build(FolderSettings, merged)
             except BadInput as error:

@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 
 from emclab.audit import audit
 from emclab.counting import why_unjudgeable
+from emclab.environment import Environment, out_of_range
 from emclab.errors import BadInput
 from emclab.judging import check_judgeable
 from emclab.limits import LimitSet, rows_at_any_distance, span_of
-from emclab.measurement import Measurement, Trace
+from emclab.measurement import Bandwidth, Measurement, Trace
 from emclab.names import Conditions, RetestChange, Test
+from emclab.receiver_settings import settings_of
 from emclab.setup import Setup
 from emclab.submission import Loaded, Submission, load_submission
 from emclab.testkinds import TEST_KINDS
-from emclab.validation import MAX_NOTE, check_label, check_text
+from emclab.validation import MAX_NOTE, check_label, check_range, check_text
 from emclab_common.messages.base import Model, digest
 from emclab_common.messages.chambers import EarlierRun, ProductFound
 from emclab_common.messages.products import InstrumentUsed, ProductChanged, Revision, RunFacts, SourceFile
@@ -30,6 +32,27 @@ from emclab_gateway.conditions import (
     with_declared_supply,
 )
 from emclab_gateway.spool import Spool
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatedSettings:
+    """The receiver's settings, for files that do not state them."""
+
+    bandwidth_hz: float | None = None
+    scan_time_s: float | None = None
+    final_time_s: float | None = None
+
+    def __post_init__(self) -> None:
+        check_range("bandwidth", self.bandwidth_hz, 100, 1e7, "Hz")
+        check_range("scan_time", self.scan_time_s, 1e-6, 100, "s")
+        check_range("final_time", self.final_time_s, 1e-3, 1000, "s")
+
+    def applied_to(self, trace: Trace) -> Trace:
+        """A bandwidth that is given here is judged as one that the file states."""
+        info = trace.info
+        time_s = info.measuring_time_s or (self.scan_time_s if info.kind == "scan" else self.final_time_s)
+        bandwidths = info.bandwidths or ((Bandwidth(self.bandwidth_hz),) if self.bandwidth_hz else ())
+        return replace(trace, info=replace(info, bandwidths=bandwidths, measuring_time_s=time_s))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +74,8 @@ class Delivery:
     instruments: tuple[str, ...] = ()
     # What the sender takes the standard, and fields of the set-up, to be.
     expected: Mapping[str, object] = field(default_factory=dict)
+    environment: Environment = field(default_factory=Environment)
+    settings: StatedSettings = field(default_factory=StatedSettings)
 
 
 class AcceptedRun(Model):
@@ -84,7 +109,8 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
     remarks: list[str] = []
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in delivery.files.items()}
     runs: list[tuple[RunStart, tuple[Trace, ...]]] = []
-    for named, traces in by_conditions(loaded.measurement.traces, delivery.conditions, planned):
+    all_traces = [delivery.settings.applied_to(trace) for trace in loaded.measurement.traces]
+    for named, traces in by_conditions(all_traces, delivery.conditions, planned):
         stated = {key: value for trace in traces for key, value in trace.info.conditions.items()}
         requirement, conditions = requirement_met(planned, named, stated)
         setup = requirement.setup
@@ -110,15 +136,17 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
             simulated=delivery.simulated,
             instruments=tuple(registered),
             files=_source_files(delivery, loaded, hashes),
+            environment=delivery.environment,
         )
         start = RunStart(
-            run=f"{chamber}.{_identity(revision.product_id, facts, delivery.submission, hashes)}",
+            run=f"{chamber}.{_identity(revision.product_id, facts, delivery, hashes)}",
             revision=revision,
             setup=setup,
             facts=facts,
             method=method,
             claimed_corrections=loaded.measurement.claimed_corrections,
             warnings=(*loaded.warnings, *audit(revision.limit_set, setup, _of_run(loaded, conditions))),
+            receiver_settings=settings_of(traces),
         )
         if delivery.retest_change == "unit":
             _require_new_state(start, found.earlier)
@@ -142,9 +170,23 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
             *dict.fromkeys(remarks),
             *lapsed,
             *idle,
+            *map(str, out_of_range(delivery.environment, found.environment_range).values()),
+            *_sent_before(delivery, [start.run for start, _ in runs], found.earlier),
             *_other_state(revision, modification),
         ),
     )
+
+
+def _sent_before(delivery: Delivery, runs: Sequence[str], earlier: Sequence[EarlierRun]) -> list[str]:
+    """These figures do not make a run another one, or a corrected one would count the same readings twice."""
+    if not (delivery.environment or delivery.settings.scan_time_s or delivery.settings.final_time_s):
+        return []
+    return [
+        f"Run {each.run} is on record already, and keeps the temperature, humidity, pressure and measuring times that "
+        "it first came with: to record others, send it with --retest and a reason."
+        for each in earlier
+        if each.run in runs
+    ]
 
 
 def _asking_for(revision: Revision, test: Test, conditions: Conditions) -> list[tuple[LimitSet, Setup]]:
@@ -248,8 +290,9 @@ def _source_files(delivery: Delivery, loaded: Loaded, hashes: Mapping[str, str])
     )
 
 
-def _identity(product_id: str, facts: RunFacts, submission: Submission, hashes: Mapping[str, str]) -> str:
+def _identity(product_id: str, facts: RunFacts, delivery: Delivery, hashes: Mapping[str, str]) -> str:
     """The same for the same files and options, whatever their names and order, and whoever sends them when."""
+    submission, bandwidth_hz = delivery.submission, delivery.settings.bandwidth_hz
     parts = [replace(readings, file=hashes[readings.file]) for readings in submission.readings]
     links = [replace(link, file=link.file and hashes[link.file]) for link in submission.chain]
     method = {key: value for key, value in vars(submission).items() if key not in ("readings", "chain", "options")}
@@ -262,6 +305,7 @@ def _identity(product_id: str, facts: RunFacts, submission: Submission, hashes: 
         repr(sorted(facts.conditions.items())),
         facts.retest_reason or "",
         *([f"changed={facts.retest_change}"] if facts.retest_change else []),
+        *([f"bandwidth={bandwidth_hz:g}"] if bandwidth_hz else []),
         "simulated" * facts.simulated,
         *sorted(instrument.id for instrument in facts.instruments),
         # Fields that are not set are left out, so that a new option does not change the ids of old runs.

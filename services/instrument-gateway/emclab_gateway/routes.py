@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Request, Response, UploadFile
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from emclab.environment import Environment
 from emclab.errors import BadInput
 from emclab.gathering import Uploads, gather, keep, read_options
 from emclab.names import RetestChange, Test
@@ -16,7 +17,7 @@ from emclab_common.messages.base import Name, ProductId
 from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_common.service import ServiceDependency
 from emclab_gateway.conditions import parse_conditions
-from emclab_gateway.intake import Accepted, Delivery, accept
+from emclab_gateway.intake import Accepted, Delivery, StatedSettings, accept
 from emclab_gateway.settings import CENTRAL
 
 router = APIRouter(tags=["Runs and results"])
@@ -64,6 +65,12 @@ class RunForm(BaseModel):
     substitution: bool = False
     u_lab: float | None = None
     u_cispr: float | None = None
+    temperature_c: float | None = None
+    humidity_percent: float | None = None
+    pressure_hpa: float | None = None
+    bandwidth_hz: float | None = Field(default=None, description="At 6 dB, for files that state none.")
+    scan_time_s: float | None = Field(default=None, description="The measuring time at each step of a scan.")
+    final_time_s: float | None = Field(default=None, description="The measuring time of each final.")
     expect: str = Field(
         default="{}",
         description="A JSON object of `standard` and set-up fields. The run is refused if the description differs.",
@@ -151,6 +158,12 @@ def _delivery(form: RunForm, operator: str) -> Delivery:
         simulated=form.simulated,
         instruments=tuple(form.instrument),
         expected=_expected(form.expect),
+        environment=Environment(
+            temperature_c=form.temperature_c, humidity_percent=form.humidity_percent, pressure_hpa=form.pressure_hpa
+        ),
+        settings=StatedSettings(
+            bandwidth_hz=form.bandwidth_hz, scan_time_s=form.scan_time_s, final_time_s=form.final_time_s
+        ),
     )
 
 

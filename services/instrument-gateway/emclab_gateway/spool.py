@@ -13,6 +13,7 @@ from typing import Any
 from emclab.errors import BadInput
 from emclab.measurement import Trace
 from emclab.procedure import OmittedFinal
+from emclab.receiver_settings import ReceiverSetting
 from emclab.searches import MaximumSearch
 from emclab_common.errors import DiskFull
 from emclab_common.messages.base import MAX_MESSAGE_BYTES
@@ -91,9 +92,17 @@ class Spool:
         *,
         omitted_finals: Iterable[OmittedFinal] = (),
         searches: Iterable[MaximumSearch] = (),
+        receiver_settings: Iterable[ReceiverSetting] = (),
     ) -> None:
         with self._writing():
-            self._stop(run, ending, cause, omitted_finals=tuple(omitted_finals), searches=tuple(searches))
+            self._stop(
+                run,
+                ending,
+                cause,
+                omitted_finals=tuple(omitted_finals),
+                searches=tuple(searches),
+                receiver_settings=tuple(receiver_settings),
+            )
 
     def add_whole(self, start: RunStart, traces: Sequence[Trace], files: Iterable[bytes]) -> None:
         """A finished run with its original files, all or nothing. If it is in the spool already, nothing changes."""

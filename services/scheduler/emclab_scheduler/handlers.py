@@ -11,6 +11,7 @@ from emclab_common.store.columns import now
 from emclab_common.store.database import Store, Transaction
 from emclab_scheduler.jobs import required_jobs
 from emclab_scheduler.lab import qualification, register, traceability
+from emclab_scheduler.lab.settings_routes import stored_settings
 from emclab_scheduler.products import catalogue
 from emclab_scheduler.tables import products, reports, results, runs, samples
 from emclab_scheduler.transactions import take_turn
@@ -74,7 +75,14 @@ async def on_product_wanted(store: Store, wanted: ProductWanted) -> ProductFound
             for row in (await reader.all(of_sample.order_by(runs.c.accepted_at)) if wanted.sample else ())
         )
         lab = await register.load(reader) if wanted.instruments else register.Register({}, {}, {})
+        settings = await stored_settings(reader)
     known = [name for name in dict.fromkeys(wanted.instruments) if name in lab.instruments]
     used = tuple(qualification.as_used(lab, name, lab.day(lab.home_of(name), now())) for name in known)
     set_aside = {run: status for each in judged for run, status in each.items() if status in ("voided", "replaced")}
-    return ProductFound(product=product, instruments=used, set_aside=set_aside, earlier=earlier)
+    return ProductFound(
+        product=product,
+        instruments=used,
+        set_aside=set_aside,
+        earlier=earlier,
+        environment_range=settings.environment_range,
+    )

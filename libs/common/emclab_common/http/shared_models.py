@@ -2,9 +2,11 @@
 
 from pydantic import Field
 
+from emclab.environment import EnvironmentRange
 from emclab.measurement import Method
 from emclab.names import RULES_VERSION, Text
 from emclab.procedure import OmittedFinal
+from emclab.receiver_settings import ReceiverSetting
 from emclab.searches import MaximumSearch
 from emclab.setup import Decision, Setup
 from emclab_common.messages.base import Model
@@ -21,6 +23,7 @@ class RunDetail(RunChanged):
     omitted_finals: tuple[OmittedFinal, ...] = ()
     # Corrected, and there once the run has ended.
     searches: tuple[MaximumSearch, ...] = ()
+    receiver_settings: tuple[ReceiverSetting, ...] = ()
 
 
 class Rejudge(Model):
@@ -39,6 +42,9 @@ class LabSettings(Model):
 
     countersigning: bool = Field(
         False, description="A void, a sign-off or a waiver counts only once a second person has countersigned it."
+    )
+    environment_range: EnvironmentRange = Field(
+        EnvironmentRange(), description="A run outside it gets a warning, and its report says so."
     )
     daily_chain_check: bool = Field(
         False, description="A job starts only on a day when its chamber's chain for that test has passed its check."

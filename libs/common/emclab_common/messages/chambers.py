@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import AwareDatetime
 
 from emclab.chain_check import ChainReference
+from emclab.environment import Environment, EnvironmentRange
 from emclab.measurement import Method
 from emclab.names import Conditions, RetestChange, Test, Text, Verdict
 from emclab.procedure import ProcedureTemplate, ProposedFinal
@@ -33,8 +34,10 @@ class Job(Model):
     # Of this chamber's chain for this test, if the lab has stored one.
     chain_reference: ChainReference | None = None
     procedure: ProcedureTemplate | None = None
-    # The gateway fills this in when the job is started.
+    environment_range: EnvironmentRange = EnvironmentRange()
+    # The gateway fills these in when the job is started.
     checklist_confirmed_by: str | None = None
+    environment: Environment = Environment()
 
 
 class Dispatch(ChamberMessage):
@@ -59,6 +62,8 @@ class Command(Model):
     value: float | None = None
     # With "start": the unit is set up as each item of the checklist says. The job's runs record who said so.
     checklist_confirmed: bool = False
+    # With "start": the room's temperature, humidity and pressure, which the job's runs record.
+    environment: Environment = Environment()
 
 
 class Control(ChamberMessage):
@@ -97,6 +102,8 @@ class JobStatus(Model):
     seconds_left: float | None = None
     checklist: tuple[Text, ...] = ()
     prompt: Prompt | None = None
+    # Of figures outside the lab's range, which do not stop the job.
+    environment_warnings: tuple[Text, ...] = ()
 
 
 class JobEnd(Model):
@@ -181,3 +188,4 @@ class ProductFound(Model):
     set_aside: dict[str, RunStatus] = {}
     # Those of the sample that was asked for, oldest first.
     earlier: tuple[EarlierRun, ...] = ()
+    environment_range: EnvironmentRange = EnvironmentRange()

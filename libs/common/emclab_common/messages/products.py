@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import AwareDatetime
 
 from emclab.compliance import Compliance, SampleResult
+from emclab.environment import Environment
 from emclab.errors import BadInput
 from emclab.limits import LimitSet
 from emclab.multistandard import combined_plan
@@ -164,6 +165,8 @@ class RunFacts(Model):
     procedure: ProcedureTemplate | None = None
     # Who ticked the set-up checklist at the job's start. None where it was started without.
     checklist_confirmed_by: str | None = None
+    # As the operator gave it at the job's start, or with the files.
+    environment: Environment = Environment()
 
 
 # "aborted" was stopped early, on a sound set-up. "error" had a broken set-up, and its readings prove nothing.

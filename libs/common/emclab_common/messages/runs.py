@@ -11,6 +11,7 @@ from emclab.errors import BadInput
 from emclab.measurement import Measurement, Method, Trace, TraceInfo
 from emclab.names import Text
 from emclab.procedure import OmittedFinal
+from emclab.receiver_settings import ReceiverSetting
 from emclab.searches import MaximumSearch
 from emclab.setup import Setup
 from emclab.spectrum import Curve
@@ -63,6 +64,8 @@ class RunStart(RunPart):
     claimed_corrections: tuple[str, ...] = ()
     # What had to be assumed when its files were read.
     warnings: tuple[Text, ...] = ()
+    # Of files. A chamber's come with the stop.
+    receiver_settings: tuple[ReceiverSetting, ...] = ()
 
 
 class Readings(RunPart):
@@ -110,6 +113,7 @@ class RunStop(RunPart):
     # They come with the stop, so that no run is ever complete without them.
     omitted_finals: tuple[OmittedFinal, ...] = ()
     searches: tuple[MaximumSearch, ...] = ()
+    receiver_settings: tuple[ReceiverSetting, ...] = ()
 
 
 class ReceiptWanted(Message):

@@ -96,6 +96,12 @@ def _side_by_side(trace: Settings) -> Iterator[tuple[int, Settings]]:
             yield column, Settings([row[column - 1 :] for row in trace.values()])
 
 
+def _measuring_time_s(scans: list[Settings]) -> float | None:
+    """Where all ranges of the scan have the same."""
+    times_s = {scan.number("meas time") if scan.text("meas time", index=1) == "s" else None for scan in scans}
+    return times_s.pop() if len(times_s) == 1 else None
+
+
 def _bandwidths(settings: Settings, scans: list[Settings]) -> tuple[Bandwidth, ...]:
     usual = "EMI" if settings.text("mode").lower() == "receiver" else ""
     ranges = [
@@ -127,6 +133,7 @@ def _trace(found: Found, block: Block, column: int, settings: Settings, name: st
         swept=not receiver,
         bandwidths=_bandwidths(settings, scans),
         name=name or None,
+        measuring_time_s=_measuring_time_s(scans or [settings]) if receiver else None,
     )
     found.add(rows, 0, settings.text("x-unit") or "Hz", settings.text("y-unit"), info)
 

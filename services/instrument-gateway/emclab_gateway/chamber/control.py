@@ -23,7 +23,7 @@ from emclab_gateway.chamber.chain_checker import ChainChecker
 from emclab_gateway.chamber.job_console import JobConsole
 from emclab_gateway.chamber.job_journal import RECENT, JobJournal
 from emclab_gateway.chamber.manual_mode import ManualSession
-from emclab_gateway.chamber.simulated_operator import SimulatedOperator
+from emclab_gateway.chamber.simulated_operator import SimulatedOperator, simulated_environment
 from emclab_gateway.chamber.unsent import Unsent
 from emclab_gateway.drivers.bench import open_bench
 from emclab_gateway.drivers.config import ChamberConfig
@@ -185,6 +185,7 @@ class Chamber:
             return
         self._console = JobConsole(job, self._changed, unattended=self._settings.simulated_operator)
         if self._settings.simulated_operator:
+            self._console.job = job.model_copy(update={"environment": simulated_environment(job.id)})
             self._start(self._console, SIMULATED_OPERATOR)
 
     def _obey(self, command: Command, operator: str) -> None:
@@ -210,7 +211,8 @@ class Chamber:
         if command.action == "start":
             if not console.started:
                 confirmed_by = operator if command.checklist_confirmed else None
-                console.job = console.job.model_copy(update={"checklist_confirmed_by": confirmed_by})
+                stated = {"checklist_confirmed_by": confirmed_by, "environment": command.environment}
+                console.job = console.job.model_copy(update=stated)
                 self._start(console, operator)
         elif command.action in ("abort", "cancel"):
             cause = f"Aborted by {operator}." if command.action == "abort" else "The scheduler took the job back."

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from emclab.checklist import checklist
+from emclab.environment import out_of_range
 from emclab.errors import BadInput
 from emclab.limits import range_of
 from emclab.names import Conditions, Text
@@ -75,6 +76,7 @@ class JobConsole:
                 seconds_left=round(self._seconds_left()),
                 checklist=self._checklist,
                 prompt=self._prompt(),
+                environment_warnings=tuple(out_of_range(self.job.environment, self.job.environment_range).values()),
             )
 
     def _prompt(self) -> Prompt | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emclab.environment import Environment
 from emclab.names import Conditions
 from emclab.product import Requirement
 from emclab_gateway.drivers.interfaces import Bench
@@ -23,6 +24,16 @@ from emclab_gateway.simulator.stage import Stage
 from emclab_gateway.simulator.unit import SimulatedUnit
 
 _SEARCH_STEPS = 60
+
+
+def simulated_environment(job: str) -> Environment:
+    """An air-conditioned room, a little different for each job."""
+    spread = np.random.default_rng(list(job.encode())).uniform(-1, 1, 3).tolist()
+    return Environment(
+        temperature_c=round(23 + spread[0], 1),
+        humidity_percent=round(48 + 6 * spread[1]),
+        pressure_hpa=round(1010 + 8 * spread[2]),
+    )
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
+from emclab.environment import Environment, parse_environment
 from emclab.errors import BadInput
 from emclab.names import Language, Test, Text, format_conditions
 from emclab.procedure import describe_final
@@ -23,7 +24,10 @@ HELP = Text(
     "入力できる操作：start、ok、求められた数値、pause、resume、abort、add 周波数、remeasure [周波数]、status"
     "。コムジェネレータを設置して日常点検：check 試験名",
 )
-_START = Text("Type start when the unit is set up.", "準備ができたら start と入力してください。")
+_START = Text(
+    "Type start when the unit is set up. For the report, add the room's °C, % RH and hPa: start 23.5 45 1013",
+    "準備ができたら start と入力してください。報告書用に温度 °C、湿度 %、気圧 hPa を続けます：start 23.5 45 1013",
+)
 _CONFIRM = Text("Type ok when that is done.", "完了したら ok と入力してください。")
 _REVIEW = Text(
     "Type add, take-out or put-back with a frequency, and ok to measure.",
@@ -113,6 +117,9 @@ class Terminal:
                         self._say("  -", item)
                 if not job.started:
                     self._say(_START)
+            if before is None or before.environment_warnings != job.environment_warnings:
+                for warning in job.environment_warnings:
+                    self._say("!!", warning)
             if job.prompt and job.prompt != (before and before.prompt):
                 for final in job.prompt.finals or ():
                     self._say("  -", describe_final(final))
@@ -163,8 +170,11 @@ def _command(word: str, rest: str, shown: ChamberStatus) -> Command | None:
     job = shown.job.id if shown.job else None
     prompt = shown.job.prompt.id if shown.job and shown.job.prompt else "none"
     match word:
-        case "start" | "pause" | "resume" | "abort" if not rest:
-            return Command.model_validate({"action": word, "job": job, "checklist_confirmed": word == "start"})
+        case "start":
+            environment = parse_environment(rest) if rest else Environment()
+            return Command(action="start", job=job, checklist_confirmed=True, environment=environment)
+        case "pause" | "resume" | "abort" if not rest:
+            return Command.model_validate({"action": word, "job": job})
         case "add" | "remeasure":
             frequency_hz = parse_frequency(rest) if rest else None
             return Command(action="add-frequency" if word == "add" else "remeasure", job=job, frequency_hz=frequency_hz)

@@ -121,6 +121,7 @@ def _start(job: Job, assignment: Assignment, conditions: Conditions, operator_na
         retest_change=job.retest_change,
         job=job.id,
         checklist_confirmed_by=job.checklist_confirmed_by,
+        environment=job.environment,
         supply=None if "supply" in conditions else job.revision.product.supply_for(job.test),
         simulated=simulated,
         instruments=job.instruments,

@@ -21,6 +21,7 @@ from emclab_scheduler.jobs.rows import JobRow, JobToPlan
 from emclab_scheduler.lab import qualification
 from emclab_scheduler.lab.procedures import find_template
 from emclab_scheduler.lab.register import Register, substitutes
+from emclab_scheduler.lab.settings_routes import stored_settings
 from emclab_scheduler.planning.windows import both
 from emclab_scheduler.products import catalogue
 from emclab_scheduler.tables import IN_CHAMBER, calibrations, jobs
@@ -66,6 +67,7 @@ async def _compose(reader: Reader, planner_input: PlannerInput, job: JobToPlan, 
         modification=job.modification,
         test=job.test,
         conditions=job.conditions,
+        environment_range=(await stored_settings(reader)).environment_range,
         method=await method_of(reader, lab, chamber_id, job.test, today),
         instruments=tuple(used.values()),
         retest_reason=job.retest_reason,
