@@ -89,6 +89,7 @@ def _row(change: Change) -> list[str]:
         "was in the noise": change.before_is_noise,
         "not measured in both": change.change_db is None,
         "ambient": change.ambient,
+        "broadband": change.broadband,
     }
     return [
         f"{change.frequency_hz / 1e6:.4f}",

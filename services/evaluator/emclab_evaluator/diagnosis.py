@@ -1,6 +1,7 @@
 """Comparisons and harmonic families over HTTP. They take any run or quick scan, and change no verdict."""
 
 import asyncio
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -8,8 +9,9 @@ from pydantic import BaseModel
 
 from emclab.diagnosis.comparing import Comparison, ambient_of, compare
 from emclab.diagnosis.harmonics import Family, harmonics_of
-from emclab.names import LimitDetector
+from emclab.names import LimitDetector, Text
 from emclab.product import MAX_CLOCKS
+from emclab.testkinds import TEST_KINDS
 from emclab_common.messages.manual import QUICK_SCAN_PREFIX, QuickScanMeasured
 from emclab_common.service import ServiceDependency
 from emclab_common.store.database import Reader
@@ -19,6 +21,9 @@ from emclab_evaluator.quick_scans import stored_quick_scan
 from emclab_evaluator.routes import summary_of
 
 router = APIRouter(tags=["Runs and results"])
+
+# In metres of height and degrees of azimuth. A controller arrives within half of these.
+_SAME_POSITION = 0.02, 2.0
 
 
 class Harmonics(BaseModel):
@@ -36,6 +41,31 @@ async def _stored(reader: Reader, run: str) -> StoredRun | QuickScanMeasured:
     return stored
 
 
+def set_up_warnings(*pair: StoredRun | QuickScanMeasured) -> list[Text]:
+    """A turn of the table, or the other line, lowers a reading just as a fix does."""
+    old, new = (each.unit if isinstance(each, QuickScanMeasured) else each.start.facts for each in pair)
+    positions = [(each.height_m, each.azimuth_deg) for each in pair if isinstance(each, QuickScanMeasured)]
+    moved = len(positions) == 2 and any(
+        None not in (was, now) and abs((was or 0) - (now or 0)) > slack
+        for was, now, slack in zip(*positions, _SAME_POSITION, strict=True)
+    )
+    warnings = {
+        Text(
+            "The two were measured under different conditions, such as another line, polarisation or mode.",
+            "2つの測定は、ライン、偏波、動作モードなどの条件が異なります。",
+        ): old.conditions != new.conditions,
+        Text(
+            "The mast or the turntable was moved between the two, which changes the levels by itself.",
+            "2つの測定の間にマスト又はターンテーブルが移動しており、それだけでもレベルは変わります。",
+        ): moved,
+        Text(
+            "The run holds the maximum of many positions and the quick scan only one, so the quick scan reads lower.",
+            "正式な測定は多数の位置の最大値ですが、クイックスキャンは一つの位置だけのため、低い値になります。",
+        ): len(positions) == 1 and TEST_KINDS[new.test].search is not None,
+    }
+    return [text for text, holds in warnings.items() if holds]
+
+
 @router.get("/v1/runs/{run}/comparison")
 async def compare_runs(
     service: ServiceDependency,
@@ -51,7 +81,8 @@ async def compare_runs(
 
     def work() -> Comparison:
         old, new = (ambient_of(each.measurement()) if off else each.measurement() for each, off in sides)
-        return compare(old, new, detector)
+        found = compare(old, new, detector)
+        return replace(found, warnings=(*found.warnings, *set_up_warnings(sides[0][0], sides[1][0])))
 
     return await asyncio.to_thread(work)
 

@@ -40,6 +40,20 @@ def test_each_signal_in_either_has_one_row():
     assert found[200].after == pytest.approx(20, abs=3)
 
 
+@pytest.mark.parametrize("after_db", [33, 0], ids=["lower", "gone"])
+def test_a_broadband_hump_has_a_row_apart_from_the_line_on_it(after_db):
+    def with_hump(level, seed):
+        hump, line = scan({85: level}, seed, width=20), scan({88: 55}, seed)
+        return run(replace(hump, level=np.maximum(hump.level, line.level)))
+
+    found = compare(with_hump(42, 0), with_hump(after_db, 1)).changes
+    assert [(each.frequency_hz / 1e6, each.broadband) for each in found] == [
+        (pytest.approx(85, abs=1.5), True),
+        (pytest.approx(88, abs=0.05), False),
+    ]
+    assert [each.change_db for each in found] == pytest.approx([max(after_db, 20) - 42, 0], abs=0.7)
+
+
 def test_a_supply_that_has_shifted_is_not_taken_for_a_cure():
     mains = {"span": (0.15, 5, 0.001), "width": 0.009}
     found = compare(run(scan({3.0: 60}, **mains)), run(scan({3.02: 58}, seed=1, **mains)))

@@ -10,6 +10,7 @@ import pytest
 from emclab.judging import judge
 from emclab.measurement import Trace, TraceInfo
 from emclab_common.messages.manual import ManualCommand, ManualControl, TakeChamber, UnitOnBench
+from emclab_evaluator.diagnosis import set_up_warnings
 from emclab_evaluator.quick_scans import summarise
 from emclab_gateway.chamber import manual_mode
 from emclab_gateway.chamber.manual_readings import max_hold
@@ -187,3 +188,15 @@ def test_motion_stops_when_the_browser_goes_away_whoever_else_watches(room, monk
     assert not room.model.turntable.moving
     assert 0 < view.azimuth_deg < 300
     assert engineer.do("move", azimuth_deg=0).accepted
+
+
+def test_a_comparison_says_when_more_than_the_unit_may_have_changed(room):  # noqa: F811
+    scan = quick_scan(room(), 5, RADIATED)
+
+    def warned(**changes):
+        return " ".join(each.en for each in set_up_warnings(scan, scan.model_copy(update=changes)))
+
+    assert warned(azimuth_deg=scan.azimuth_deg + 1) == ""
+    assert "was moved" in warned(azimuth_deg=scan.azimuth_deg + 30)
+    assert "was moved" in warned(height_m=scan.height_m + 0.5)
+    assert "different conditions" in warned(unit=scan.unit.model_copy(update={"conditions": {"polarisation": "v"}}))

@@ -32,6 +32,8 @@ class Change:
     after_is_noise: bool = False
     # An ambient scan of either run shows it too.
     ambient: bool = False
+    # A hump of noise. Its levels leave out the lines that stand on it.
+    broadband: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,7 @@ def compare(
     ambient = [CorrectedTrace(each, run.method) for run in runs for each in run.traces if each.info.ambient]
     (old_signals, more_old), (new_signals, more_new) = signals_of(old, MAX_SIGNALS), signals_of(new, MAX_SIGNALS)
     changes = []
-    for was, now in _pairs(old_signals, new_signals):
+    for was, now in _pairs(old_signals, new_signals) + _hump_pairs(old, new, old_signals + new_signals):
         signal = max(filter(None, (was, now)), key=lambda each: each.level)
         if range_hz and not range_hz[0] <= signal.frequency_hz + signal.tolerance_hz <= range_hz[1] * 1.001:
             continue
@@ -84,6 +86,7 @@ def compare(
                 before_is_noise=first_is_noise,
                 after_is_noise=second_is_noise,
                 ambient=is_ambient(signal, ambient),
+                broadband=signal.broadband,
             )
         )
     return Comparison(
@@ -161,6 +164,18 @@ def _pairs(old: Sequence[Signal], new: Sequence[Signal]) -> list[tuple[Signal | 
             partners[was] = now
             taken.add(now)
     return [*((was, partners.get(was)) for was in old), *((None, now) for now in new if now not in taken)]
+
+
+def _hump_pairs(
+    old: Sequence[CorrectedTrace], new: Sequence[CorrectedTrace], listed: Sequence[Signal]
+) -> list[tuple[Signal | None, Signal | None]]:
+    """A narrow hump stands out of the noise floor, and is listed as a signal already."""
+
+    def is_listed(hump: Signal) -> bool:
+        return any(each.width_hz > hump.width_hz / 2 and each.overlaps(hump) for each in listed)
+
+    humps = (signals_of(traces, MAX_SIGNALS, broadband=True)[0] for traces in (old, new))
+    return [pair for pair in _pairs(*humps) if not any(hump and is_listed(hump) for hump in pair)]
 
 
 def _level_at(signal: Signal, traces: Sequence[CorrectedTrace]) -> tuple[float | None, bool]:

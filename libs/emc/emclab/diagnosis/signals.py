@@ -22,6 +22,10 @@ STEP_SHARE = 0.55
 WIDTH_SHARE = 0.15
 # A signal that rises less than this when the unit is switched on is not the unit's.
 AMBIENT_DB = 6.0
+# Broadband noise is read off a running median of this many points, which leaves out the lines that stand on it.
+ENVELOPE_POINTS = 41
+# That median must fall this far on both sides of a hump.
+HUMP_DB = 8.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,8 @@ class Signal:
     level: float
     # How far it stands over the valleys beside it. Zero for a final.
     prominence_db: float
+    # A hump of noise, whose level is that of the running median.
+    broadband: bool = False
 
     def overlaps(self, other: "Signal") -> bool:
         """The narrower of the two decides, or a hump would swallow the lines that stand on it."""
@@ -110,6 +116,40 @@ class CorrectedTrace:
                 prominence_db=float(prominence),
             )
 
+    @cached_property
+    def _envelope(self) -> Floats:
+        from scipy.ndimage import median_filter
+
+        envelope: Floats = median_filter(self._reading, ENVELOPE_POINTS, mode="mirror")
+        return envelope
+
+    def humps(self) -> list[Signal]:
+        """Broadband noise, which is no peak over the noise floor because the floor follows it."""
+        from scipy.signal import find_peaks, peak_widths
+
+        if not self._is_scan:
+            return []
+        sloped = self._envelope + np.linspace(1e-6, 0, len(self.level))
+        tops, about = find_peaks(sloped, prominence=HUMP_DB, width=ENVELOPE_POINTS)
+        six_db_down = (np.full(len(tops), EXCURSION_DB[0]), about["left_bases"], about["right_bases"])
+        edges = peak_widths(sloped, tops, 1.0, six_db_down)[2:]
+        low_hz, high_hz = (np.interp(edge, np.arange(len(self.level)), self.frequency_hz) for edge in edges)
+        levels = (self.level - self._reading + self._envelope)[tops]
+        return [
+            Signal(
+                frequency_hz=float(self.frequency_hz[top]),
+                tolerance_hz=WIDTH_SHARE * float(high - low),
+                width_hz=float(high - low),
+                level=float(level),
+                prominence_db=float(prominence),
+                broadband=True,
+            )
+            for top, low, high, level, prominence in zip(
+                tops, low_hz, high_hz, levels, about["prominences"], strict=True
+            )
+            if np.isfinite(level)
+        ]
+
     def level_at(self, signal: Signal) -> tuple[float, bool] | None:
         """The highest level where another trace has a signal, and whether it is only noise. None if not measured."""
         hertz = self.frequency_hz
@@ -121,6 +161,8 @@ class CorrectedTrace:
         low, high = hertz.searchsorted([signal.frequency_hz - reach_hz, signal.frequency_hz + reach_hz])
         if not np.isfinite(self.level[low:high]).any():
             return None
+        if signal.broadband and self._is_scan:
+            return float(np.nanmax((self.level - self._reading + self._envelope)[low:high])), False
         point = low + int(np.nanargmax(self.level[low:high]))
         return float(self.level[point]), self._is_scan and bool(self._reading[point] <= self._floor[1][point])
 
@@ -130,15 +172,15 @@ def _final(frequency_hz: float, level: float) -> Signal:
     return Signal(frequency_hz=frequency_hz, tolerance_hz=width_hz / 2, width_hz=width_hz, level=level, prominence_db=0)
 
 
-def signals_of(traces: Sequence[CorrectedTrace], most: int) -> tuple[list[Signal], bool]:
-    """The `most` prominent signals by rising frequency, and whether there are more.
+def signals_of(traces: Sequence[CorrectedTrace], most: int, *, broadband: bool = False) -> tuple[list[Signal], bool]:
+    """The `most` prominent signals, or else humps, by rising frequency, and whether there are more.
 
     One that several traces show is given once, at its highest level.
     """
     kept: list[Signal] = []
     more = False
     for trace in traces:
-        own = sorted(trace.signals(), key=_rank)
+        own = sorted(trace.humps() if broadband else trace.signals(), key=_rank)
         more |= len(own) > most
         earlier = len(kept)
         for signal in own[:most]:

@@ -33,6 +33,7 @@ import "../plots/spectrum.js";
  * @property {boolean} before_is_noise
  * @property {boolean} after_is_noise
  * @property {boolean} ambient
+ * @property {boolean} broadband
  */
 /** @typedef {{detector: string, detectors: string[], unit: string, changes: Change[], warnings: object[]}} Comparison */
 
@@ -162,7 +163,9 @@ function differenceCard(comparison, letter, pair) {
   /** @type {(row: Change) => unknown} */
   const change = ({ change_db, before_is_noise, after_is_noise }) => {
     if (change_db === null) return decibels(null);
-    const tone = Math.abs(change_db) >= NOTABLE_DB && (change_db < 0 ? "pass" : "fail");
+    // Where the higher level is only noise, the signal may have gone either way.
+    const known = !(change_db < 0 ? before_is_noise : after_is_noise);
+    const tone = known && Math.abs(change_db) >= NOTABLE_DB && (change_db < 0 ? "pass" : "fail");
     return h("b.change", { class: tone }, after_is_noise ? "≤ " : before_is_noise ? "≥ " : "", signed(change_db));
   };
   /** @type {(row: Change) => string} */
@@ -171,6 +174,7 @@ function differenceCard(comparison, letter, pair) {
       row.change_db === null && t("Not measured in both"),
       row.before_is_noise && t("In the noise in {letter}", { letter: "A" }),
       row.after_is_noise && t("In the noise in {letter}", { letter }),
+      row.broadband && t("Broadband noise"),
       row.ambient && t("Also in the ambient"),
     ]
       .filter(Boolean)

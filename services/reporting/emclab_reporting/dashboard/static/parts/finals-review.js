@@ -26,10 +26,13 @@ export function finalsReview({ id, finals }, command) {
   };
   /** @type {(final: ProposedFinal) => string} */
   const margin = ({ margin_db }) => (margin_db === null ? t("Added") : `${signed(margin_db)} dB`);
-  const rows = table(finals, [
+  // Only the first few are in view, so the worst come first, after the operator's own.
+  const ordered = finals.toSorted((one, other) => (one.margin_db ?? -1000) - (other.margin_db ?? -1000));
+  const rows = table(ordered, [
     [t("Frequency"), where, "whole"],
     [t("Prescan margin"), margin, "figure"],
     [t("Final"), change],
   ]);
-  return h("div.finals-review", rows);
+  const counts = { n: finals.length, out: finals.filter(({ taken_out }) => taken_out).length };
+  return [h("div.finals-review", rows), h("small", t("{n} listed, the worst first. Taken out: {out}", counts))];
 }

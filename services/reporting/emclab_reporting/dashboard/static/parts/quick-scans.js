@@ -95,7 +95,7 @@ export function quickScansCard(scans) {
   const rows = table(scans, [
     [t("When"), when, "whole"],
     [t("Note"), (/** @type {QuickScan} */ scan) => [scan.note, h("small.under", scan.operator)], "text"],
-    [t("Sample"), (/** @type {QuickScan} */ scan) => [scan.sample, h("small.under", scan.modification)], "text"],
+    [t("Sample"), (/** @type {QuickScan} */ scan) => [scan.sample, h("small.under", scan.modification)]],
     [t("Test"), test, "text"],
     [t("Seen"), seen, "text"],
   ]);
