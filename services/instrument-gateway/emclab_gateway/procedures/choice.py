@@ -18,7 +18,7 @@ from emclab.measurement import Floats, Measurement, Trace
 from emclab.names import Band, LimitDetector
 from emclab.result import Line
 from emclab_gateway.procedures.geometry import Survey
-from emclab_gateway.procedures.holds import OVER_NOISE_DB, Hold, Holds
+from emclab_gateway.procedures.holds import OVER_NOISE_DB, Hold, Holds, segment_of
 from emclab_gateway.procedures.operator import Position
 from emclab_gateway.procedures.session import Session
 
@@ -26,6 +26,8 @@ from emclab_gateway.procedures.session import Session
 WIDEST_MARGIN_DB = 20.0
 # A line midway between two steps of half a bandwidth reads 1.5 dB low. The rest is for the reading's own scatter.
 STEP_SHORTFALL_DB = 2.0
+# A steady emission's final never differs by this much from its prescan.
+CHANGE_DB = 6.0
 # Broadband noise has a candidate in each stretch this wide, as a ratio.
 _STRETCH = 1.04
 # A line stands this far over its surroundings, and further where the trace is ragged.
@@ -82,6 +84,24 @@ def candidates(session: Session, holds: Holds) -> list[Candidate]:
     """Each line that has a limit, and the worst point of each stretch between the lines. By rising frequency."""
     found = [each for held in holds.values() for each in _of_segment(session, held["pk"], held["av"])]
     return sorted((each for each in found if math.isfinite(each.margin_db)), key=lambda each: each.frequency_hz)
+
+
+def candidate_at(session: Session, holds: Holds, frequency_hz: float) -> Candidate | None:
+    """For a frequency that judging or the operator asks for. None outside the prescan."""
+    if (segment_hz := segment_of(holds, frequency_hz)) is None:
+        return None
+    held = holds[segment_hz]["pk"]
+    point = held.top_near(frequency_hz, session.bandwidth_hz(frequency_hz))
+    margin = margin_db(against_limits(session, held.point(point)))
+    margins: dict[LimitDetector, float] = {"pk": float(margin[0])}
+    return Candidate(
+        frequency_hz=frequency_hz,
+        segment_hz=segment_hz,
+        at=held.position(point),
+        reading_dbuv=float(held.level[point]),
+        intermittent=bool(held.intermittent[point]),
+        margins_db=margins,
+    )
 
 
 def _of_segment(session: Session, peak: Hold, average: Hold) -> Iterator[Candidate]:
