@@ -42,6 +42,12 @@ SILENT_UNIT = Text(
     "掃引結果に供試機器の信号はありません。直後の点検で、基準信号源の信号は測定系を通りました。"
     "供試機器が動作していたことは、測定者の確認によります。",
 )
+SILENT_OSCILLATOR = Text(
+    "No line of the unit's stands over what was read with it off. The generator in its place was received. "
+    "That the unit was running, and tuned as declared, rests on the operator's word.",
+    "供試機器の電源を切ったときの指示値を上回る信号はありません。代わりに設置した信号発生器の信号は受信されました。"
+    "供試機器が申告どおりに同調して動作していたことは、測定者の確認によります。",
+)
 ONLY_NOISE = Text(
     "A scan shows nothing but noise. Check that the unit was on and the cable connected.",
     "雑音しか現れていない掃引があります。供試機器の動作とケーブルの接続を確認してください。",

@@ -116,6 +116,8 @@ def warnings(analysis: Analysis) -> Iterator[Text]:
         yield words.ONLY_NOISE
     if any(map(_has_sound_chain, silent)):
         yield words.SILENT_UNIT
+    if any(_is_silent_substitution(analysis, run) for run in {each.measurement for each in analysis.traces}):
+        yield words.SILENT_OSCILLATOR
     if any(each.is_scan and (each.noise.flat & (each.noise.median != 0)).any() for each in analysis.traces):
         yield words.FLAT_FLOOR
 
@@ -127,6 +129,16 @@ def silent_runs(analysis: Analysis) -> Iterator[list[Readings]]:
         ambients = [each for each in analysis.ambients if each.measurement is run and each.is_scan and run.in_chamber]
         if scans and not any(_shows_signal(scan) and not _is_ambient(scan, ambients) for scan in scans):
             yield scans
+
+
+def _is_silent_substitution(analysis: Analysis, run: Measurement) -> bool:
+    """Of a chamber's run of radiated power, which has finals and their ambient but no scan."""
+    own = [each for each in analysis.traces if each.measurement is run]
+    if not (run.in_chamber and run.method.substitution) or any(each.is_scan for each in own):
+        return False
+    pairs = product(own, (each for each in analysis.ambients if each.measurement is run))
+    over_db = [_stands_over(on, np.arange(len(on.level)), off) for on, off in pairs if on.detector == off.detector]
+    return bool(over_db) and not (np.concatenate(over_db) > OVER_AMBIENT_DB).any()
 
 
 def fingerprint(readings: Readings) -> Fingerprint | None:

@@ -71,14 +71,12 @@ def _prescan(
     noise_floor.require_floor_under_limit(session, holds)  # The max hold of all positions lies a little higher.
     if open_input.shows_unit(session, holds):
         return holds, True
+    falls = open_input.may_show_unit(session, holds) and open_input.strongest_falls_with_unit_off(session, holds)
     has_signal = open_input.shows_signal(holds) or not _is_objected_to(session)
-    if has_signal and open_input.falls_with_unit_off(session, holds, survey.positions, series):
+    if falls or (has_signal and open_input.falls_with_unit_off(session, holds, survey.positions, series)):
         session.ask(RestoreUnit(wording.RESTORE_UNIT))
         return holds, True
     is_sound = open_input.check_chain(session, holds, series)
-    session.ask(
-        RestoreUnit(wording.joined(wording.CHAIN_SOUND if is_sound else wording.CHAIN_BROKEN, wording.RESTORE_UNIT))
-    )
     # The unit has been in the operator's hands, so if it was off it is on now.
     holds = scan(f"{series} after the chain check")
     return holds, is_sound or open_input.shows_unit(session, holds)
@@ -94,7 +92,7 @@ def _doubt(session: Session, holds: Holds) -> Text | None:
         return wording.ONLY_NOISE
     if objections := [each.text for each in session.result().objections if each.kind != "open-input"]:
         return wording.query(objections)
-    return None if open_input.shows_unit(session, holds) else wording.ONLY_AMBIENT
+    return None if open_input.may_show_unit(session, holds) else wording.ONLY_AMBIENT
 
 
 def _lacks_carrier(session: Session, holds: Holds) -> bool:

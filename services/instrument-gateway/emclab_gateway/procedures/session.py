@@ -25,7 +25,7 @@ from emclab.result import Result
 from emclab.searches import MaximumSearch
 from emclab.setup import Setup
 from emclab.testkinds import TEST_KINDS
-from emclab.units import cispr_bandwidth_hz, format_frequency
+from emclab.units import BANDWIDTH_EDGES_HZ, cispr_bandwidth_hz, format_frequency
 from emclab_common.messages.runs import Readings, cut, join
 from emclab_gateway.drivers.interfaces import Bench, Mast, SetupError, Turntable
 from emclab_gateway.procedures import wording
@@ -234,6 +234,9 @@ class Session:
         self, band_hz: Band, detectors: Sequence[LimitDetector], dwell_s: float, steps_per_bandwidth: int = 2
     ) -> Generator[Trace, None, None]:
         bandwidth_hz = cispr_bandwidth_hz(sum(band_hz) / 2)
+        if band_hz[0] in BANDWIDTH_EDGES_HZ and band_hz[0] > self.scope.range_hz[0]:
+            # The band below has read the edge, and its limit holds there. This wider filter would read more noise.
+            band_hz = band_hz[0] + bandwidth_hz / 1000, band_hz[1]
         self._switch_to(sum(band_hz) / 2)
         blocks = self.bench.receiver.scan(
             band_hz,

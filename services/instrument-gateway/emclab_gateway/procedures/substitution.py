@@ -12,6 +12,7 @@ import numpy as np
 from emclab import bands
 from emclab.corrections import correction_db
 from emclab.judging.sources import DRIFT, window
+from emclab.judging.trace_checks import OVER_AMBIENT_DB
 from emclab.measurement import Trace
 from emclab.names import Band, LimitDetector
 from emclab.procedure import FINAL_DWELL_S
@@ -21,7 +22,7 @@ from emclab_gateway.procedures import geometry, prescan, wording
 from emclab_gateway.procedures.holds import DETECTORS, OVER_NOISE_DB, Holds, hold, segment_of
 from emclab_gateway.procedures.linearity import check_linearity, until_linear
 from emclab_gateway.procedures.maximise import Maximiser
-from emclab_gateway.procedures.operator import Request, Substitute, SwitchOff
+from emclab_gateway.procedures.operator import Request, RestoreUnit, Substitute, SwitchOff
 from emclab_gateway.procedures.session import Session, require_sound
 
 # 5.7.3 asks this of the ambient against the limit. A generator at the limit that stands less is not being received.
@@ -39,22 +40,38 @@ class _Reference:
 
 def measure_by_substitution(session: Session) -> None:
     detectors: list[LimitDetector] = sorted({row.detector for row in session.rows})
-    references = until_linear(session, lambda _: _measure_lines(session, detectors))
-    if not references:
-        return
-    session.ask(SwitchOff(wording.SWITCH_OFF))
-    session.show(wording.AMBIENT)
-    ambients = [_ambient(session, each.frequency_hz, detectors) for each in references]
+    added_hz: list[float] = []
+    for attempt in (1, 2):
+        references = until_linear(session, lambda _: _measure_lines(session, detectors, added_hz))
+        if not references:
+            return
+        session.ask(SwitchOff(wording.SWITCH_OFF))
+        session.show(wording.AMBIENT)
+        ambients = [_ambient(session, each.frequency_hz, detectors) for each in references]
+        if attempt == 2 or any(map(_falls_with_unit_off, references, ambients)):
+            break
+        session.ask(RestoreUnit(wording.joined(wording.NO_OSCILLATOR, wording.RESTORE_UNIT)))
     session.at = {}  # The table may be turned to aim the sending antenna.
     for index, (reference, ambient) in enumerate(zip(references, ambients, strict=True)):
         _substitute(session, reference, ambient, first=index == 0)
         session.progress += 0.2 / len(references)
 
 
-def _measure_lines(session: Session, detectors: list[LimitDetector]) -> list[_Reference]:
+def _falls_with_unit_off(reference: _Reference, ambient: list[Trace]) -> bool:
+    return any(on.level[0] > off.level[0] + OVER_AMBIENT_DB for on, off in zip(reference.traces, ambient, strict=True))
+
+
+def _measure_lines(session: Session, detectors: list[LimitDetector], added_hz: list[float]) -> list[_Reference]:
+    """`added_hz` keeps the operator's frequencies, for when all is measured again."""
+
+    def newly_added() -> list[float]:
+        added_hz.extend(wanted_hz := session.operator.wanted(last=True))
+        return wanted_hz
+
     references = []
     frequencies_hz, holds = _find_lines(session)
-    while frequencies_hz := frequencies_hz or session.operator.wanted(last=True):
+    frequencies_hz += added_hz
+    while frequencies_hz := frequencies_hz or newly_added():
         frequency_hz = frequencies_hz.pop(0)
         session.connect((frequency_hz, frequency_hz))
         Maximiser(session, frequency_hz, "pk").turn()

@@ -40,6 +40,18 @@ RESTORE_UNIT = Text(
     "Put the unit back as it was, switch it on, and see that it is running.",
     "供試機器を元の状態に戻して電源を入れ、動作していることを確認してください。",
 )
+FEW_SIGNALS = Text(
+    "The prescan shows so few signals that they may all be stations.",
+    "プリスキャンの信号が少なく、すべて外来電波の可能性があります。",
+)
+SOURCE_LEFT_ON = Text(
+    "The reference source is still received: take it away.",
+    "基準信号源の信号がまだ受信されています。取り外してください。",
+)
+NO_OSCILLATOR = Text(
+    "Nothing changed when the unit was switched off, so it may not have been running. It is measured once more.",
+    "供試機器の電源を切っても変化がなく、動作していなかった可能性があります。もう一度測定します。",
+)
 MEASURED_AGAIN = Text(
     "Check the unit and the set-up now. When you confirm, it is measured again.",
     "供試機器と測定系を確認してください。確認後に再測定します。",
