@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from emclab_gateway.procedures import wording
@@ -15,6 +16,7 @@ from tests.gateway.procedures.rig import (
     MONITOR,
     PLAYER,
     RADIO,
+    SHORT_LEAD,
     TV,
     CountingOperator,
     job_for,
@@ -23,6 +25,9 @@ from tests.gateway.procedures.rig import (
     unit_of,
 )
 from tests.gateway.procedures.test_disturbed_runs import LINE_N, Eventful
+
+# With these a unit has too many signals to be taken for stations, and so is not switched off to tell.
+WEAK_LINES = [Signal(hertz, depth_db=20) for hertz in (3e6, 8e6, 21e6, 26e6)]
 
 
 class Altered:
@@ -107,7 +112,7 @@ def test_a_prescan_of_zeros_is_queried_and_done_again(spool):
     ],
 )
 def test_a_final_with_its_detectors_out_of_order_is_measured_again(spool, monkeypatch, mended, prompts, expected):
-    monkeypatch.setattr(emissions, "signals", lambda *_: [Signal(2e6)])
+    monkeypatch.setattr(emissions, "signals", lambda *_: [Signal(2e6), *WEAK_LINES])
     operator, seen = CountingOperator(job := job_for(RADIO, "mains", only=LINE_N)), []
 
     def finals(trace):
@@ -121,6 +126,53 @@ def test_a_final_with_its_detectors_out_of_order_is_measured_again(spool, monkey
 
     assert (len(operator.requests), outcome(result)) == (prompts, expected)
     assert len(seen) <= 3 * 5  # Three attempts, each with the readings that watch a final and check its linearity.
+
+
+@pytest.mark.parametrize(
+    ("mended", "prompts", "expected"),
+    [
+        ("by itself", 0, ("fail", set())),
+        ("by the operator", 1, ("fail", set())),
+        ("never", 1, ("incomplete", {"final-missed"})),
+    ],
+)
+def test_a_final_that_missed_its_emission_is_measured_again(spool, monkeypatch, mended, prompts, expected):
+    """The line is followed with the average, which lies so far under the peak that the final does not look faded."""
+    monkeypatch.setattr(emissions, "signals", lambda *_: [Signal(2e6, weights_db=(-1, -14)), *WEAK_LINES])
+    operator, seen = CountingOperator(job := job_for(RADIO, "mains", only=LINE_N)), []
+
+    def finals(trace):
+        seen.extend([trace] if trace.info.detector == "qp" and abs(trace.frequency_hz[0] - 2e6) < 9e3 else [])
+        sound = {"by itself": len(seen) > 1, "by the operator": operator.requests, "never": False}[mended]
+        return trace.level - (0 if sound or abs(trace.frequency_hz[0] - 2e6) > 9e3 else 12)
+
+    result = measure_altered(spool, job, over_by(RADIO, "mains", LINE_N, 3.0), operator, finals=finals)
+
+    assert (len(operator.requests), outcome(result)) == (prompts, expected)
+    assert result.verdict != "fail" or result.worst.margin_db == pytest.approx(-3.0, abs=0.5)
+
+
+@pytest.mark.parametrize(("mended", "expected"), [(True, ("pass", set())), (False, ("incomplete", {"prescan-low"}))])
+def test_a_prescan_that_read_low_is_done_again_where_a_final_cannot_clear_it(spool, monkeypatch, mended, expected):
+    """The scans read 8 dB low, and have a line at 150 MHz of which a final finds nothing."""
+    lines = [Signal(60e6), *(Signal(hertz, depth_db=3) for hertz in (40e6, 50e6, 55e6, 70e6, 120e6))]
+    monkeypatch.setattr(emissions, "signals", lambda *_: lines)
+    job, begun = job_for(SHORT_LEAD, "disturbance-power"), []
+    operator = Eventful(job, "Final at", lambda: begun.append(True))
+
+    def scans(block):
+        if begun and mended:
+            return block.level
+        return np.where(
+            np.abs(block.frequency_hz - 150e6) < 40e3, 44.0 if block.info.detector == "pk" else 30.0, block.level - 8
+        )
+
+    def finals(trace):
+        return trace.level - (30 if abs(trace.frequency_hz[0] - 150e6) < 1e6 else 0)
+
+    result = measure_altered(spool, job, unit_of(SHORT_LEAD, 3.0), operator, scans=scans, finals=finals)
+
+    assert outcome(result) == expected
 
 
 def test_an_emission_that_is_away_for_its_final_is_measured_when_it_is_back(spool):

@@ -9,16 +9,19 @@ from emclab.chain_check import ChainReference
 from emclab.corrections import correction_db
 from emclab.measurement import Method
 from emclab_gateway.drivers.interfaces import SetupError
-from emclab_gateway.procedures.operator import ConnectReference, RestoreUnit
+from emclab_gateway.procedures.operator import ConnectReference, RestoreUnit, SwitchOff
 from emclab_gateway.simulator import emissions
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
 from emclab_gateway.simulator.front_end import FrontEnd
 from emclab_gateway.simulator.unit import Signal
 from tests.gateway.procedures.rig import (
+    HORIZONTAL,
+    MONITOR,
     PLAYER,
     RADIO,
     RECORDER,
+    TUNER,
     TV,
     CountingOperator,
     job_for,
@@ -105,6 +108,63 @@ def test_a_station_or_the_test_signal_and_an_operators_word_pass_no_unit_that_is
     (run,) = measure(job, unit_of(product), spool, chamber=chamber, operator=Inattentive(job))
 
     assert outcome(run.result()) == ("incomplete", {"open-input"})
+
+
+@pytest.mark.parametrize("stations_hz", [[14.2e6], [3.6e6, 14.2e6, 27.1e6]])
+def test_stations_outside_the_broadcast_bands_pass_no_unit_that_is_off(spool, stations_hz):
+    job, chamber = job_for(RADIO, "mains", only=LINE_N), SimulatedChamber()
+    for hertz in stations_hz:
+        chamber.add_ambient(hertz, 30.0)
+    (run,) = measure(job, unit_of(RADIO), spool, chamber=chamber, operator=Inattentive(job))
+
+    assert outcome(run.result()) == ("incomplete", {"open-input"})
+
+
+def test_a_unit_with_one_line_is_told_from_a_station_by_switching_it_off_once(spool, monkeypatch):
+    monkeypatch.setattr(emissions, "signals", lambda *_: [Signal(14.2e6)])
+    operator = CountingOperator(job := job_for(RADIO, "mains", only=LINE_N))
+    (run,) = measure(job, unit_of(RADIO), spool, operator=operator)
+
+    assert [type(each) for each in operator.requests] == [SwitchOff, RestoreUnit]
+    assert (outcome(run.result()), run.result().warnings) == (("pass", set()), ())
+
+
+def test_a_reference_source_that_is_left_in_place_is_not_measured_as_the_unit(spool):
+    class Hasty(CountingOperator):
+        def ask(self, request):
+            return 0.0 if isinstance(request, RestoreUnit) else super().ask(request)
+
+    job = job_for(RADIO, "mains", only=LINE_N)
+    with pytest.raises(SetupError, match="reference source is still received"):
+        measure(job, unit_of(RADIO, 95.0), spool, operator=Hasty(job))
+
+
+@pytest.mark.parametrize(
+    ("margin_db", "left_off", "verdict"), [(-3, True, "fail"), (60, False, "pass"), (5, False, "pass")]
+)
+def test_a_tuner_whose_oscillator_is_not_seen_is_switched_on_anew_and_measured_again(
+    spool, margin_db, left_off, verdict
+):
+    class Careless(CountingOperator):
+        def measuring(self, run):
+            self.simulated_operator.stage.switch_unit(not left_off)
+
+    operator = Careless(job := job_for(TUNER, "radiated-power", only=HORIZONTAL))
+    (run,) = measure(job, over_by(TUNER, "radiated-power", job.conditions[0], -margin_db), spool, operator=operator)
+
+    assert outcome(run.result()) == (verdict, set())
+    assert any(isinstance(each, RestoreUnit) for each in operator.requests) == (margin_db != 5)
+    assert any("operator's word" in each.en for each in run.result().warnings) == (margin_db == 60)
+
+
+@pytest.mark.long
+def test_the_noise_in_the_wide_filter_is_not_held_against_the_limit_that_ends_at_1_ghz(spool):
+    product = replace(MONITOR, highest_clock_hz=400e6, cycle_time_s=1)
+    job = job_for(product, "radiated", only=HORIZONTAL)
+    (run,) = measure(job, over_by(product, "radiated", job.conditions[0], -4.0), spool)
+
+    assert outcome(run.result()) == ("pass", set())
+    assert run.result().worst.margin_db == pytest.approx(4.0, abs=1)
 
 
 @pytest.mark.parametrize(("lost_db", "verdict"), [(None, "pass"), (0.0, "pass"), (8.0, "incomplete")])
