@@ -1,20 +1,24 @@
-"""Quick scans. They are kept apart from runs and send no event, so no verdict, feed or report can rest on one."""
+"""Quick scans. They are kept apart from runs and their readings go into no event, so no verdict can rest on one."""
 
 import asyncio
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
+from emclab.conditions import in_brackets
 from emclab.errors import BadInput
-from emclab.judging import judge
+from emclab.judging import judge, words
+from emclab.names import Text
 from emclab.result import Emission
 from emclab.spectrum import Spectrum, spectrum
 from emclab.strictest import strictest_limits
+from emclab.testplan import TEST_NAMES
 from emclab_common.messages.chambers import Answer
-from emclab_common.messages.manual import QuickScanMeasured
+from emclab_common.messages.manual import QuickScanMeasured, QuickScansChanged
 from emclab_common.service import ServiceDependency
 from emclab_common.store.database import Reader, Store
 from emclab_evaluator.quick_scan_records import QuickScan
@@ -22,6 +26,9 @@ from emclab_evaluator.routes import Points, Zoom, zoomed
 from emclab_evaluator.tables import quick_scans
 
 router = APIRouter(tags=["Runs and results"])
+
+# The states that were scanned last. This keeps the event within the size of a message.
+MOST_NOTED_STATES = 200
 
 
 def _worst_excess(measured: QuickScanMeasured) -> Emission | None:
@@ -53,13 +60,50 @@ def summarise(measured: QuickScanMeasured) -> QuickScan:
     )
 
 
+def _note_on(scan: QuickScan, excess: Emission) -> Text:
+    test, stated, over = TEST_NAMES[scan.test], in_brackets(scan.conditions), words.excess(excess)
+    en, ja = (f", “{scan.note}”", f"、「{scan.note}」") if scan.note else ("", "")
+    kind = (
+        Text("simulated quick scan", "模擬クイックスキャン")
+        if scan.simulated
+        else Text("quick scan", "クイックスキャン")
+    )
+    return Text(
+        f"A {kind} of this modification state was over a limit, which is not part of the verdict. "
+        f"Sample {scan.sample}, {test}{stated}{en}: {over} ({scan.id}).",
+        f"この対策状態の{kind.ja}で許容値の超過がありました（判定には含まれません）。"
+        f"試料 {scan.sample}、{test.ja}{stated.ja}{ja}：{over.ja}（{scan.id}）。",
+    )
+
+
+def excess_notes(latest_first: Sequence[QuickScan]) -> dict[str, Text]:
+    """On the worst excess in each modification state."""
+    worst: dict[str, tuple[QuickScan, Emission]] = {}
+    for scan in latest_first:
+        known = worst.get(scan.modification)
+        if scan.excess and (not known or scan.excess.margin_db < known[1].margin_db):
+            worst[scan.modification] = scan, scan.excess
+    return {state: _note_on(*found) for state, found in list(worst.items())[:MOST_NOTED_STATES]}
+
+
+def _latest_first(product_id: str) -> Select[tuple[QuickScan]]:
+    return select(quick_scans.c.summary).filter_by(product_id=product_id).order_by(quick_scans.c.measured_at.desc())
+
+
 async def on_measured(store: Store, measured: QuickScanMeasured) -> Answer:
     """It may come twice, and the first stays."""
     summary = await asyncio.to_thread(summarise, measured)
     async with store.transaction() as transaction:
+        await transaction.lock(f"quick scans {summary.product_id}")
         if not await transaction.first(select(quick_scans.c.id).filter_by(id=measured.id)):
             row = {"id": measured.id, "product_id": summary.product_id, "measured_at": measured.at}
             await transaction.execute(quick_scans.insert().values(**row, summary=summary, payload=measured.received))
+            if summary.excess:
+                scans = await transaction.scalars(_latest_first(summary.product_id))
+                notes = excess_notes(scans)
+                await transaction.emit(
+                    QuickScansChanged(product_id=summary.product_id, version=len(scans), excess_notes=notes)
+                )
     return Answer(accepted=True)
 
 
@@ -79,9 +123,8 @@ async def list_quick_scans(
     service: ServiceDependency, product_id: str, limit: Annotated[int, Query(ge=1, le=5000)] = 1000
 ) -> list[QuickScan]:
     """The product's quick scans, the latest first. None counts towards a verdict."""
-    latest = select(quick_scans.c.summary).filter_by(product_id=product_id).order_by(quick_scans.c.measured_at.desc())
     async with service.store.reading() as reader:
-        return await reader.scalars(latest.limit(limit))
+        return await reader.scalars(_latest_first(product_id).limit(limit))
 
 
 @router.get("/v1/quick-scans/{scan_id}")

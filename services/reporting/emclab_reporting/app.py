@@ -8,6 +8,7 @@ from starlette.routing import Route
 
 from emclab_common.http.application import application
 from emclab_common.messages.chambers import Heartbeat
+from emclab_common.messages.manual import QuickScansChanged
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, RunChanged
 from emclab_common.service import Service
 from emclab_common.settings import from_environment
@@ -37,7 +38,7 @@ def create_app() -> FastAPI:
 
     service.background(check_freshness)
     service.background(outages.record, service.store)
-    service.consume([ProductChanged, RunChanged, ComplianceChanged], products.learn)
+    service.consume([ProductChanged, RunChanged, ComplianceChanged, QuickScansChanged], products.learn)
     service.background(service.bus.listen, Heartbeat, spools.hear)
     service.background(products.chase_overdue, service)
     service.background(webhook_delivery.deliver, service.store, settings.tls_ca)

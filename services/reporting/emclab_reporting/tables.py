@@ -3,6 +3,7 @@
 from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, Table, Text, false
 
 from emclab.gate import Facts
+from emclab_common.messages.manual import QuickScansChanged
 from emclab_common.messages.products import ComplianceChanged, ProductChanged
 from emclab_common.store.columns import Document, Moment
 from emclab_common.store.tables import service_metadata
@@ -21,6 +22,7 @@ products = Table(
     Column("needs_version", Integer, nullable=False),
     Column("awaited", Document(tuple[str, ...]), nullable=False),
     Column("pending_since", Moment, index=True),
+    Column("quick_scans", Document(QuickScansChanged)),
 )
 
 # The answer to "does it comply?", worked out when anything changes, so that a query reads one short row.

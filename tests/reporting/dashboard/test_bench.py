@@ -87,7 +87,7 @@ def test_a_failing_unit_is_diagnosed_fixed_compared_and_retested(visit, lab, cha
     page.goto(result_page)
     expect(card(page, "Harmonics").get_by_role("row").nth(1)).to_contain_text("Not declared")
 
-    # Quick scans before and after the fix change nothing in the answer, and none is a run.
+    # Quick scans before and after the fix add only a note to the answer, and none is a run.
     answer, runs = lab.expect("loop", verdict="fail"), lab.get(f"{product}/runs")
     page.goto("/chambers/LOOP")
     page.get_by_role("link", name="Quick scan and manual mode").click()
@@ -97,7 +97,10 @@ def test_a_failing_unit_is_diagnosed_fixed_compared_and_retested(visit, lab, cha
     field(page, "modification").fill("Choke")
     fixed = quick_scan(page, "Choke in the mains lead")
     expect(fixed).to_contain_text("No excess seen")
-    assert (lab.expect("loop", verdict="fail"), lab.get(f"{product}/runs")) == (answer, runs)
+    wait_for(lambda: lab.expect("loop")["notes"] != answer["notes"])
+    noted = lab.expect("loop")
+    assert "“<b>As received</b>”: At " in noted["notes"].pop(0)
+    assert (noted, lab.get(f"{product}/runs")) == (answer, runs)
 
     fixed.get_by_role("link", name="Compare with the one before").click()
     expect(card(page, "Difference: B − A").locator(".change.pass").first).to_be_visible()
@@ -123,7 +126,7 @@ def test_a_failing_unit_is_diagnosed_fixed_compared_and_retested(visit, lab, cha
     page.goto("/products/loop")
     expect(page.locator("a.cell").filter(has_text="Pass")).to_have_count(2)
     expect(page.locator(".verdict")).not_to_contain_text("quick scan")
-    lab.expect("loop", verdict="pass")
+    assert "quick scan" not in str(lab.expect("loop", verdict="pass")["notes"])
     facts = lab.get(f"{product}/runs")[0]["facts"]
     assert facts["checklist_confirmed_by"] == facts["operator"]
 

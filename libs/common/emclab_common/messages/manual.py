@@ -7,12 +7,12 @@ from pydantic import AwareDatetime, Field, StringConstraints
 
 from emclab.limits import LimitSet
 from emclab.measurement import Measurement, Method, Trace, TraceInfo
-from emclab.names import Band, Conditions, LimitDetector, Test
+from emclab.names import Band, Conditions, LimitDetector, Test, Text
 from emclab.setup import Setup
 from emclab.spectrum import Spectrum
 from emclab_common.messages.base import ChamberMessage, Model, Name
 from emclab_common.messages.chambers import Answer, ManualStatus
-from emclab_common.messages.products import Revision
+from emclab_common.messages.products import ProductEvent, Revision
 
 # Motion stops when whoever has control has not been heard for this long.
 DEAD_MAN_S = 3.0
@@ -160,3 +160,12 @@ class QuickScanMeasured(ChamberMessage):
         """It is never whole, so even if it were judged it could not cover a range."""
         traces = tuple(each.trace() for each in self.traces)
         return Measurement(traces, self.unit.method, self.id, whole=False, simulated=self.simulated)
+
+
+class QuickScansChanged(ProductEvent):
+    """From the evaluator. It holds sentences and no readings, so no verdict can rest on it."""
+
+    kind = "quick-scans"
+
+    # By modification state: a note on the worst excess that a quick scan has shown.
+    excess_notes: dict[str, Text]

@@ -3,7 +3,7 @@
 import asyncio
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 
 from sqlalchemy import select
@@ -13,6 +13,7 @@ from emclab.compliance import Compliance
 from emclab.names import RULES_VERSION, Language, Text, Verdict
 from emclab_common.errors import DiskFull
 from emclab_common.http.peers import no_such_product
+from emclab_common.messages.manual import QuickScansChanged
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, Resend, RunChanged
 from emclab_common.service import Service, ServiceDependency
 from emclab_common.store.columns import now
@@ -34,6 +35,7 @@ class ProductView:
     behind: bool
     # Why something more may be unknown.
     unconfirmed: gate.Facts = field(default_factory=gate.Facts)
+    quick_scans: QuickScansChanged | None = None
 
     @property
     def _ungated(self) -> Compliance:
@@ -58,7 +60,9 @@ class ProductView:
 
     @property
     def compliance(self) -> Compliance:
-        return gate.withhold_pass(self._ungated, self.facts)
+        compliance, state = gate.withhold_pass(self._ungated, self.facts), self.product.revision.product.modification
+        note = self.quick_scans.excess_notes.get(state) if self.quick_scans else None
+        return _with_note(compliance, note) if note else compliance
 
     @property
     def by_standard(self) -> dict[str, Verdict]:
@@ -113,6 +117,12 @@ class ProductView:
         )
 
 
+def _with_note(compliance: Compliance, note: Text) -> Compliance:
+    """A report has a summary for each standard, so each gets it."""
+    parts = {name: _with_note(each, note) for name, each in compliance.by_standard.items()}
+    return replace(compliance, notes=(note, *compliance.notes), by_standard=parts)
+
+
 @dataclass(frozen=True)
 class Awaited:
     """A run or a decision is known to exist."""
@@ -129,7 +139,7 @@ class WrittenOff:
     run: str
 
 
-News = ProductChanged | ComplianceChanged | RunChanged | Awaited | WrittenOff
+News = ProductChanged | ComplianceChanged | RunChanged | QuickScansChanged | Awaited | WrittenOff
 
 
 @dataclass(frozen=True)
@@ -138,6 +148,7 @@ class _Known:
     assessed: ComplianceChanged | None = None
     needs_version: int = 0
     awaited: tuple[str, ...] = ()
+    quick_scans: QuickScansChanged | None = None
 
     @property
     def behind(self) -> bool:
@@ -156,6 +167,8 @@ class _Known:
             older, newer = sorted([news, self.assessed or news], key=lambda each: each.version)
             # What an earlier verdict included exists. A new revision leaves it out until it has been judged again.
             known = replace(self, assessed=newer, awaited=(*self.awaited, *older.includes))
+        elif isinstance(news, QuickScansChanged):
+            known = replace(self, quick_scans=max(news, self.quick_scans or news, key=lambda each: each.version))
         elif isinstance(news, WrittenOff):
             known = replace(self, awaited=tuple(run for run in self.awaited if run != news.run))
         else:
@@ -185,7 +198,7 @@ async def view(reader: Reader, product_id: str) -> ProductView:
     unconfirmed = freshness.current.facts(product_id)
     if unconfirmed == gate.Facts():  # An outage that has just ended is still in the stored answer.
         unconfirmed = _facts_of(product_id, await lasting_outages(reader))
-    return ProductView(row.product, row.assessed, row.pending_since is not None, unconfirmed)
+    return ProductView(row.product, row.assessed, row.pending_since is not None, unconfirmed, row.quick_scans)
 
 
 async def lasting_outages(reader: Reader) -> dict[str, gate.Facts]:
@@ -208,7 +221,7 @@ async def learn(transaction: Transaction, batch: Sequence[News]) -> None:
     lasting = await lasting_outages(transaction)
     for product_id in ids:
         row = await transaction.first(select(products).where(products.c.product_id == product_id))
-        before = known = _Known(row.product, row.assessed, row.needs_version, row.awaited) if row else _Known()
+        before = known = _Known(*(getattr(row, each.name) for each in fields(_Known))) if row else _Known()
         for news in batch:
             if news.product_id == product_id:
                 known = known.learn(news)
@@ -216,7 +229,8 @@ async def learn(transaction: Transaction, batch: Sequence[News]) -> None:
             pending_since = ((row and row.pending_since) or now()) if known.behind else None
             await transaction.put(products, product_id=product_id, pending_since=pending_since, **vars(known))
             if known.product:
-                await _answer(transaction, ProductView(known.product, known.assessed, known.behind), lasting)
+                learnt = ProductView(known.product, known.assessed, known.behind, quick_scans=known.quick_scans)
+                await _answer(transaction, learnt, lasting)
             if known.product and known.product is not before.product:
                 await _list_serials(transaction, known.product)
 
@@ -229,7 +243,8 @@ async def answer_again(store: Store, product_ids: Sequence[str]) -> None:
             await transaction.lock(*(f"product {product_id}" for product_id in ids))
             lasting = await lasting_outages(transaction)
             for row in await transaction.all(select(products).where(products.c.product_id.in_(ids))):
-                await _answer(transaction, ProductView(row.product, row.assessed, bool(row.pending_since)), lasting)
+                known = ProductView(row.product, row.assessed, bool(row.pending_since), quick_scans=row.quick_scans)
+                await _answer(transaction, known, lasting)
                 await _list_serials(transaction, row.product)
         await asyncio.sleep(0)
 

@@ -88,7 +88,8 @@ function verdictCard({ answer, compliance, plan, quickScans }) {
     standardsTable(answer, compliance),
     section(t("Why it fails"), answer.reasons),
     section(t("What is missing"), besidesObjections(answer.missing, compliance.objections)),
-    section(t("Notes"), answer.notes),
+    // The notice below says the same of a quick scan, with a link.
+    section(t("Notes"), answer.notes.filter((note) => !quickScans.some(({ id }) => note.includes(id)))),
     excessNotice(quickScans, answer.modification),
   );
 }
