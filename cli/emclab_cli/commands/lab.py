@@ -1,5 +1,6 @@
 """`emclab lab`: describe the lab, and see what is about to lapse."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 from emclab.errors import BadInput
 from emclab.units import format_band, format_unit
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
-from emclab_cli.output import AsJson, print_json, print_table
+from emclab_cli.output import AsJson, print_json, print_table, write_file
 
 command = typer.Typer(
     help="Describe the lab, add its own limits, and see what is about to lapse.\n\n"
@@ -19,7 +20,7 @@ command = typer.Typer(
 
 @command.command("load")
 def load_lab(
-    file: Annotated[Path, typer.Argument(help="Sites, chambers and instruments, in TOML.")],
+    file: Annotated[Path, typer.Argument(help="Sites, chambers and instruments in TOML, or the ZIP of `lab save`.")],
     url: Url = DEFAULT_URL,
     as_json: AsJson = False,
 ) -> None:
@@ -28,12 +29,13 @@ def load_lab(
     Example: emclab lab load examples/lab.toml
     """
     from emclab.readers import load
-    from emclab_scheduler.lab.labfile import parse_lab
+    from emclab_scheduler.lab.labfile import parse_sound_parts
 
     content = load(file)
-    named = [
-        ("files", (path, load(file.parent / path.replace("\\", "/")))) for path in sorted(parse_lab(content).paths)
-    ]
+    paths = set() if file.suffix.lower() == ".zip" else set(parse_sound_parts(content).paths.values())
+    beside = {path: file.parent / path.replace("\\", "/") for path in sorted(paths)}
+    # The lab names those that are missing, with the file's other errors.
+    named = [("files", (path, load(found))) for path, found in beside.items() if os.path.isfile(found)]
     loaded = request(url, "POST", "/v1/lab", files=[("lab", (file.name, content)), *named]).json()
     if as_json:
         print_json(loaded)
@@ -44,6 +46,16 @@ def load_lab(
         print(f"Procedure templates: {', '.join(loaded['procedures'])}")
     for warning in loaded["warnings"] + [each["text"] for each in request(url, "GET", "/v1/warnings").json()]:
         print(f"Warning: {warning['en']}")
+
+
+@command.command("save")
+def save_lab(file: Annotated[Path, typer.Argument(help="The ZIP file to write.")], url: Url = DEFAULT_URL) -> None:
+    """Save the register as a lab file, in a ZIP with its curves and certificates. `lab load` takes it back.
+
+    Example: emclab lab save register.zip
+    """
+    write_file(file, request(url, "GET", "/v1/lab").content, ".zip")
+    print(f"The register is saved in {file}.")
 
 
 @command.command("warnings")

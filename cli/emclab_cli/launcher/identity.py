@@ -8,6 +8,7 @@ from pathlib import Path
 from emclab.errors import BadInput
 from emclab_cli.launcher import folder
 from emclab_common.errors import WrongLab
+from emclab_common.secret import write_private
 from emclab_common.store.formats import LAB, WITH_STORE, ids_in
 
 # It holds the lab's id. It is empty from the beginning of a new folder's first start until the lab is ready.
@@ -41,13 +42,13 @@ def check(data: Path, database_url: str | None) -> None:
         remedy = "give this folder's own --database-url" if database_url else "put back this lab's own files"
         raise WrongLab(f"These are not all of one lab ({found}): {remedy}, or name another folder with --data.")
     if not used:
-        folder.write_private(data / FILE, "")
+        write_private(data / FILE, "")
 
 
 def record(data: Path) -> None:
     """Once the lab is ready, and its gateway has accepted it."""
     if not (data / FILE).exists() or not (data / FILE).stat().st_size:
-        folder.write_private(data / FILE, f"{lab_of_spool(data)}\n")
+        write_private(data / FILE, f"{lab_of_spool(data)}\n")
 
 
 def lab_of_spool(data: Path) -> str | None:

@@ -117,8 +117,10 @@ SCHEDULER = _table(
         GET /v1/instruments
         GET /v1/instruments/{instrument_id}
         GET /v1/instruments/{instrument_id}/files/{sha256}
+        GET /v1/instruments/{instrument_id}/curve
         GET /v1/jobs
         GET /v1/jobs/{job_id}
+        GET /v1/lab
         GET /v1/lab/settings
         GET /v1/limit-confirmations
         GET /v1/limit-sets
@@ -165,6 +167,8 @@ SCHEDULER = _table(
         DELETE /v1/instruments/{instrument_id}
         POST /v1/instruments/{instrument_id}/calibrations
         POST /v1/instruments/{instrument_id}/findings
+        POST /v1/instruments/{instrument_id}/calibration-previews
+        POST /v1/budget-previews
         POST /v1/lab
         DELETE /v1/limit-confirmations/{sha256}
         POST /v1/limit-sets

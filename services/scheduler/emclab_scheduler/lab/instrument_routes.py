@@ -16,13 +16,13 @@ from emclab_common.http.downloads import download
 from emclab_common.messages.base import Reason
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
-from emclab_common.store.database import Reader, Transaction
+from emclab_common.store.database import Reader, Store, Transaction
 from emclab_scheduler import tables
 from emclab_scheduler.lab import qualification, register, traceability
 from emclab_scheduler.lab.amendments import amending
 from emclab_scheduler.lab.qualification import NOTICE_DAYS, InstrumentState
 from emclab_scheduler.lab.records import Calibration, CalibrationEntry, Finding, Instrument, Label
-from emclab_scheduler.lab.register import Register, Upload
+from emclab_scheduler.lab.register import ReadCalibration, Register, Upload
 from emclab_scheduler.lab.site_routes import no_such, remove
 from emclab_scheduler.lab.traceability import Reliance
 from emclab_scheduler.request_bodies import Body, Day, content_of
@@ -77,7 +77,7 @@ def _view(lab: Register, name: str) -> InstrumentView:
     )
 
 
-async def _register_with(reader: Reader, instrument_id: str) -> Register:
+async def register_with(reader: Reader, instrument_id: str) -> Register:
     lab = await register.load(reader)
     if instrument_id not in lab.instruments:
         raise no_such("instrument", instrument_id)
@@ -87,6 +87,17 @@ async def _register_with(reader: Reader, instrument_id: str) -> Register:
 async def _upload(file: UploadFile | None) -> Upload | None:
     """A browser sends a field that was left empty as a file with no name."""
     return Upload(file.filename, await content_of(file)) if file and file.filename else None
+
+
+async def read_form(store: Store, instrument_id: str, form: CalibrationForm) -> ReadCalibration:
+    async with store.reading() as reader:
+        lab = await register_with(reader, instrument_id)
+    files = await _upload(form.curve), await _upload(form.document)
+    instrument, distance_m = lab.instruments[instrument_id], register.distance_of(instrument_id, lab.chambers)
+    neutral_curve = await _upload(form.neutral_curve)
+    return await asyncio.to_thread(
+        register.read_calibration, instrument_id, instrument, form, *files, distance_m, neutral_curve
+    )
 
 
 @router.get("/v1/instruments")
@@ -101,7 +112,7 @@ async def list_instruments(service: ServiceDependency) -> list[InstrumentView]:
 async def get_instrument(instrument_id: Label, service: ServiceDependency) -> InstrumentView:
     """One instrument, with its calibrations."""
     async with service.store.reading() as reader:
-        return _view(await _register_with(reader, instrument_id), instrument_id)
+        return _view(await register_with(reader, instrument_id), instrument_id)
 
 
 @router.put("/v1/instruments/{instrument_id}", dependencies=[needs("approver")])
@@ -118,7 +129,7 @@ async def put_instrument(
 async def delete_instrument(instrument_id: Label, service: ServiceDependency, response: Response) -> None:
     """Remove an instrument that no chamber lists and no run has relied on."""
     async with amending(service.store, response) as transaction:
-        lab = await _register_with(transaction, instrument_id)
+        lab = await register_with(transaction, instrument_id)
         curves = [curve.sha256 for each in lab.calibrations[instrument_id] for curve in each.curves]
         if await transaction.first(select(tables.uses).where(tables.uses.c.used.in_([instrument_id, *curves]))):
             raise HTTPException(409, f"Runs rely on {instrument_id!r}, so it stays: only take it out of its chamber.")
@@ -134,14 +145,7 @@ async def add_calibration(
     response: Response,
 ) -> CalibrationAdded:
     """Record a calibration. It holds until it is due or another is made. One of the same day is replaced."""
-    async with service.store.reading() as reader:
-        lab = await _register_with(reader, instrument_id)
-    files = await _upload(form.curve), await _upload(form.document)
-    instrument, distance_m = lab.instruments[instrument_id], register.distance_of(instrument_id, lab.chambers)
-    neutral_curve = await _upload(form.neutral_curve)
-    read = await asyncio.to_thread(
-        register.read_calibration, instrument_id, instrument, form, *files, distance_m, neutral_curve
-    )
+    read = await read_form(service.store, instrument_id, form)
     async with amending(service.store, response) as transaction:
         await register.add_calibration(transaction, read)
     return CalibrationAdded(**dict(read.calibration), warnings=read.warnings)
@@ -155,7 +159,7 @@ async def add_calibration(
 async def get_calibration_file(instrument_id: Label, sha256: str, service: ServiceDependency) -> Response:
     """A curve or certificate, byte for byte as it was uploaded."""
     async with service.store.reading() as reader:
-        calibrations = (await _register_with(reader, instrument_id)).calibrations[instrument_id]
+        calibrations = (await register_with(reader, instrument_id)).calibrations[instrument_id]
         for file in (file for each in calibrations for file in (*each.curves, each.document) if file):
             if file.sha256 == sha256:
                 content = await reader.scalar(select(tables.files.c.content).filter_by(sha256=sha256))
@@ -174,7 +178,7 @@ async def add_finding(
 ) -> Reliance:
     """Record that an instrument was out of tolerance. What relied on it is listed, marked, and loses its pass."""
     async with amending(service.store, response) as transaction:
-        lab = await _register_with(transaction, instrument_id)
+        lab = await register_with(transaction, instrument_id)
         found = entry.found or lab.day(lab.home_of(instrument_id), now())
         register.check_past("The finding", found)
         # Findings mostly come back with a certificate. Taking today for its date would miss all the runs before it.

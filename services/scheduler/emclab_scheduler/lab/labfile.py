@@ -1,25 +1,19 @@
-"""A whole lab in one TOML file."""
+"""A whole lab in one TOML file: what the file holds, and reading it."""
 
-import asyncio
-from collections.abc import Mapping
-from functools import partial
-from typing import Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
-from fastapi import Response
-from pydantic import Field, ValidationError, model_validator
+from pydantic import AwareDatetime, Field, ValidationError, model_validator
 
 from emclab.documents import parse_document
 from emclab.errors import BadInput
-from emclab.names import Test, Text
+from emclab.names import Test
 from emclab.procedure import ProcedureSettings
-from emclab.readers.budget import read_budget
+from emclab.readers.text import decode
 from emclab.uncertainty import MAX_INPUTS, BudgetInput
-from emclab_common.messages.base import ChamberId, Name
-from emclab_common.store.database import Store
-from emclab_scheduler import tables
-from emclab_scheduler.lab import register
-from emclab_scheduler.lab.amendments import amending
-from emclab_scheduler.lab.procedures import store_template
+from emclab_common.messages.base import ChamberId, Name, Reason
+from emclab_scheduler.lab.labfile_errors import BadLabFile, Fault, Place, faults_of
 from emclab_scheduler.lab.records import (
     MAX_BUDGETS,
     BudgetEntry,
@@ -27,22 +21,50 @@ from emclab_scheduler.lab.records import (
     Chamber,
     Instrument,
     Label,
+    Metres,
     Rig,
     Site,
     SiteCheckEntry,
 )
-from emclab_scheduler.lab.register import ReadCalibration, Upload
-from emclab_scheduler.request_bodies import Body
+from emclab_scheduler.request_bodies import Body, Day
+
+MAX_ENTRIES = 10_000
+_FILE_KEYS = ("curve", "neutral_curve", "replaced_curves", "document", "file", "record")
+# The parts of an entry that are checked further even if another has an error.
+_PARTS = ("calibrations", "findings", "site_checks", "tests")
 
 
 class ListedCalibration(CalibrationEntry):
     # Paths, from the lab file's folder.
     curve: Name | None = None
+    neutral_curve: Name | None = None
     document: Name | None = None
+    replaced_curves: tuple[Name, ...] = Field((), max_length=MAX_ENTRIES)
+    # Chooses an antenna's column. Left out: the distance of its chamber.
+    distance_m: Metres | None = None
+
+
+class ListedFinding(Body):
+    """As a saved register holds it."""
+
+    id: Label
+    reason: Reason
+    since: Day
+    found: Day
+    recorded_by: Name
+    recorded_at: AwareDatetime
+    withdrawn_because: str | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.since > self.found:
+            raise BadInput("The doubt would begin after it was found: correct the dates.")
+        return self
 
 
 class ListedInstrument(Instrument):
-    calibrations: tuple[ListedCalibration, ...] = Field((), fail_fast=True)
+    calibrations: tuple[ListedCalibration, ...] = Field((), max_length=MAX_ENTRIES)
+    findings: tuple[ListedFinding, ...] = Field((), max_length=MAX_ENTRIES)
 
 
 class ListedBudget(BudgetEntry):
@@ -61,9 +83,14 @@ class ListedRig(Rig):
     budgets: tuple[ListedBudget, ...] = Field((), max_length=MAX_BUDGETS)
 
 
+class ListedSiteCheck(SiteCheckEntry):
+    # The path of the record that `emclab site` wrote.
+    record: Name | None = None
+
+
 class ListedChamber(Chamber):
     tests: dict[Test, ListedRig] = {}  # type: ignore[assignment]
-    site_checks: tuple[SiteCheckEntry, ...] = Field((), fail_fast=True)
+    site_checks: tuple[ListedSiteCheck, ...] = Field((), max_length=MAX_ENTRIES)
 
 
 class LabFile(Body):
@@ -72,92 +99,65 @@ class LabFile(Body):
     instruments: dict[Label, ListedInstrument] = {}
     procedures: dict[Label, ProcedureSettings] = {}
 
-    @property
-    def paths(self) -> set[str]:
-        listed = (each for instrument in self.instruments.values() for each in instrument.calibrations)
-        rigs = (rig for chamber in self.chambers.values() for rig in chamber.tests.values())
-        budgets = {each.file for rig in rigs for each in rig.budgets if each.file}
-        return budgets | {path for each in listed for path in (each.curve, each.document) if path}
+
+@dataclass(frozen=True)
+class ParsedLab:
+    """The sound parts of a file, and the errors of the rest."""
+
+    text: str
+    lab: LabFile
+    faults: list[Fault]
+    # The entries, and parts of entries, that `lab` lacks for their errors.
+    left_out: set[Place]
+    # The files that it names, in any part.
+    paths: dict[Place, str]
+
+    def place_in_file(self, place: Place) -> Place:
+        """Of a place in `lab`, whose lists are shorter by what was left out."""
+        if len(place) < 4 or not isinstance(index := place[3], int):
+            return place
+        for gone in sorted(int(each[3]) for each in self.left_out if len(each) == 4 and each[:3] == place[:3]):
+            index += gone <= index
+        return (*place[:3], index, *place[4:])
+
+
+def parse_sound_parts(data: bytes) -> ParsedLab:
+    document = parse_document(data)
+    faults: list[Fault] = []
+    left_out: set[Place] = set()
+    try:
+        lab = LabFile.model_validate(document)
+    except ValidationError as error:
+        faults = list(faults_of(error))
+        left_out = {place[:4] if len(place) > 3 and place[2] in _PARTS else place[:2] for place, _ in faults}
+        try:
+            lab = LabFile.model_validate(_without(document, left_out))
+        except ValidationError:
+            lab = LabFile()
+    if not faults and lab == LabFile():
+        raise BadInput("The lab file describes nothing: add its sites, chambers and instruments.")
+    text = decode(data, guess=False).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return ParsedLab(text, lab, faults, left_out, dict(_paths_in(document)))
 
 
 def parse_lab(data: bytes) -> LabFile:
-    try:
-        lab = LabFile.model_validate(parse_document(data))
-    except ValidationError as error:
-        # A misspelt key is both unknown and missing, and the first says more.
-        fault = min(
-            error.errors(include_url=False, include_input=False), key=lambda fault: fault["type"] != "extra_forbidden"
-        )
-        where = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"] if part != "[key]")
-        cause = {
-            "extra_forbidden": "There is no such key: check its spelling",
-            "unexpected_keyword_argument": "There is no such key: check its spelling",
-            "missing": "It is missing: add it",
-            "string_type": "It is read as a number, date or list: write it as text in quotes",
-            "tuple_type": "It is not a list: put it in square brackets",
-            "timezone_aware": "The time has no offset from UTC: write it like 2027-01-20T13:00:00+09:00",
-            "string_pattern_mismatch": "It is empty or holds a character that is not allowed here: change it",
-        }.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-        raise BadInput(f"In the lab file, at {where}: {cause.rstrip('.')}.") from error
-    if lab == LabFile():
-        raise BadInput("The lab file describes nothing: add its sites, chambers and instruments.")
-    return lab
+    parsed = parse_sound_parts(data)
+    if parsed.faults:
+        raise BadLabFile(parsed.faults, parsed.text)
+    return parsed.lab
 
 
-def _upload(lab: LabFile, files: Mapping[str, bytes], path: str | None) -> Upload | None:
-    if path is None:
-        return None
-    name = path.replace("\\", "/").rpartition("/")[2]
-    # Browsers and curl send a file's name without its folder.
-    namesakes = [other for other in lab.paths if other.replace("\\", "/").rpartition("/")[2] == name]
-    key = name if path not in files and len(namesakes) == 1 else path
-    if key not in files:
-        raise BadInput(f"The lab file names {path!r}, which was not sent with it: send it too.")
-    return Upload(name, files[key])
+def _without(value: Any, left_out: set[Place], place: Place = ()) -> Any:
+    if len(place) == 4 or not isinstance(value, dict | list):
+        return value
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    kept = {key: _without(item, left_out, (*place, key)) for key, item in items if (*place, key) not in left_out}
+    return kept if isinstance(value, dict) else list(kept.values())
 
 
-def _with_budgets_read(lab: LabFile, files: Mapping[str, bytes], chamber: ListedChamber) -> ListedChamber:
-    def read(listed: ListedBudget) -> ListedBudget:
-        if (file := _upload(lab, files, listed.file)) is None:
-            return listed
-        return listed.model_copy(update={"inputs": read_budget(file.content, file.name).inputs})
-
-    tests = {
-        test: rig.model_copy(update={"budgets": tuple(map(read, rig.budgets))}) for test, rig in chamber.tests.items()
-    }
-    return chamber.model_copy(update={"tests": tests})
-
-
-def _read_calibrations(lab: LabFile, files: Mapping[str, bytes], chambers: dict[str, Chamber]) -> list[ReadCalibration]:
-    upload = partial(_upload, lab, files)
-    return [
-        register.read_calibration(
-            name, instrument, each, upload(each.curve), upload(each.document), register.distance_of(name, chambers)
-        )
-        for name, instrument in lab.instruments.items()
-        for each in instrument.calibrations
-    ]
-
-
-async def apply(store: Store, lab: LabFile, files: Mapping[str, bytes], response: Response) -> list[Text]:
-    """Add or replace all that the file names, or else nothing. Answers with what had to be assumed of the curves."""
-    async with store.reading() as reader:
-        chambers = (await register.load(reader)).chambers | lab.chambers
-    calibrations = await asyncio.to_thread(_read_calibrations, lab, files, chambers)
-    read = partial(_with_budgets_read, lab, files)
-    listed = {name: await asyncio.to_thread(read, chamber) for name, chamber in lab.chambers.items()}
-    async with amending(store, response) as transaction:
-        for name, site in lab.sites.items():
-            await transaction.put(tables.sites, id=name, entry=site)
-        # A column holds its own type's fields only, so the listed calibrations and checks are left out of these.
-        for name, instrument in lab.instruments.items():
-            await transaction.put(tables.instruments, id=name, entry=instrument)
-        for name, chamber in listed.items():
-            await transaction.put(tables.chambers, id=name, entry=chamber)
-            for check in chamber.site_checks:
-                await register.add_site_check(transaction, name, check)
-        for name, settings in lab.procedures.items():
-            await store_template(transaction, name, settings)
-        for each in calibrations:
-            await register.add_calibration(transaction, each)
-    return [warning for each in calibrations for warning in each.warnings]
+def _paths_in(value: Any, place: Place = ()) -> Iterator[tuple[Place, str]]:
+    if isinstance(value, str) and len(place) > 4 and any(key in _FILE_KEYS for key in place[-2:]):
+        yield place, value
+    elif isinstance(value, dict | list) and len(place) < 7:
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _paths_in(item, (*place, key))

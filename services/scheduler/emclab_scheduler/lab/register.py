@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections import defaultdict
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import pairwise
@@ -101,49 +102,92 @@ def substitutes(test: Test, rig: Rig | None = None) -> bool:
 
 def check(register: Register) -> None:
     """Raise BadInput unless it hangs together."""
+    for _, fault in faults(register):
+        raise fault
+
+
+def faults(register: Register, unread: Container[tuple[str, str]] = ()) -> Iterator[tuple[tuple[str, ...], BadInput]]:
+    """All that does not hang together, each with the keys that lead to it in a lab file.
+
+    `unread` names entries such as ("sites", "osaka") that a lab file has, with errors. They do not count as missing.
+    """
+
+    def is_no_site(name: str) -> bool:
+        return name not in register.sites and ("sites", name) not in unread
+
     if len(register.sites) > MOST_SITES or len(register.chambers) > MOST_CHAMBERS:
-        raise BadInput(f"A lab holds {MOST_SITES} sites and {MOST_CHAMBERS} chambers at most: remove some first.")
+        full = BadInput(f"A lab holds {MOST_SITES} sites and {MOST_CHAMBERS} chambers at most: remove some first.")
+        yield ("sites" if len(register.sites) > MOST_SITES else "chambers",), full
+        return
     for name, site in register.sites.items():
-        for other in site.travel_minutes.keys() - register.sites.keys():
-            raise BadInput(f"Site {name} gives the travel time to {other!r}: that site must be in the register.")
+        for other in filter(is_no_site, site.travel_minutes):
+            fault = BadInput(f"Site {name} gives the travel time to {other!r}: that site must be in the register.")
+            yield ("sites", name, "travel_minutes", other), fault
     for name, chamber in register.chambers.items():
         if name == CENTRAL:
-            raise BadInput(f"The id {CENTRAL!r} stands for submitted files: give the chamber another.")
-        if chamber.site not in register.sites:
-            raise BadInput(f"Chamber {name} is at {chamber.site!r}: that site must be in the register.")
+            fault = BadInput(f"The id {CENTRAL!r} stands for submitted files: give the chamber another.")
+            yield ("chambers", name), fault
+        if is_no_site(chamber.site):
+            fault = BadInput(f"Chamber {name} is at {chamber.site!r}: that site must be in the register.")
+            yield ("chambers", name, "site"), fault
         for test, rig in chamber.tests.items():
-            _check_rig(register, f"The {test} test of chamber {name}", test, rig)
-    for name, instrument in register.instruments.items():
-        if not instrument.shared and len(homes := register.chambers_using(name)) > 1:
-            both = f"{homes[0]} and {homes[1]}"
-            raise BadInput(f"Instrument {name!r} cannot be in both {both}: take it out of one, or mark it as shared.")
-        if any(each.kind != instrument.correction_kind for each in register.calibrations[name]):
-            raise BadInput(f"Instrument {name!r} was calibrated as another kind: register the new one under a new id.")
-        if instrument.pad_ohm and instrument.kind != "loss":
-            raise BadInput(f"Instrument {name!r} is of the kind {instrument.kind}: pad_ohm is only for a loss.")
+            for fault in _rig_faults(register, name, test, rig, unread):
+                yield ("chambers", name, "tests", test), fault
+    for name in register.instruments:
+        for fault in _instrument_faults(register, name):
+            yield ("instruments", name), fault
 
 
-def _check_rig(register: Register, what: str, test: Test, rig: Rig) -> None:
-    for name in rig.instruments:
-        if name not in register.instruments:
-            raise BadInput(f"{what} uses {name!r}: that instrument must be in the register.")
+def _instrument_faults(register: Register, name: str) -> Iterator[BadInput]:
+    instrument = register.instruments[name]
+    if not instrument.shared and len(homes := register.chambers_using(name)) > 1:
+        yield BadInput(
+            f"Instrument {name!r} cannot be in both {homes[0]} and {homes[1]}: "
+            "take it out of one, or mark it as shared."
+        )
+    if any(each.kind != instrument.correction_kind for each in register.calibrations[name]):
+        yield BadInput(f"Instrument {name!r} was calibrated as another kind: register the new one under a new id.")
+    if instrument.pad_ohm and instrument.kind != "loss":
+        yield BadInput(f"Instrument {name!r} is of the kind {instrument.kind}: pad_ohm is only for a loss.")
+
+
+def _rig_faults(
+    register: Register, chamber: str, test: Test, rig: Rig, unread: Container[tuple[str, str]]
+) -> Iterator[BadInput]:
+    if rig.substitution and not (TEST_KINDS[test].may_substitute or TEST_KINDS[test].by_substitution):
+        yield BadInput(
+            f"The {test} test of chamber {chamber} cannot be measured by substitution: leave substitution out."
+        )
+    if TEST_KINDS[test].has_distance and rig.distance_m is None:
+        yield BadInput(f"The {test} test of chamber {chamber} has no measuring distance: give distance_m.")
+    unknown = [name for name in rig.instruments if name not in register.instruments]
+    for name in (name for name in unknown if ("instruments", name) not in unread):
+        yield BadInput(f"The {test} test of chamber {chamber} uses {name!r}: that instrument must be in the register.")
+    if unknown:
+        return
     used = [register.instruments[name] for name in rig.instruments]
     kinds = {each.kind for each in used}
-    if rig.substitution and not (TEST_KINDS[test].may_substitute or TEST_KINDS[test].by_substitution):
-        raise BadInput(f"{what} cannot be measured by substitution: leave substitution out.")
     for kind in ("receiver", TEST_KINDS[test].transducer, "generator" if rig.substitution else None):
         if kind and kind not in kinds:
-            raise BadInput(f"{what} has no instrument of the kind {kind}: add one to its instruments.")
-    if not substitutes(test):
-        # Judging would refuse these chains, but only after the chamber had spent its time on them.
-        own = TEST_KINDS[test].transducer or "amn"
-        for kind in sorted(kinds & {each.transducer for each in TEST_KINDS.values() if each.transducer} - {own}):
-            raise BadInput(f"{what} is not measured through an instrument of the kind {kind}: take that out.")
-        spans = sorted(each.band_hz or (0, math.inf) for each in used if each.kind == own)
-        if any(higher[0] < lower[1] for lower, higher in pairwise(spans)):
-            raise BadInput(f"{what} would add two {own} factors at once: give each instrument its own band_hz.")
-    if TEST_KINDS[test].has_distance and rig.distance_m is None:
-        raise BadInput(f"{what} has no measuring distance: give distance_m.")
+            yield BadInput(
+                f"The {test} test of chamber {chamber} has no instrument of the kind {kind}: "
+                "add one to its instruments."
+            )
+    if substitutes(test):
+        return
+    # Judging would refuse these chains, but only after the chamber had spent its time on them.
+    own = TEST_KINDS[test].transducer or "amn"
+    for kind in sorted(kinds & {each.transducer for each in TEST_KINDS.values() if each.transducer} - {own}):
+        yield BadInput(
+            f"The {test} test of chamber {chamber} is not measured through an instrument of the kind {kind}: "
+            "take that out."
+        )
+    spans = sorted(each.band_hz or (0, math.inf) for each in used if each.kind == own)
+    if any(higher[0] < lower[1] for lower, higher in pairwise(spans)):
+        yield BadInput(
+            f"The {test} test of chamber {chamber} would add two {own} factors at once: "
+            "give each instrument its own band_hz."
+        )
 
 
 def check_past(what: str, day: date) -> None:
@@ -223,7 +267,7 @@ async def add_calibration(transaction: Transaction, read: ReadCalibration) -> No
     entry, key = read.calibration, {"instrument": read.instrument, "calibrated": read.calibration.calibrated}
     if before := await transaction.scalar(select(tables.calibrations.c.entry).filter_by(**key)):
         replaced = tuple(each for each in before.curves if each not in entry.curves)
-        entry = entry.model_copy(update={"replaced_curves": replaced})
+        entry = entry.model_copy(update={"replaced_curves": entry.replaced_curves + replaced})
     await transaction.put(tables.calibrations, **key, entry=entry, correction=read.correction)
 
 

@@ -1,38 +1,26 @@
-"""The lab as a whole, and its sites."""
+"""The lab's sites, and its warnings."""
 
 from datetime import date
 from typing import Annotated
 
-from fastapi import APIRouter, File, HTTPException, Query, Response, UploadFile
+from fastapi import APIRouter, HTTPException, Query, Response
 from sqlalchemy import Table
 
-from emclab.names import Text
 from emclab_common.http.access import needs
-from emclab_common.messages.base import Model
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Transaction
 from emclab_scheduler import tables
-from emclab_scheduler.lab import labfile, qualification, register
+from emclab_scheduler.lab import qualification, register
 from emclab_scheduler.lab.amendments import amending
 from emclab_scheduler.lab.qualification import NOTICE_DAYS, LabWarning
 from emclab_scheduler.lab.records import Label, Site
-from emclab_scheduler.request_bodies import content_of
 
 router = APIRouter(tags=["Lab"])
 
 
 class SiteView(Site):
     id: str
-
-
-class LabLoaded(Model):
-    sites: list[str]
-    chambers: list[str]
-    instruments: list[str]
-    procedures: list[str] = []
-    # What had to be assumed when the curves were read.
-    warnings: list[Text]
 
 
 def no_such(kind: str, name: str) -> HTTPException:
@@ -42,20 +30,6 @@ def no_such(kind: str, name: str) -> HTTPException:
 async def remove(transaction: Transaction, table: Table, kind: str, name: str) -> None:
     if not (await transaction.execute(table.delete().where(table.c.id == name))).rowcount:
         raise no_such(kind, name)
-
-
-@router.post("/v1/lab", dependencies=[needs("approver")])
-async def load_lab(
-    service: ServiceDependency,
-    response: Response,
-    lab: Annotated[UploadFile, File(description="The lab file, in TOML.")],
-    files: Annotated[list[UploadFile] | None, File(description="The curves and certificates that it names.")] = None,
-) -> LabLoaded:
-    """Add or replace all that a lab file describes, or on any fault nothing. What it does not name stays."""
-    described = labfile.parse_lab(await content_of(lab))
-    contents = {file.filename or "": await content_of(file) for file in files or ()}
-    warnings = await labfile.apply(service.store, described, contents, response)
-    return LabLoaded(**{kind: list(entries) for kind, entries in described}, warnings=warnings)
 
 
 @router.get("/v1/warnings")
