@@ -56,7 +56,7 @@ def _radiated(dice, run):
 
 
 def campaign(units, modes):
-    """Under CISPR 32 class B. Each unit is measured in each mode at two supplies, on two lines and in two polarisations."""
+    """Under CISPR 32 class B. In each mode, a unit has two lines at two supplies, and two polarisations."""
     product = Product(
         name="Network radio NR-200",
         standard="cispr32-b",

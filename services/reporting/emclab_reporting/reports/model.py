@@ -124,6 +124,7 @@ class Report(Model):
     doubts: tuple[Doubt, ...] = ()
     letterhead: Letterhead | None = None
     logo: str | None = Field(None, description="The SHA-256 of the logo.")
+    word_template: str | None = Field(None, description="The SHA-256 of the lab's own Word template, if it has one.")
     revision: Revision
     samples: tuple[Sample, ...] = ()
     results: tuple[ResultChanged, ...] = ()
@@ -161,9 +162,14 @@ class Report(Model):
         requirements, state = self.revision.plan.requirements, self.revision.product.modification
         tests = [requirement.test for requirement in requirements]
 
+        places: dict[object, tuple[int, int]] = {}  # Every sample has the same ones, and a plan may be long.
+
         def place(result: ResultChanged) -> tuple[int, int]:
-            met = [each.is_met_by(result.judged.test, result.judged.conditions) for each in requirements]
-            return tests.index(result.judged.test), [*met, True].index(True)
+            test, conditions = result.judged.test, result.judged.conditions
+            if (key := (test, *conditions.items())) not in places:
+                met = (index for index, each in enumerate(requirements) if each.is_met_by(test, conditions))
+                places[key] = tests.index(test), next(met, len(requirements))
+            return places[key]
 
         measured = (each for each in self.results if "counts" in each.runs.values() and each.judged.test in tests)
         return sorted((each for each in measured if each.judged.modification == state), key=place)
@@ -267,5 +273,5 @@ class IssueRecord(Authorisation, Conclusion):
     replaces: str | None
     simulated: bool
     sha256: str = Field(description="Of report.json, as printed on the first page.")
-    files: dict[str, str] = Field(description="The SHA-256 of each file: json, en.pdf, ja.pdf, en.xlsx and ja.xlsx.")
+    files: dict[str, str] = Field(description="The SHA-256 of each file: json, en.pdf, ja.docx and so on.")
     runs: tuple[str, ...] = Field(description="The runs that it rests on.")

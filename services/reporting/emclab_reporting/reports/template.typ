@@ -5,7 +5,7 @@
 #let muted = rgb("#566170")
 #let accent = rgb("#17406d")
 #let hairline = 0.4pt + rgb("#c9d0d9")
-#let rule-below = (x, y) => (bottom: hairline)
+#let rule-below = (bottom: hairline, rest: none)
 #let tones = ("pass": rgb("#17663a"), "fail": rgb("#b3261e"), "incomplete": rgb("#8a5a00"), "not-applicable": muted)
 
 // The font has one weight.
@@ -78,7 +78,7 @@
 #let (text-width, narrow, cell-inset) = (174mm, 22mm, 3pt)
 #let widths(it) = {
   let natural = it.columns.enumerate().map(((x, column)) => {
-    let cells = (column.heading, ..it.rows.map(row => row.at(x)).dedup().map(cell))
+    let cells = (column.heading, ..it.longest.at(x).map(cell))
     measure(stack(..cells.map(each => [#each]))).width + 2 * cell-inset + 0.5pt
   })
   let (room, sharing, widest) = (text-width, natural.len(), text-width)
@@ -92,7 +92,10 @@
 }
 
 // A short table or cell stays on one page. A long one must be free to break, or its end would be lost.
-#let together(body) = block(breakable: measure(body, width: text-width).height > 60mm, below: 1.5em, body)
+// Measuring lays it out a second time, so one of many rows is not measured.
+#let together(rows, body) = block(
+  breakable: rows.len() > 12 or measure(body, width: text-width).height > 60mm, below: 1.5em, body,
+)
 #let is-long(it) = type(it) == str and (it.len() > 300 or it.split("\n").len() > 8)
 
 #let draw = (
@@ -101,26 +104,26 @@
   Bullets: it => list(..it.items),
   Picture: it => picture(it, width: 92%),
   Gallery: it => grid(columns: (1fr, 1fr), gutter: 5mm, ..it.pictures.map(each => picture(each, width: 100%, height: if each.file.ends-with(".svg") { auto } else { 62mm }))),
-  Fields: it => context together(table(
+  Fields: it => context together(it.rows, table(
     columns: (42mm, 1fr), inset: (x: 0pt, y: 4.5pt), stroke: rule-below,
     ..it.rows.map(((label, value)) => (pad(right: 2mm, text(fill: muted, label)), cell(value))).flatten(),
   )),
   Table: it => {
     set text(size: 7.5pt)
     set par(leading: 0.5em)
-    context together({
+    set table.cell(breakable: false)
+    context together(it.rows, {
       let (columns, spare) = widths(it)
-      let note = table.cell(colspan: columns.len(), align: left, stroke: none, inset: (x: 0pt, top: 5pt), small(it.note))
+      let inset = (x: cell-inset + spare / 2, y: 4pt)
       table(
         columns: columns,
-        align: (x, y) => (if it.columns.at(x).align == "right" { right } else { left }) + top,
-        inset: (x, y) => (left: cell-inset + if x == 0 { 0pt } else { spare / 2 }, right: cell-inset + spare / 2, y: 4pt),
+        align: it.columns.map(column => (if column.align == "right" { right } else { left }) + top),
+        inset: ((left: cell-inset, right: inset.x, y: inset.y),) + (inset,) * (columns.len() - 1),
         stroke: rule-below,
-        fill: (x, y) => if y == 0 { rgb("#eaeff5") },
-        table.header(..it.columns.map(column => text(fill: accent, column.heading))),
-        ..it.rows.flatten().map(each => table.cell(breakable: is-long(each), cell(each))),
-        ..if it.note != none { (table.footer(repeat: false, note),) },
+        table.header(..it.columns.map(column => table.cell(fill: rgb("#eaeff5"), text(fill: accent, column.heading)))),
+        ..it.rows.flatten().map(each => if is-long(each) { table.cell(breakable: true, each) } else { cell(each) }),
       )
+      if it.note != none { block(above: 5pt, small(it.note)) }
     })
   },
   Banner: it => {
@@ -142,14 +145,14 @@
 
 #if doc.lab != none {
   grid(
-    columns: (1fr, auto), column-gutter: 8mm, align: horizon,
+    columns: (1fr, auto, auto), column-gutter: 4mm, align: horizon,
     { par(text(size: 12pt, heavy(doc.lab))); if doc.address != none { block(above: 0.8em, text(fill: muted, doc.address)) } },
-    if doc.logo != none {
-      context {
-        let size = measure(image(doc.logo))
-        image(doc.logo, alt: doc.lab, width: calc.min(55mm, 16mm * (size.width / size.height)))
-      }
-    },
+    ..((doc.logo, doc.lab), (doc.at("accreditation_mark", default: none), doc.words.accreditation))
+      .filter(((file, _)) => file != none)
+      .map(((file, name)) => context {
+        let size = measure(image(file))
+        image(file, alt: name, width: calc.min(50mm, 16mm * (size.width / size.height)))
+      }),
   )
   v(4mm)
 }
