@@ -1,3 +1,4 @@
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
 import typer
@@ -15,12 +16,31 @@ Role = Annotated[Literal["reader", "operator", "approver", "admin"], typer.Optio
 
 
 @command.command("add")
-def add(name: Name, role: Role = "reader", url: Url = DEFAULT_URL) -> None:
+def add(
+    name: Name,
+    role: Role = "reader",
+    url: Url = DEFAULT_URL,
+    days: Annotated[int | None, typer.Option(min=1, max=36_500, help="It expires after so many days.")] = None,
+    user: Annotated[str | None, typer.Option(help="The user whose token it is.")] = None,
+) -> None:
     """Make a token and print it. It cannot be shown again.
 
     Example: emclab token add erp --role reader
     """
-    print(request(url, "POST", "/v1/tokens", json={"name": name, "role": role}).json()["token"])
+    expires_at = days and (datetime.now(UTC) + timedelta(days=days)).isoformat()
+    wanted = {"name": name, "role": role, "user": user, "expires_at": expires_at}
+    given = {field: value for field, value in wanted.items() if value is not None}
+    print(request(url, "POST", "/v1/tokens", json=given).json()["token"])
+
+
+@command.command("assign")
+def assign(name: Name, user: Annotated[str, typer.Argument(help="Whose it is.")], url: Url = DEFAULT_URL) -> None:
+    """Say whose a token is, for good. Reports then give that user's full name for all that it has done.
+
+    Example: emclab token assign bench-laptop engineer-1
+    """
+    request(url, "PATCH", path_of("tokens", name), json={"user": user})
+    print(f"The token {name} belongs to {user}.")
 
 
 @command.command("list")
@@ -34,9 +54,15 @@ def list_all(url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
         print_json({"tokens": tokens})
     else:
         rows = [
-            [each["name"], each["role"], each["created_at"][:10], (each["revoked_at"] or "")[:10]] for each in tokens
+            [
+                each["name"],
+                each["role"],
+                *((each.get(moment) or "")[:10] for moment in ("created_at", "revoked_at", "expires_at")),
+                each.get("user") or "",
+            ]
+            for each in tokens
         ]
-        print_table(["Name", "Role", "Made", "Revoked"], rows)
+        print_table(["Name", "Role", "Made", "Revoked", "Expires", "User"], rows)
 
 
 @command.command("revoke")

@@ -87,6 +87,15 @@ async def record_decision(
     return decision
 
 
+@router.get("/internal/runs/{run}/decisions/{decision_id}", include_in_schema=False)
+async def get_decision(service: ServiceDependency, run: str, decision_id: str) -> Decision:
+    async with service.store.reading() as reader:
+        decision: Decision | None = await reader.scalar(select(decisions.c.decision).where(decisions.c.id == decision_id))
+    if decision is None or decision.run != run:
+        raise HTTPException(404, f"Run {run} has no decision {decision_id!r:.80}: take its id from the run's result.")
+    return decision
+
+
 @router.post("/v1/runs/{run}/decisions/{decision_id}/countersignature", status_code=201)
 async def countersign_decision(
     service: ServiceDependency, actor: Caller, request: Request, response: Response, run: str, decision_id: str
@@ -94,9 +103,7 @@ async def countersign_decision(
     """Agree to another person's void, sign-off or waiver, so that it counts. This too is kept for good."""
     async with service.store.reading() as reader:
         summary = await summary_of(reader, run)
-        decision = await reader.scalar(select(decisions.c.decision).where(decisions.c.id == decision_id))
-    if decision is None or decision.run != run:
-        raise HTTPException(404, f"Run {run} has no decision {decision_id!r:.80}: take its id from the run's result.")
+    decision = await get_decision(service, run, decision_id)
     if not decision.awaits_countersignature:
         raise HTTPException(409, "This decision counts already: it was recorded with no need of a countersignature.")
     if _person(actor.name) == _person(decision.who):

@@ -86,7 +86,7 @@ class Credentials:
         raise unauthorised()
 
     def token_id(self, name: str) -> str:
-        """Stands for a token or user in another service. No name is reused, but the administrator's token can change."""
+        """Stands for a token or user in another service. No name is reused, but the first token can change."""
         return sha256(f"{name}\n{self._administrator if name == ADMINISTRATOR.name else ''}")
 
     async def is_in_use(self, token_id: str) -> bool:
