@@ -40,6 +40,7 @@ GROUPS = {
         "procedure",
         "instrument",
         "lab",
+        "user",
         "token",
     ),
 }

@@ -127,6 +127,9 @@ def password(url: Url = DEFAULT_URL) -> None:
     """
     current = _read_password("Present password", twice=False)
     request(
-        url, "PUT", "/v1/account/password", json={"current_password": current, "password": _read_password("New password")}
+        url,
+        "PUT",
+        "/v1/account/password",
+        json={"current_password": current, "password": _read_password("New password")},
     )
     print("Your password is changed, and your browser sessions have ended.")

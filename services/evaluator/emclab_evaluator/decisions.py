@@ -90,7 +90,9 @@ async def record_decision(
 @router.get("/internal/runs/{run}/decisions/{decision_id}", include_in_schema=False)
 async def get_decision(service: ServiceDependency, run: str, decision_id: str) -> Decision:
     async with service.store.reading() as reader:
-        decision: Decision | None = await reader.scalar(select(decisions.c.decision).where(decisions.c.id == decision_id))
+        decision: Decision | None = await reader.scalar(
+            select(decisions.c.decision).where(decisions.c.id == decision_id)
+        )
     if decision is None or decision.run != run:
         raise HTTPException(404, f"Run {run} has no decision {decision_id!r:.80}: take its id from the run's result.")
     return decision

@@ -13,7 +13,16 @@ from emclab_common.messages.products import ComplianceChanged, ProductChanged, R
 from emclab_common.service import Service
 from emclab_common.settings import from_environment
 from emclab_reporting import dashboard, freshness
-from emclab_reporting.auth import account, audit, chamber_credentials, sessions, tokens, users
+from emclab_reporting.auth import (
+    account,
+    audit,
+    chamber_credentials,
+    countersigning,
+    sessions,
+    single_sign_on,
+    tokens,
+    users,
+)
 from emclab_reporting.auth.credentials import Credentials
 from emclab_reporting.compliance import outages, pending_runs, products, what_if
 from emclab_reporting.compliance import routes as compliance
@@ -55,6 +64,8 @@ def create_app() -> FastAPI:
         events.router,
         webhooks.router,
         sessions.router,
+        single_sign_on.router,
+        countersigning.router,
         account.router,
         users.router,
         tokens.router,

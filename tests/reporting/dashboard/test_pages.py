@@ -288,15 +288,16 @@ def test_signing_in_returns_to_the_page_and_a_reader_gets_no_controls(visit, lab
     lab.register("dash-reader")
     token = lab.http.post("/v1/tokens", json={"name": "dash-reader", "role": "reader"}).json()["token"]
     page = visit("/products/dash-reader", token=None)
+    page.get_by_text("I have a token").click()
     page.get_by_label("Token").fill("mistyped")
-    press(page, "Sign in")
+    press(page, "Use the token")
     expect(error_beside(page, "token")).to_contain_text("does not know this token")
     page.get_by_label("Token").fill(token)
     page.keyboard.press("Enter")
     expect(verdict(page)).to_have_text("Incomplete")
     assert page.locator("main button").count() == 0
     press(page, "Sign out")
-    expect(page.get_by_label("Token")).to_be_visible()
+    expect(page.get_by_label("User name")).to_be_visible()
     assert page.request.get("/v1/compliance").status == 401
     page.goto(f"/sign-in?next=//127.0.0.1:{lab.port}0/#token={token}")
     expect(page).to_have_url(f"{lab.url}/")

@@ -2,14 +2,16 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from datetime import timedelta
 
 import pytest
+from fastapi import HTTPException
 from sqlalchemy import select
 
 from emclab_common.store.columns import now
 from emclab_reporting import tables
-from emclab_reporting.auth import guessing, people
+from emclab_reporting.auth import countersigning, guessing, people
 from tests.reporting.people.conftest import PASSWORD
 
 NEW = "biconical absorber coax"
@@ -196,3 +198,29 @@ def test_earlier_tokens_become_a_persons_for_good(front):
         "other": "Other",
     }
     assert [*map(status, tokens)] == [200] * 3
+
+
+@pytest.mark.parametrize(
+    ("decider", "signer", "refusal"),
+    [
+        ("first", "second", None),
+        ("first's laptop", "second", None),
+        ("erp", "admin", None),
+        ("first's laptop", "first", "own decision"),
+        ("first", "first's laptop", "own decision"),
+        ("first", "admin", "no proof of a second person"),
+        ("admin", "first", "may be yours"),
+        ("first", "first-again", "same full name"),
+    ],
+)
+def test_one_person_cannot_be_both_halves_of_a_countersignature(front, decider, signer, refusal):
+    async def check():
+        async with front.store.reading() as reader:
+            await countersigning.require_two_people(reader, decider, signer)
+
+    for name, full_name in (("first", "Engineer One"), ("second", "Engineer Two"), ("first-again", "ENGINEER  ONE")):
+        front.add(name, full_name=full_name, password=None)
+    front.token("first's laptop", user="first")
+    front.token("erp")
+    with pytest.raises(HTTPException, match=refusal) if refusal else nullcontext():
+        front.portal.call(check)

@@ -100,7 +100,9 @@ async def _claims(settings: ReportingSettings, request: Request, begun: dict[str
     """What the provider vouches for."""
     answer = request.query_params
     if "code" not in answer:
-        raise ValueError(f"the provider answered {answer.get('error')!r:.100}: {answer.get('error_description')!r:.300}")
+        raise ValueError(
+            f"the provider answered {answer.get('error')!r:.100}: {answer.get('error_description')!r:.300}"
+        )
     provider = await _provider(settings)
     token = await provider.fetch_access_token(
         _callback(request), code=answer["code"], code_verifier=begun["code_verifier"]

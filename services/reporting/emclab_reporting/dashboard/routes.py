@@ -33,6 +33,12 @@ PAGES = {
     "/equipment": "equipment",
     "/parked": "parked",
     "/settings": "settings",
+    "/set-password": "set-password",
+    "/account": "account",
+    "/users": "users",
+    "/tokens": "tokens",
+    "/webhooks": "webhooks",
+    "/audit": "audit",
 }
 
 # Nothing but the lab's own files may load or run, and no script may turn a string into markup.
@@ -74,6 +80,8 @@ def _page(name: str) -> Callable[[Request], Response]:
             page=name,
             parameters=request.path_params,
             actor=request.state.actor,
+            query=request.query_params,
+            single_sign_on=bool(request.app.state.service.settings.oidc_issuer),
             language=language,
             t=partial(translate, language),
             translations=translations(language),

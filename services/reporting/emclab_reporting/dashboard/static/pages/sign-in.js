@@ -3,7 +3,7 @@ import { $ } from "../lib/dom.js";
 import { onSubmit, refusal } from "../lib/forms.js";
 import { t } from "../lib/words.js";
 
-const form = $("form");
+const form = $("#by-token");
 
 /** The page that sent the user here, if it is one of the lab's. */
 function nextPage() {
@@ -11,6 +11,11 @@ function nextPage() {
   const next = URL.canParse(wanted, location.origin) && new URL(wanted, location.origin);
   return next.origin === location.origin ? next.href : "/";
 }
+
+onSubmit($("#by-password"), async (nameAndPassword) => {
+  await call("POST", "/v1/session", nameAndPassword);
+  location.replace(nextPage());
+});
 
 onSubmit(form, async ({ token }) => {
   const unknown = refusal("token", t("The lab does not know this token. It may be mistyped or revoked."));
