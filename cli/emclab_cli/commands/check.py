@@ -96,7 +96,7 @@ def _waiver(number: int, text: str, run: str) -> Decision:
 def _nothing_to_waive(waiver: Decision) -> Text:
     return Text(
         f"There is no {waiver.objection} objection, so that waiver changes nothing.",
-        f"{waiver.objection} の疑義はないため、その免除は判定に影響しません。",
+        f"{waiver.objection} の異議はないため、その免除は判定に影響しません。",
     )
 
 

@@ -59,8 +59,8 @@ def set_up_warnings(*pair: StoredRun | QuickScanMeasured) -> list[Text]:
             "2つの測定の間にマスト又はターンテーブルが移動しており、それだけでもレベルは変わります。",
         ): moved,
         Text(
-            "The run holds the maximum of many positions and the quick scan only one, so the quick scan reads lower.",
-            "正式な測定は多数の位置の最大値ですが、クイックスキャンは一つの位置だけのため、低い値になります。",
+            "The run holds the maximum of many positions and the quick scan only one, which may read lower.",
+            "正式な測定は多数の位置の最大値ですが、クイックスキャンは一つの位置だけのため、低い値になりえます。",
         ): len(positions) == 1 and TEST_KINDS[new.test].search is not None,
     }
     return [text for text, holds in warnings.items() if holds]

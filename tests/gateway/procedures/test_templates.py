@@ -74,7 +74,8 @@ def test_a_template_below_the_minimum_shows_a_fail_and_proves_no_pass(spool, mar
     (run,) = measure(mains_job(prescan_dwell_s={"mains": 0.01}), unit_of(RADIO, margin_db), spool)
     assert run.start.facts.procedure.name == "own"
     assert run.result().verdict == verdict
-    assert any("prescan dwell 0.01 s (at least 0.02 s)" in each.en for each in run.result().reasons)
+    quoted_in_the_answer = run.result().reasons[-1 if verdict == "fail" else 0]
+    assert "prescan dwell 0.01 s (at least 0.02 s)" in quoted_in_the_answer.en
     (sound,) = measure(job_for(RADIO, "mains", only=LINE_L), unit_of(RADIO, margin_db), spool)
     assert together(run, sound).verdict == ("pass" if margin_db > 0 else "fail")
 

@@ -44,8 +44,10 @@ def unproven(analysis: Analysis) -> Iterator[Text]:
     if not analysis.traces:
         yield words.NO_READINGS
         return
-    if analysis.gaps:
-        yield from _quick_procedures(analysis)
+    # A product's answer quotes one reason: the last of a fail, and otherwise the first.
+    quick = _quick_procedures(analysis) if analysis.gaps else []
+    fails = any(findings.in_state(State.FAIL).any() for findings in analysis.findings)
+    yield from () if fails else quick
     yield from omitted.reasons(omitted.unproven_finals(analysis))
     yield from _finals_alone(analysis)
     for state in (State.NEEDS_FINAL, State.NEEDS_SOURCE, State.NEEDS_QUIET):
@@ -62,6 +64,7 @@ def unproven(analysis: Analysis) -> Iterator[Text]:
         yield from _tidy([flaw for readings in analysis.traces for flaw in _flaws(analysis, readings)])
     if TEST_KINDS[analysis.scope.setup.test].ambient == "required":
         yield from _loud_ambient(analysis, CLEARANCE_DB)
+    yield from quick if fails else ()
 
 
 def _quick_procedures(analysis: Analysis) -> list[Text]:
@@ -152,7 +155,7 @@ def _flaws(analysis: Analysis, readings: Readings) -> Iterator[Text]:
     if not readings.measurement.whole:
         yield words.ABORTED
     elif below_minimum(readings.measurement.procedure, analysis.scope.setup.test):
-        return  # That is said first of all.
+        return  # The template is named instead.
     elif not any(readings.can_pass(need.detector) for need in analysis.scope.needs):
         yield words.detector_proves_no_pass(readings.detector)
     lost = readings.missing[wanting.holding(hertz[readings.missing])]
