@@ -11,8 +11,9 @@ from urllib.parse import unquote
 import typer
 
 from emclab.errors import BadInput
-from emclab.names import Language
+from emclab.names import Language, Test
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
+from emclab_cli.commands import report_facts
 from emclab_cli.output import AsJson, print_json, print_table, write_file
 
 command = typer.Typer(
@@ -20,11 +21,16 @@ command = typer.Typer(
     help="Fetch, issue, list and verify test reports.\n\nExample: emclab report get RX-1 RX-1.pdf",
 )
 
+command.command()(report_facts.accreditation)
+command.command()(report_facts.environment)
+
 PAGE = 500
 
 Product = Annotated[str, typer.Argument(help="The product's id.")]
 Number = Annotated[str, typer.Argument(help="The report's number, such as TR-2026-0001.")]
 Target = Annotated[Path | None, typer.Argument(help="A .pdf, .xlsx or .json file. Left out: a PDF in this folder.")]
+Standard = Annotated[str | None, typer.Option(help="Cover only this one of the product's standards.")]
+Draft = Annotated[str, typer.Option(metavar="ID", help="The id on each page of the draft that you reviewed.")]
 Lang = Annotated[Language, typer.Option(help="The report's language.")]
 
 
@@ -64,20 +70,35 @@ def get(
     file: Target = None,
     lang: Lang = "en",
     draft: Annotated[bool, typer.Option("--draft", help="A new draft, even if the issued report is current.")] = False,
+    standard: Standard = None,
     url: Url = DEFAULT_URL,
 ) -> None:
     """Save a product's current report, which is a draft until it is issued.
 
     Example: emclab report get RX-1 RX-1.pdf --lang ja
     """
-    _save(url, path_of("products", product), file, lang=lang, draft=draft)
+    _save(
+        url, path_of("products", product), file, lang=lang, draft=draft, **({"standard": standard} if standard else {})
+    )
+
+
+@command.command()
+def review(product: Product, draft: Draft, standard: Standard = None, url: Url = DEFAULT_URL) -> None:
+    """Record that you have reviewed a draft. The report then names you, unless it changes again.
+
+    Example: emclab report review RX-1 --draft 5d41402abc4b2a76
+    """
+    body = {"draft": draft.strip().lower(), "standard": standard}
+    reviews = request(url, "POST", path_of("products", product, "reviews"), json=body).json()
+    print(f"Draft {body['draft']} is reviewed by {', '.join(each['full_name'] or each['who'] for each in reviews)}.")
 
 
 @command.command()
 def issue(
     product: Product,
-    draft: Annotated[str, typer.Option(metavar="ID", help="The id on each page of the draft that you reviewed.")],
+    draft: Draft,
     reason: Annotated[str | None, typer.Option(help="Why it replaces the product's earlier report.")] = None,
+    standard: Standard = None,
     url: Url = DEFAULT_URL,
     as_json: AsJson = False,
 ) -> None:
@@ -85,7 +106,7 @@ def issue(
 
     Example: emclab report issue RX-1 --draft 5d41402abc4b2a76
     """
-    body = {"draft": draft.strip().lower(), "reason": reason}
+    body = {"draft": draft.strip().lower(), "reason": reason} | ({"standard": standard} if standard else {})
     issued = request(url, "POST", path_of("products", product, "reports"), json=body).json()
     if as_json:
         print_json(issued)
@@ -131,7 +152,7 @@ def list_reports(
         rows = [
             [
                 each["number"],
-                each["product_id"],
+                each["product_id"] + (f" ({each['standard']} only)" if each.get("standard") else ""),
                 each["verdict"],
                 each["issued_at"][:10],
                 each["issued_by"],
@@ -210,14 +231,21 @@ def photo(
     product: Product,
     file: Annotated[Path, typer.Argument(help="A JPEG or PNG.")],
     caption: Annotated[str, typer.Option(help="What it shows.")],
+    test: Annotated[Test | None, typer.Option(help="The test to print it with.")] = None,
     url: Url = DEFAULT_URL,
 ) -> None:
     """Add a photograph of the set-up to a product's report.
 
-    Example: emclab report photo RX-1 mains.jpg --caption "Mains test, front view"
+    Example: emclab report photo RX-1 mains.jpg --test mains --caption "Front view"
     """
     from emclab.readers import load
 
     upload = {"file": ("photo", load(file))}
-    request(url, "POST", path_of("products", product, "photos"), data={"caption": caption}, files=upload)
+    request(
+        url,
+        "POST",
+        path_of("products", product, "photos"),
+        data={"caption": caption} | ({"test": test} if test else {}),
+        files=upload,
+    )
     print(f"Added {file.name} to the report of {product}.")

@@ -7,7 +7,8 @@ from emclab_common.messages.manual import QuickScansChanged
 from emclab_common.messages.products import ComplianceChanged, ProductChanged
 from emclab_common.store.columns import Document, Moment
 from emclab_common.store.tables import service_metadata
-from emclab_reporting.reports.model import IssueRecord, Letterhead
+from emclab_reporting.reports.accreditation import Accreditation
+from emclab_reporting.reports.model import EnvironmentEntry, IssueRecord, Letterhead
 
 metadata = service_metadata()
 
@@ -171,6 +172,8 @@ letterhead = Table(
     Column("id", Integer, primary_key=True, autoincrement=False),
     Column("details", Document(Letterhead)),
     Column("logo", LargeBinary),
+    Column("accreditation", Document(Accreditation)),
+    Column("accreditation_mark", LargeBinary),
 )
 
 photographs = Table(
@@ -181,6 +184,25 @@ photographs = Table(
     Column("caption", Text, nullable=False),
     Column("added_at", Moment, nullable=False),
     Column("content", LargeBinary, nullable=False),
+    Column("test", Text),
+)
+
+# Temperature, humidity and pressure that were entered after a run. A correction is a further row.
+environment_entries = Table(
+    "environment_entries",
+    metadata,
+    Column("product_id", Text, primary_key=True),
+    Column("run", Text, primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("entry", Document(EnvironmentEntry), nullable=False),
+)
+
+reviews = Table(
+    "reviews",
+    metadata,
+    Column("draft", Text, primary_key=True),
+    Column("who", Text, primary_key=True),
+    Column("reviewed_at", Moment, nullable=False),
 )
 
 # Issued reports, numbered with no gaps. The database refuses any change to them and to their files.

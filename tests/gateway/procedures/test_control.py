@@ -251,12 +251,31 @@ def test_a_simulated_operator_is_refused_in_a_real_chamber(room):
         room.restart()
 
 
+def test_the_room_and_the_receiver_s_settings_go_with_the_run(room):
+    room, said = room(), []
+    terminal = Terminal(room.chamber, "en", said.append)
+    room.chamber.dispatch(MAINS)
+    terminal.report()
+    terminal.obey("start 74 45")
+    assert "55 °C" in said[-1] and not room.chamber.status().job.started
+    terminal.obey("start 23.5 80")
+    terminal.report()
+    assert "!! Relative humidity is 80 %, outside the laboratory's range of 25 to 75 %." in said
+    room.confirm_all()
+    (run,) = take_runs(room.spool)
+    assert vars(run.start.facts.environment) == {"temperature_c": 23.5, "humidity_percent": 80, "pressure_hpa": None}
+    settings = run.stop.receiver_settings
+    assert {each.bandwidth_hz for each in settings} == {9e3} and all(each.measuring_time_s for each in settings)
+    assert min(each.measuring_time_s for each in settings if (each.kind, each.detector) == ("finals", "qp")) >= 1
+    assert all(trace.info.measuring_time_s is None for trace in run.measurement.traces)
+
+
 def test_a_job_is_worked_from_the_terminal(room):
     room, said = room(), []
     terminal = Terminal(room.chamber, "en", said.append)
     room.chamber.dispatch(job_for(TUNER, "radiated-power"))
     terminal.report()
-    assert said[-1] == "Type start when the unit is set up."
+    assert said[-1].startswith("Type start when the unit is set up.")
 
     terminal.obey("add 1.2 GHz")
     assert said[-1] == "Noted."

@@ -52,6 +52,8 @@ REPORTING = _table(
         GET /products/{product_id}/results/{result_id}
         GET /schedule
         GET /settings
+        GET /v1/accreditation
+        GET /v1/accreditation/mark
         GET /v1/compliance
         GET /v1/compliance/changes
         GET /v1/events
@@ -62,6 +64,7 @@ REPORTING = _table(
         GET /v1/products/{product_id}/awaited
         GET /v1/products/{product_id}/what-if
         GET /v1/products/{product_id}/compliance
+        GET /v1/products/{product_id}/environment
         GET /v1/products/{product_id}/photos
         GET /v1/products/{product_id}/photos/{photo}
         GET /v1/products/{product_id}/report.json
@@ -79,6 +82,8 @@ REPORTING = _table(
         DELETE /v1/session
     """,
     operator="""
+        POST /v1/products/{product_id}/environment
+        POST /v1/products/{product_id}/reviews
         POST /v1/products/{product_id}/photos
         DELETE /v1/products/{product_id}/photos/{photo}
     """,
@@ -88,6 +93,9 @@ REPORTING = _table(
         POST /v1/products/{product_id}/write-offs
     """,
     admin="""
+        PUT /v1/accreditation
+        DELETE /v1/accreditation
+        PUT /v1/accreditation/mark
         PUT /v1/letterhead
         PUT /v1/letterhead/logo
         DELETE /v1/letterhead/logo

@@ -21,6 +21,7 @@ from emclab.modes import prescan_margin_db
 from emclab.names import Band, LimitDetector, Text
 from emclab.procedure import FINAL_DWELL_S, WATCH_S, OmittedFinal, ProcedureTemplate
 from emclab.product import Requirement
+from emclab.receiver_settings import ReceiverSetting, merged, settings_of
 from emclab.result import Result
 from emclab.searches import MaximumSearch
 from emclab.setup import Setup
@@ -106,6 +107,7 @@ class Session:
         # For the run's stop. Of the searches at one frequency, the last is kept.
         self.omitted_finals: list[OmittedFinal] = []
         self.searches: dict[float, MaximumSearch] = {}
+        self.receiver_settings: tuple[ReceiverSetting, ...] = ()
         # Of this run, from 0 to 1.
         self.progress = 0.0
         self._keep, self._kept, self._kept_at = keep, 0, -math.inf
@@ -228,7 +230,7 @@ class Session:
                     extra_attenuation_db=self.extra_attenuation_db + more_attenuation_db,
                 )
             )
-        return [self.placed(self._substituted(highest(each))) for each in zip(*readings, strict=True)]
+        return [self.placed(self._substituted(_timed(highest(each), dwell_s))) for each in zip(*readings, strict=True)]
 
     def scan(
         self, band_hz: Band, detectors: Sequence[LimitDetector], dwell_s: float, steps_per_bandwidth: int = 2
@@ -250,7 +252,7 @@ class Session:
         with closing(blocks):
             for block in blocks:
                 _require_bandwidth(block, bandwidth_hz)
-                yield self._substituted(block)
+                yield self._substituted(_timed(block, dwell_s))
 
     def _switch_to(self, frequency_hz: float) -> None:
         if self.bench.switch:
@@ -278,6 +280,7 @@ class Session:
 
     def record(self, series: str, *traces: Trace) -> None:
         """Readings of one series and detector make one trace of the run."""
+        self.receiver_settings = merged((*self.receiver_settings, *settings_of(traces)))
         for trace in traces:
             index = self._indices.setdefault((series, trace.info.detector), len(self._indices))
             self._blocks += cut(self.assignment.run, len(self._blocks) + 1, index, trace)
@@ -321,6 +324,10 @@ def highest(readings: Sequence[Trace]) -> Trace:
         return overloaded or not math.isfinite(trace.level[0]), float(trace.level[0])
 
     return max(readings, key=rank)
+
+
+def _timed(trace: Trace, dwell_s: float) -> Trace:
+    return replace(trace, info=replace(trace.info, measuring_time_s=dwell_s))
 
 
 def _require_bandwidth(block: Trace, bandwidth_hz: float) -> None:

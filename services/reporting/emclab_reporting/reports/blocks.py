@@ -149,6 +149,7 @@ class Document:
     lab: Words | None = None
     address: str | None = None
     logo: str | None = None
+    accreditation_mark: str | None = None
     front: list[Block]
     sections: list[Section]
     contents: bool = False

@@ -1,7 +1,7 @@
 """A product's report, from one consistent state of all the services."""
 
 import asyncio
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import TypeVar
@@ -12,33 +12,38 @@ from sqlalchemy import select
 
 from emclab import gate
 from emclab.compliance import Compliance
+from emclab.measurement import Method
 from emclab.names import RULES_VERSION
 from emclab.result import Result
 from emclab.setup import Decision
 from emclab.site.validity import in_force
 from emclab.spectrum import Spectrum
 from emclab_common.http.peers import segment
-from emclab_common.http.shared_models import Rejudge, RunDetail
+from emclab_common.http.shared_models import LabSettings, Rejudge, RunDetail
 from emclab_common.messages.base import Model, digest
 from emclab_common.messages.products import ResultChanged, Revision, RunChanged, RunStatus
 from emclab_common.service import Service
 from emclab_common.store.database import Reader
 from emclab_reporting import tables
+from emclab_reporting.auth.people import full_names
 from emclab_reporting.compliance import products
 from emclab_reporting.compliance.products import ProductView
+from emclab_reporting.reports.calculation import sample_calculation
 from emclab_reporting.reports.model import (
+    EnvironmentEntry,
     Letterhead,
     Photograph,
     Report,
     ReportedRun,
     ReportedSiteCheck,
+    Review,
     chain_of,
     sha256,
 )
-from emclab_reporting.reports.render import LOGO_FILE, Illustrations
+from emclab_reporting.reports.render import LOGO_FILE, MARK_FILE, Illustrations
 from emclab_reporting.reports.sections.product import photograph_file
 from emclab_reporting.reports.sections.readings import plotted
-from emclab_reporting.reports.standards import by_standard
+from emclab_reporting.reports.standards import by_standard, one_of_several, only_on
 
 # A verdict follows its runs within moments, so a report waits this long for it, in seconds, before it says "pending".
 WAITS_S = (0.1, 0.3, 0.6, 1.0)
@@ -65,9 +70,26 @@ class _Chamber(Model):
 async def photographs_of(reader: Reader, product_id: str) -> tuple[Photograph, ...]:
     photo = tables.photographs.c
     rows = await reader.all(
-        select(photo.id, photo.caption).where(photo.product_id == product_id).order_by(photo.added_at, photo.id)
+        select(photo.id, photo.caption, photo.test)
+        .where(photo.product_id == product_id)
+        .order_by(photo.added_at, photo.id)
     )
-    return tuple(Photograph(id=row.id, caption=row.caption) for row in rows)
+    return tuple(Photograph(id=row.id, caption=row.caption, test=row.test) for row in rows)
+
+
+async def environment_entries_of(reader: Reader, product_id: str) -> dict[str, tuple[EnvironmentEntry, ...]]:
+    """By run, oldest first."""
+    column, entries = tables.environment_entries.c, dict[str, tuple[EnvironmentEntry, ...]]()
+    query = select(column.run, column.entry).where(column.product_id == product_id)
+    for row in await reader.all(query.order_by(column.run, column.position)):
+        entries[row.run] = (*entries.get(row.run, ()), row.entry)
+    return entries
+
+
+async def reviews_of(reader: Reader, draft: str) -> tuple[Review, ...]:
+    names, review = await full_names(reader), tables.reviews.c
+    rows = await reader.all(select(tables.reviews).where(review.draft == draft).order_by(review.reviewed_at))
+    return tuple(Review(who=row.who, full_name=names.get(row.who), reviewed_at=row.reviewed_at) for row in rows)
 
 
 async def state_of(reader: Reader, view: ProductView) -> str | None:
@@ -78,41 +100,51 @@ async def state_of(reader: Reader, view: ProductView) -> str | None:
     return digest(
         known.model_dump_json(include={"samples", "doubts"}),
         repr((known.revision.number, sorted(view.assessed.results.items()))),
-        *(photo.model_dump_json() for photo in await photographs_of(reader, known.product_id)),
+        # What is not set is left out, so that the states of reports issued by earlier releases still match.
+        *(photo.model_dump_json(exclude_none=True) for photo in await photographs_of(reader, known.product_id)),
+        *sorted(f"{run} {len(own)}" for run, own in (await environment_entries_of(reader, known.product_id)).items()),
     )
 
 
-async def latest_issue(reader: Reader, product_id: str) -> tuple[str, str] | tuple[None, None]:
-    """The number of the product's latest report, and the state that it was issued in."""
+async def latest_issue(
+    reader: Reader, product_id: str, standard: str | None = None
+) -> tuple[str, str] | tuple[None, None]:
+    """The number of the product's latest report on all its standards or on this one, and the state it was issued in."""
     report = tables.reports.c
-    newest = select(report.number, report.state).where(report.product_id == product_id).order_by(report.position.desc())
-    row = await reader.first(newest.limit(1))
-    return (row.number, row.state) if row else (None, None)
+    newest = select(report.number, report.state, report.record).where(report.product_id == product_id)
+    rows = await reader.all(newest.order_by(report.position.desc()))
+    return next(((row.number, row.state) for row in rows if row.record.standard == standard), (None, None))
 
 
-async def gather(service: Service, product_id: str, *, illustrated: bool) -> Gathered:
+async def gather(service: Service, product_id: str, *, illustrated: bool, standard: str | None = None) -> Gathered:
     for wait_s in WAITS_S:
         async with service.store.reading() as reader:
             settled = not (await products.view(reader, product_id)).pending
-        if settled and not (gathered := await _once(service, product_id, illustrated)).report.pending:
+        if settled and not (gathered := await _once(service, product_id, illustrated, standard)).report.pending:
             return gathered
         await asyncio.sleep(wait_s)
-    return await _once(service, product_id, illustrated)
+    return await _once(service, product_id, illustrated, standard)
 
 
-async def _once(service: Service, product_id: str, illustrated: bool) -> Gathered:
+async def _once(service: Service, product_id: str, illustrated: bool, standard: str | None) -> Gathered:
     async with service.store.reading() as reader:
         view = await products.view(reader, product_id)
         state = await state_of(reader, view)
-        replaces, _ = await latest_issue(reader, product_id)
+        standard = one_of_several(view.product.revision, standard)
+        replaces, _ = await latest_issue(reader, product_id, standard)
+        names, entries = await full_names(reader), await environment_entries_of(reader, product_id)
         head = await reader.first(select(tables.letterhead))
         photographs = await photographs_of(reader, product_id)
         photo = tables.photographs.c
         stored = select(photo.id, photo.content).where(photo.product_id == product_id)
         contents = {row.id: row.content for row in await reader.all(stored)} if illustrated else {}
     letterhead, logo = (head.details, head.logo) if head else (None, None)
+    accreditation, mark = (head.accreditation, head.accreditation_mark) if head else (None, None)
+    settings = await service.peers.get("scheduler", "/v1/lab/settings", LabSettings)
     path = f"/v1/products/{segment(product_id)}"
     results = await service.peers.get("evaluator", f"{path}/results", list[ResultChanged])
+    paths = [f"/v1/runs/{segment(run)}" for result in results for run in result.runs]
+    details = await few_at_once(service.peers.get("evaluator", each, RunDetail) for each in paths)
     report = Report(
         product_id=product_id,
         replaces=replaces,
@@ -123,7 +155,10 @@ async def _once(service: Service, product_id: str, illustrated: bool) -> Gathere
         revision=view.product.revision,
         samples=view.product.samples,
         results=tuple(results),
-        runs=await _runs(service, view.product.revision, results, letterhead),
+        runs=await _runs(service, view.product.revision, standard, results, details, entries, letterhead),
+        accreditation=accreditation,
+        accreditation_mark=mark and sha256(mark),
+        environment_range=settings.environment_range,
         photographs=tuple(each for each in photographs if each.id in contents or not illustrated),
         software=f"emclab {version('emclab')}",
     )
@@ -131,15 +166,45 @@ async def _once(service: Service, product_id: str, illustrated: bool) -> Gathere
     spectra = {
         name: await _spectra(service, plotted(own) if illustrated else [], name)
         for name, own in by_standard(report).items()
+        if standard in (None, name)
     }
 
     # Versions only rise. So if nothing has moved by now, all that was read in between belongs together.
     runs_now = await service.peers.get("evaluator", f"{path}/runs", list[RunChanged])
     async with service.store.reading() as reader:
         unmoved = state == await state_of(reader, await products.view(reader, product_id))
-    report = as_of(report, view, runs_now, unmoved=unmoved).identified()
+    report = as_of(report, view, runs_now, unmoved=unmoved)
+    report = only_on(report, standard) if standard else report
+    report = with_calculation(report, {run.run: run.method for run in details})
+    report = report.model_copy(update={"full_names": {who: names[who] for who in _named(report) if who in names}})
+    report = report.identified()
+    async with service.store.reading() as reader:
+        report = report.model_copy(update={"reviews": await reviews_of(reader, report.draft)})
+    pictures |= {MARK_FILE: mark} if mark else {}
     first = spectra.pop(report.revision.limit_set.name)
     return Gathered(report, Illustrations(first, pictures | ({LOGO_FILE: logo} if logo else {}), spectra), state or "")
+
+
+def with_calculation(report: Report, methods: Mapping[str, Method]) -> Report:
+    """The sample calculation is of the reading with the least margin. `methods` are by run."""
+    standards = by_standard(report)
+    worst = [(each.judged.result.worst, name) for name, own in standards.items() for each in own.counting_results]
+    found = [(emission, name) for emission, name in worst if emission and emission.run in methods]
+    if not found:
+        return report
+    emission, name = min(found, key=lambda each: each[0].margin_db)
+    worked = sample_calculation(emission, methods[emission.run], name if len(standards) > 1 else None)
+    return report.model_copy(update={"sample_calculation": worked})
+
+
+def _named(report: Report) -> list[str]:
+    named = {run.facts.operator for run in report.runs}
+    named |= {entry.who for run in report.runs for entry in run.environment_entries}
+    for result in report.results:
+        named |= {each.who for each in (*result.decisions, *result.awaiting_countersignature)}
+        named |= {each.who for each in result.countersignatures}
+    named |= {each.who for own in report.revision.by_standard().values() for each in own.limit_set.confirmations}
+    return sorted(named)
 
 
 def as_of(report: Report, view: ProductView, runs_now: list[RunChanged], *, unmoved: bool) -> Report:
@@ -189,14 +254,18 @@ async def rejudge(
 
 
 async def _runs(
-    service: Service, revision: Revision, results: list[ResultChanged], head: Letterhead | None
+    service: Service,
+    revision: Revision,
+    standard: str | None,
+    results: list[ResultChanged],
+    details: list[RunDetail],
+    entries: Mapping[str, tuple[EnvironmentEntry, ...]],
+    head: Letterhead | None,
 ) -> tuple[ReportedRun, ...]:
-    paths = [f"/v1/runs/{segment(run)}" for result in results for run in result.runs]
-    details = await few_at_once(service.peers.get("evaluator", path, RunDetail) for path in paths)
     chambers = await service.peers.get("scheduler", "/v1/chambers", list[_Chamber])
     places = {each.id: ", ".join(filter(None, (each.name or each.id, each.address))) for each in chambers}
     set_aside = [run for each in results for run, status in each.runs.items() if status in ("replaced", "voided")]
-    alone = await few_at_once(rejudge(service, revision, {run: "counts"}) for run in set_aside)
+    alone = await few_at_once(rejudge(service, revision, {run: "counts"}, standard=standard) for run in set_aside)
     shown = {run: result.worst for run, result in zip(set_aside, alone, strict=True)}
     site_checks = await _site_checks(service, chambers, details)
     of_files = head.place_of_test if head else None
@@ -214,6 +283,8 @@ async def _runs(
             had_shown=shown.get(run.run),
             omitted_finals=run.omitted_finals,
             searches=run.searches,
+            receiver_settings=run.receiver_settings,
+            environment_entries=entries.get(run.run, ()),
         )
         for run in sorted(details, key=lambda run: (run.facts.accepted_at, run.run))
     )

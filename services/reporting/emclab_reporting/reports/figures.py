@@ -9,7 +9,7 @@ from emclab.names import Language
 from emclab.spectrum import Spectrum
 from emclab_reporting.reports.blocks import say
 from emclab_reporting.reports.model import Report
-from emclab_reporting.reports.sections import readings, searches
+from emclab_reporting.reports.sections import diagrams, readings, searches
 from emclab_reporting.reports.standards import by_standard
 
 
@@ -40,4 +40,4 @@ def pictures_for(report: Report, illustrations: Illustrations, language: Languag
     searched = {
         file: search_svg(each, language) for run in report.counting_runs for file, each in searches.plots_of(run)
     }
-    return {**illustrations.pictures, **spectra, **searched}
+    return {**illustrations.pictures, **diagrams.pictures(report, language), **spectra, **searched}

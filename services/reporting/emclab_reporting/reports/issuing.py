@@ -10,6 +10,7 @@ from emclab_common.messages.products import ReportIssued
 from emclab_common.service import Service
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader, Transaction
+from emclab_reporting.auth.people import full_names
 from emclab_reporting.compliance import products
 from emclab_reporting.feeds import changes, restores
 from emclab_reporting.reports.collecting import gather, latest_issue, state_of
@@ -31,7 +32,7 @@ async def stored_file(reader: Reader, number: str, key: str) -> bytes | None:
 
 
 async def issue(
-    service: Service, product_id: str, draft: str, approver: str, reason: str | None
+    service: Service, product_id: str, draft: str, approver: str, reason: str | None, standard: str | None = None
 ) -> tuple[IssueRecord, bool]:
     """Issue the draft with this id, and say whether that happened now. Sent again, it makes no second report."""
     for _ in range(ATTEMPTS):
@@ -39,13 +40,16 @@ async def issue(
             same = select(reports.c.record).where(reports.c.product_id == product_id, reports.c.draft == draft)
             if record := await reader.scalar(same):
                 return record, False
-        gathered = await gather(service, product_id, illustrated=True)
+        gathered = await gather(service, product_id, illustrated=True, standard=standard)
         check_issuable(gathered.report, draft, reason)
         async with service.store.reading() as reader:
             position, restored_at = await _next_position(reader), await restores.last_restored_at(reader)
+            full_name = (await full_names(reader)).get(approver)
         issued_at = now().replace(microsecond=0)
         number = number_for(gathered.report, position, issued_at, restored_at)
-        authorisation = Authorisation(number=number, issued_at=issued_at, issued_by=approver, reason=reason)
+        authorisation = Authorisation(
+            number=number, issued_at=issued_at, issued_by=approver, issued_by_full_name=full_name, reason=reason
+        )
         report = gathered.report.model_copy(update={"issue": authorisation})
         files = await in_worker(render_all, report, gathered.illustrations)
         record = record_for(report, files)
@@ -53,7 +57,7 @@ async def issue(
             await transaction.lock("reports", f"product {product_id}")
             if (
                 await _next_position(transaction) == position
-                and (await latest_issue(transaction, product_id))[0] == report.replaces
+                and (await latest_issue(transaction, product_id, report.standard))[0] == report.replaces
                 and await state_of(transaction, await products.view(transaction, product_id)) == gathered.state
             ):
                 await _store(transaction, record, position, gathered.state, files)
@@ -75,6 +79,7 @@ def record_for(report: Report, files: dict[str, bytes]) -> IssueRecord:
         **dict(Conclusion.of(report.revision, report.compliance)),
         product_id=report.product_id,
         product_name=report.revision.product.name,
+        standard=report.standard,
         draft=report.draft,
         replaces=report.replaces,
         simulated=report.simulated,

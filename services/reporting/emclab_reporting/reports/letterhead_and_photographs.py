@@ -6,6 +6,7 @@ from fastapi import APIRouter, Form, HTTPException, Response, UploadFile
 from sqlalchemy import ColumnElement, select
 
 from emclab.errors import BadInput
+from emclab.names import Test
 from emclab_common.http.access import needs
 from emclab_common.http.downloads import download
 from emclab_common.messages.base import Name
@@ -21,14 +22,14 @@ from emclab_reporting.tables import letterhead, photographs
 router = APIRouter()
 
 MOST_PHOTOGRAPHS = 40
-_THE_ONE = 1
+THE_LETTERHEAD = 1
 
 
-def _picture(media_type: str) -> dict[str, Any]:
+def picture_response(media_type: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
 
 
-async def _content(file: UploadFile) -> bytes:
+async def uploaded_picture(file: UploadFile) -> bytes:
     content = await file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise BadInput(f"The picture is larger than {MAX_BYTES // 1_000_000} MB: save it smaller.")
@@ -49,11 +50,11 @@ async def get_letterhead(service: ServiceDependency) -> Letterhead:
 async def set_letterhead(service: ServiceDependency, details: Letterhead) -> Letterhead:
     """Reports that are issued already keep the letterhead that they have."""
     async with service.store.transaction() as transaction:
-        await transaction.put(letterhead, id=_THE_ONE, details=details)
+        await transaction.put(letterhead, id=THE_LETTERHEAD, details=details)
     return details
 
 
-@router.get("/v1/letterhead/logo", **_picture("image/png"))
+@router.get("/v1/letterhead/logo", **picture_response("image/png"))
 async def get_logo(service: ServiceDependency) -> Response:
     """The logo as reports print it."""
     async with service.store.reading() as reader:
@@ -66,16 +67,16 @@ async def get_logo(service: ServiceDependency) -> Response:
 @router.put("/v1/letterhead/logo", status_code=204, dependencies=[needs("admin")])
 async def set_logo(service: ServiceDependency, file: UploadFile) -> None:
     """A PNG or JPEG of up to 25 MB."""
-    logo = await in_worker(prepare_logo, await _content(file))
+    logo = await in_worker(prepare_logo, await uploaded_picture(file))
     async with service.store.transaction() as transaction:
-        await transaction.put(letterhead, id=_THE_ONE, logo=logo)
+        await transaction.put(letterhead, id=THE_LETTERHEAD, logo=logo)
 
 
 @router.delete("/v1/letterhead/logo", status_code=204, dependencies=[needs("admin")])
 async def remove_logo(service: ServiceDependency) -> None:
     """Print reports without a logo."""
     async with service.store.transaction() as transaction:
-        await transaction.put(letterhead, id=_THE_ONE, logo=None)
+        await transaction.put(letterhead, id=THE_LETTERHEAD, logo=None)
 
 
 @router.get("/v1/products/{product_id}/photos")
@@ -88,13 +89,19 @@ async def list_photos(service: ServiceDependency, product_id: str) -> list[Photo
 
 @router.post("/v1/products/{product_id}/photos", status_code=201)
 async def add_photo(
-    service: ServiceDependency, product_id: str, file: UploadFile, caption: Annotated[Name, Form()]
+    service: ServiceDependency,
+    product_id: str,
+    file: UploadFile,
+    caption: Annotated[Name, Form()],
+    test: Annotated[Test | None, Form(description="The test to print it with.")] = None,
 ) -> Photograph:
-    """A JPEG or PNG of up to 25 MB. It is turned upright and scaled. Sent again, it only gets the new caption."""
+    """A JPEG or PNG of up to 25 MB. It is turned upright and scaled. Sent again, it only gets the new caption and test."""
     async with service.store.reading() as reader:
-        await products.view(reader, product_id)
-    content = await in_worker(prepare_photograph, await _content(file))
-    photo = Photograph(id=sha256(content), caption=caption)
+        plan = (await products.view(reader, product_id)).product.revision.plan
+    if test and all(each.test != test for each in plan.requirements):
+        raise BadInput(f"The product's plan has no {test} test: choose one of its tests, or none.")
+    content = await in_worker(prepare_photograph, await uploaded_picture(file))
+    photo = Photograph(id=sha256(content), caption=caption, test=test)
     async with service.store.transaction() as transaction:
         await transaction.lock(f"photographs {product_id}")
         if len({each.id for each in await photographs_of(transaction, product_id)} | {photo.id}) > MOST_PHOTOGRAPHS:
@@ -103,7 +110,9 @@ async def add_photo(
             product_id=product_id, added_at=now(), content=content, **dict(photo)
         )
         await transaction.execute(
-            row.on_conflict_do_update(index_elements=list(photographs.primary_key), set_={"caption": caption})
+            row.on_conflict_do_update(
+                index_elements=list(photographs.primary_key), set_={"caption": caption, "test": test}
+            )
         )
     return photo
 
@@ -116,7 +125,7 @@ def _no_such_photo() -> HTTPException:
     return HTTPException(404, "The product has no such photograph: take its id from the list of photographs.")
 
 
-@router.get("/v1/products/{product_id}/photos/{photo}", **_picture("image/jpeg"))
+@router.get("/v1/products/{product_id}/photos/{photo}", **picture_response("image/jpeg"))
 async def get_photo(service: ServiceDependency, product_id: str, photo: str) -> Response:
     """A photograph as the report prints it."""
     async with service.store.reading() as reader:

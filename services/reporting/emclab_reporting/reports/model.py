@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -10,11 +12,13 @@ from pydantic import AwareDatetime, ConfigDict, Field, field_validator
 
 from emclab import gate
 from emclab.compliance import Compliance
+from emclab.environment import Environment, EnvironmentRange
 from emclab.measurement import CorrectionKind, Method
-from emclab.names import Band, Text, Verdict
+from emclab.names import Band, Test, Text, Verdict
 from emclab.objections import Objection
 from emclab.procedure import OmittedFinal
 from emclab.product import Sample
+from emclab.receiver_settings import ReceiverSetting
 from emclab.result import Emission, Result
 from emclab.searches import MaximumSearch
 from emclab.site.record import SiteCheckKind
@@ -22,6 +26,8 @@ from emclab.uncertainty import Budget
 from emclab_common.gate_facts import doubted_runs
 from emclab_common.messages.base import Model, Name, Reason
 from emclab_common.messages.products import Doubt, ResultChanged, Revision, RunChanged, RunStatus
+from emclab_reporting.reports.accreditation import Accreditation
+from emclab_reporting.reports.calculation import SampleCalculation
 
 
 def sha256(content: bytes) -> str:
@@ -57,6 +63,7 @@ class Letterhead(Model):
 class Photograph(Model):
     id: str = Field(description="The SHA-256 of the picture as it is stored.")
     caption: str
+    test: Test | None = Field(None, description="The test that it is printed with. Null for the product in general.")
 
 
 class ChainLink(Model):
@@ -88,6 +95,21 @@ class ReportedSiteCheck(Model):
     certificate: str | None = None
 
 
+class EnvironmentEntry(Model):
+    """Figures that were entered after the test."""
+
+    environment: Environment
+    source: str
+    who: str
+    when: AwareDatetime
+
+
+def with_entries(environment: Environment, entries: Iterable[EnvironmentEntry]) -> Environment:
+    for entry in entries:
+        environment = replace(environment, **{k: v for k, v in vars(entry.environment).items() if v is not None})
+    return environment
+
+
 class ReportedRun(RunChanged):
     # Where the chamber is. None if nothing says.
     place: str | None = None
@@ -104,12 +126,25 @@ class ReportedRun(RunChanged):
     had_shown: Emission | None = None
     omitted_finals: tuple[OmittedFinal, ...] = ()
     searches: tuple[MaximumSearch, ...] = ()
+    receiver_settings: tuple[ReceiverSetting, ...] = ()
+    environment_entries: tuple[EnvironmentEntry, ...] = ()
+
+    @property
+    def environment(self) -> Environment:
+        return with_entries(self.facts.environment, self.environment_entries)
+
+
+class Review(Model):
+    who: str
+    full_name: str | None = None
+    reviewed_at: AwareDatetime
 
 
 class Authorisation(Model):
     number: str
     issued_at: AwareDatetime
     issued_by: str
+    issued_by_full_name: str | None = None
     # Why it replaces an earlier report.
     reason: str | None = None
 
@@ -131,13 +166,24 @@ class Report(Model):
     runs: tuple[ReportedRun, ...] = ()
     photographs: tuple[Photograph, ...] = ()
     software: str
+    standard: str | None = Field(None, description="The one of the product's several standards that it covers.")
+    other_standards: tuple[str, ...] = Field((), description="Those that it then leaves out.")
+    accreditation: Accreditation | None = None
+    accreditation_mark: str | None = Field(None, description="The SHA-256 of the mark.")
+    environment_range: EnvironmentRange = EnvironmentRange()
+    sample_calculation: SampleCalculation | None = None
+    full_names: dict[str, str] = Field({}, description="Of the people that it names by their accounts.")
+    reviews: tuple[Review, ...] = Field((), description="Of this very draft. They are no part of its id.")
+
+    def full_name(self, who: str) -> str:
+        return self.full_names.get(who, who)
 
     def as_json(self) -> bytes:
         return self.model_dump_json(indent=1).encode() + b"\n"
 
     def identified(self) -> "Report":
         """With the draft's id, which changes with anything that the report says."""
-        content = self.model_dump_json(exclude={"draft", "issue"}).encode()
+        content = self.model_dump_json(exclude={"draft", "issue", "reviews"}).encode()
         return self.model_copy(update={"draft": sha256(content)[:16]})
 
     @property
@@ -269,6 +315,7 @@ class IssueRecord(Authorisation, Conclusion):
 
     product_id: str
     product_name: str
+    standard: str | None = Field(None, description="Set where it covers only one of the product's standards.")
     draft: str
     replaces: str | None
     simulated: bool

@@ -11,14 +11,17 @@ from emclab_reporting.reports.figures import pictures_for
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.sections import (
+    calculation,
     front,
     instruments,
     method,
     objections,
+    overview,
     product,
     readings,
     record,
     searches,
+    setups,
     statistics,
     summary,
     words,
@@ -28,6 +31,7 @@ from emclab_reporting.reports.xlsx import write_xlsx
 
 Format = Literal["pdf", "xlsx", "json"]
 LOGO_FILE = "logo.png"
+MARK_FILE = "accreditation-mark.png"
 
 
 def render(report: Report, illustrations: Illustrations, format: Format, language: Language) -> bytes:
@@ -71,6 +75,8 @@ def _document(report: Report, details: list[Section]) -> Document:
         *_for_each_standard(report, summary.summary, statistics.statistics),
         product.product_and_samples(report),
         *_for_each_standard(report, method.method_and_limits),
+        setups.setups_and_conditions(report),
+        calculation.calculation_of(report),
         *details,
         objections.objections_and_waivers(report),
         record.decisions_and_retests(report),
@@ -87,6 +93,7 @@ def _document(report: Report, details: list[Section]) -> Document:
         lab=letterhead.name if letterhead else Text("The laboratory's name is not set", "試験所名が未設定です"),
         address=letterhead.address if letterhead else None,
         logo=LOGO_FILE if report.logo else None,
+        accreditation_mark=MARK_FILE if overview.bears_mark(report) else None,
         front=front.front_page(report),
         sections=[section for section in sections if not all(map(is_empty, section.blocks))],
         contents=True,

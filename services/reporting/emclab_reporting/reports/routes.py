@@ -12,18 +12,26 @@ from emclab_common.http.downloads import download
 from emclab_common.messages.base import Reason
 from emclab_common.service import Service, ServiceDependency
 from emclab_reporting.compliance import products
-from emclab_reporting.reports import issuing, letterhead_and_photographs
+from emclab_reporting.reports import (
+    accreditation_routes,
+    environment_routes,
+    issuing,
+    letterhead_and_photographs,
+    reviews,
+)
 from emclab_reporting.reports.collecting import gather, latest_issue, state_of
 from emclab_reporting.reports.issuing import stored_file
 from emclab_reporting.reports.model import Report, sha256
 from emclab_reporting.reports.render import Format, file_key, render
+from emclab_reporting.reports.standards import one_of_several
 from emclab_reporting.reports.status import IssuedReport, Status, no_such_report, status_of
 from emclab_reporting.reports.verifying import Verification, verify
 from emclab_reporting.reports.worker import in_worker
 from emclab_reporting.tables import reports
 
 router = APIRouter(tags=["Reports"])
-router.include_router(letterhead_and_photographs.router)
+for part in (letterhead_and_photographs, accreditation_routes, environment_routes, reviews):
+    router.include_router(part.router)
 
 MEDIA_TYPES: dict[Format, str] = {
     "pdf": "application/pdf",
@@ -31,6 +39,9 @@ MEDIA_TYPES: dict[Format, str] = {
     "json": "application/json",
 }
 Fresh = Annotated[bool, Query(description="Give a new draft even if the issued report is up to date, to correct it.")]
+OneStandard = Annotated[
+    str | None, Query(max_length=200, description="Cover only this one of the product's standards.")
+]
 
 
 class IssueRequest(BaseModel):
@@ -38,6 +49,7 @@ class IssueRequest(BaseModel):
 
     draft: str = Field(pattern="^[0-9a-f]{16}$", description="The id on each page of the draft that was reviewed.")
     reason: Reason | None = Field(None, max_length=500, description="Needed when it replaces an earlier report.")
+    standard: str | None = Field(None, max_length=200, description="If the draft covers one of several standards.")
 
 
 def _answers(format: Format) -> dict[str, Any]:
@@ -64,43 +76,56 @@ async def _issued(service: Service, number: str, format: Format, lang: Language)
     return response
 
 
-async def _current(service: Service, product_id: str, format: Format, lang: Language, fresh: bool) -> Response:
+async def _current(
+    service: Service, product_id: str, format: Format, lang: Language, fresh: bool, standard: str | None
+) -> Response:
     await products.require_room(service)
     async with service.store.reading() as reader:
-        state = await state_of(reader, await products.view(reader, product_id))
-        number, issued_in = await latest_issue(reader, product_id)
+        view = await products.view(reader, product_id)
+        state, standard = await state_of(reader, view), one_of_several(view.product.revision, standard)
+        number, issued_in = await latest_issue(reader, product_id, standard)
     if number and state == issued_in and not fresh:
         return await _issued(service, number, format, lang)
-    gathered = await gather(service, product_id, illustrated=format == "pdf")
+    gathered = await gather(service, product_id, illustrated=format == "pdf", standard=standard)
     report = gathered.report
     content = (
         report.as_json() if format == "json" else await in_worker(render, report, gathered.illustrations, format, lang)
     )
-    response = _file(content, product_id, format, lang, "draft")
+    response = _file(content, "-".join(filter(None, (product_id, standard))), format, lang, "draft")
     response.headers["Emclab-Draft"] = report.draft
     return response
 
 
 @router.get("/v1/products/{product_id}/report.pdf", **_answers("pdf"))
 async def get_report_pdf(
-    service: ServiceDependency, product_id: str, lang: Language = "en", draft: Fresh = False
+    service: ServiceDependency,
+    product_id: str,
+    lang: Language = "en",
+    draft: Fresh = False,
+    standard: OneStandard = None,
 ) -> Response:
     """The current report: the issued one while nothing of the product has changed, and otherwise a marked draft."""
-    return await _current(service, product_id, "pdf", lang, draft)
+    return await _current(service, product_id, "pdf", lang, draft, standard)
 
 
 @router.get("/v1/products/{product_id}/report.xlsx", **_answers("xlsx"))
 async def get_report_xlsx(
-    service: ServiceDependency, product_id: str, lang: Language = "en", draft: Fresh = False
+    service: ServiceDependency,
+    product_id: str,
+    lang: Language = "en",
+    draft: Fresh = False,
+    standard: OneStandard = None,
 ) -> Response:
     """The current report as a workbook, with all its readings in one table."""
-    return await _current(service, product_id, "xlsx", lang, draft)
+    return await _current(service, product_id, "xlsx", lang, draft, standard)
 
 
 @router.get("/v1/products/{product_id}/report.json", **_answers("json"))
-async def get_report_json(service: ServiceDependency, product_id: str, draft: Fresh = False) -> Response:
+async def get_report_json(
+    service: ServiceDependency, product_id: str, draft: Fresh = False, standard: OneStandard = None
+) -> Response:
     """The current report's data, in both languages."""
-    return await _current(service, product_id, "json", "en", draft)
+    return await _current(service, product_id, "json", "en", draft, standard)
 
 
 @router.post(
@@ -114,7 +139,7 @@ async def issue_report(
 ) -> IssuedReport:
     """Issue the draft that you reviewed. It is refused if anything has changed since, or the verdict is pending."""
     async with issuing.one_at_a_time:
-        record, new = await issuing.issue(service, product_id, wanted.draft, actor.name, wanted.reason)
+        record, new = await issuing.issue(service, product_id, wanted.draft, actor.name, wanted.reason, wanted.standard)
     response.status_code = 201 if new else 200
     return await status_of(service, record.number)
 

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from emclab.drawing.spectrum import spectrum_svg
 from emclab.limits import LimitSet, rows_at_any_distance
 from emclab.names import Language, Text
+from emclab.receiver_settings import settings_of
 from emclab.result import Result
 from emclab.setup import Setup
 from emclab.spectrum import spectrum
@@ -25,9 +26,19 @@ from emclab_reporting.reports.blocks import (
     joined,
     say,
 )
+from emclab_reporting.reports.calculation import sample_calculation
 from emclab_reporting.reports.model import chain_of, sha256
 from emclab_reporting.reports.pdf import write_pdf
-from emclab_reporting.reports.sections import instruments, method, objections, readings, record, words
+from emclab_reporting.reports.sections import (
+    calculation,
+    instruments,
+    method,
+    objections,
+    readings,
+    record,
+    setups,
+    words,
+)
 
 _PLOT_FILE = "spectrum.svg"
 
@@ -63,9 +74,14 @@ def short_pdf(
     originals = record.files_table((None, name, sha256(files[name]), loaded.stated.get(name, {})) for name in files)
     waivers = [objections.waived(each, None, each.waiver.when.date()) for each in result.waived if each.waiver]
     raised = [joined(objections.name_of(each), each.text, by="\n") for each in (*result.objections, *result.waived)]
+    measurement, worst = loaded.measurement, result.worst
+    worked = calculation.calculation_blocks(sample_calculation(worst, measurement.method), test) if worst else []
     sections = [
         Section(objections.TITLE, [Bullets([*raised])]),
-        Section(Text("Readings", "読み値"), tables),
+        Section(
+            Text("Readings", "読み値"), [*tables, setups.settings_table([(None, settings_of(measurement.traces))])]
+        ),
+        Section(calculation.TITLE, worked),
         Section(words.NOTES, [Bullets([*result.warnings])]),
         Section(Text("Limits", "許容値"), [Fields(method.limit_set_fields(limit_set)[2:]), limits]),
         Section(

@@ -99,11 +99,15 @@ def _limits_of_each(conclusion: Conclusion) -> dict[str, str]:
     return {name: each.limit_set_sha256 for name, each in conclusion.by_standard.items()}
 
 
-def _what_changed(then: Conclusion, view: ProductView) -> Text | None:
+def _what_changed(then: IssueRecord, view: ProductView) -> Text | None:
     if view.assessed is None:
         return None
-    present = Conclusion.of(view.product.revision, view.assessed.compliance)
-    limit_set = view.product.revision.limit_set
+    revision, compliance = view.product.revision, view.assessed.compliance
+    if then.standard:
+        if then.standard not in revision.by_standard():
+            return Text("The product no longer has this standard.", "この規格は製品の適用規格から外されました。")
+        revision, compliance = revision.under(then.standard), compliance.by_standard.get(then.standard, compliance)
+    present, limit_set = Conclusion.of(revision, compliance), revision.limit_set
     if then.limit_set_sha256 not in (limit_set.sha256, limit_set.sha256_before_supplements):
         return Text("The product is now judged by other limits.", "適用する許容値が変更されました。")
     if _limits_of_each(present) != _limits_of_each(then):
@@ -111,7 +115,7 @@ def _what_changed(then: Conclusion, view: ProductView) -> Text | None:
     if present.modification != then.modification:
         return Text("The product is now in another modification state.", "製品の対策状態が変更されました。")
     if present.verdict != then.verdict:
-        return _new_verdict(then, view.assessed.compliance)
+        return _new_verdict(then, compliance)
     if (present.basis, present.units_measured) != (then.basis, then.units_measured):
         return Text("The verdict now rests on other units.", "判定の根拠となる試料が変わりました。")
     for name, own in present.by_standard.items():

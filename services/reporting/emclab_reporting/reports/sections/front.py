@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date
 
+from emclab.environment import out_of_range
 from emclab.limits import LimitSet
 from emclab.names import Text
 from emclab_reporting.reports.blocks import Banner, Block, Code, Fields, Paragraph, Words, joined
@@ -12,6 +13,7 @@ from emclab_reporting.reports.sections import words
 from emclab_reporting.reports.sections.instruments import lapsed
 from emclab_reporting.reports.sections.method import decision_rules
 from emclab_reporting.reports.sections.objections import waivers_in_brief
+from emclab_reporting.reports.sections.overview import accreditation_claim, summary_by_test
 from emclab_reporting.reports.standards import by_standard
 
 MOST_REASONS = 3
@@ -73,16 +75,21 @@ def front_page(report: Report) -> list[Block]:
             (Text("Samples tested", "試験した試料"), ", ".join(tested) or Text("None yet", "なし")),
             (Text("Samples with all runs voided", "全測定が無効の試料"), ", ".join(report.voided_samples)),
             *((_standard_label(each, limit_sets), words.of_standard(each.title, each.edition)) for each in limit_sets),
+            (Text("Not covered here", "本報告書の対象外の規格"), ", ".join(report.other_standards)),
             (Text("Date of receipt", "受領日"), _period(filter(None, received))),
             (Text("Date of test", "試験日"), joined(_period(days), _of_files(runs))),
             (Text("Place of test", "試験場所"), joined(*places, by="\n") if places else words.NOT_RECORDED),
+            (Text("Accreditation", "認定"), accreditation_claim(report)),
         ]
     )
+    reviewers = [f"{each.full_name or each.who} ({report.day(each.reviewed_at)})" for each in report.reviews]
     nobody = Text("Not authorised: this is a draft", "未承認（草案）")
     authorisation = Fields(
         [
             (words.DECISION_RULE, joined(*rules, by="\n")),
-            (Text("Authorised by", "承認者"), issue.issued_by if issue else nobody),
+            (words.TESTED_BY, ", ".join(dict.fromkeys(report.full_name(run.facts.operator) for run in runs))),
+            (Text("Reviewed by", "照査者"), ", ".join(reviewers) or words.NOT_RECORDED),
+            (Text("Authorised by", "承認者"), (issue.issued_by_full_name or issue.issued_by) if issue else nobody),
             (Text("Date of issue", "発行日"), report.day(issue.issued_at) if issue else None),
             (
                 Text("SHA-256 of report.json", "report.json の SHA-256"),
@@ -91,7 +98,8 @@ def front_page(report: Report) -> list[Block]:
         ]
     )
     scope = _AS_TESTED if product.modification or _changes(report) else _AS_RECEIVED
-    return [facts, _banner(report), authorisation, Paragraph(joined(scope, _IN_FULL), small=True)]
+    conditions_of_use = Paragraph(joined(scope, _IN_FULL), small=True)
+    return [facts, _banner(report), authorisation, conditions_of_use, *summary_by_test(report)]
 
 
 def _standard_label(limit_set: LimitSet, among: list[LimitSet]) -> Text:
@@ -164,6 +172,10 @@ def _provisos(report: Report) -> list[Text]:
         Text("runs on a site that had failed its check", "確認に不合格の試験場での測定"): sum(
             any(check.verdict == "fail" for check in run.site_checks) for run in runs
         ),
+        Text(
+            "runs outside the laboratory's range of temperature, humidity or pressure",
+            "温度、湿度又は気圧が試験所の定める範囲外の測定",
+        ): sum(bool(out_of_range(run.environment, report.environment_range)) for run in runs),
         Text("results that rest on a reconstructed limit", "復元した許容値に基づく結果"): sum(
             any(each.result.reconstructed for each in result.judgements) for result in results
         ),

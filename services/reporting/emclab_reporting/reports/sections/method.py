@@ -26,8 +26,6 @@ from emclab_reporting.reports.sections.procedures import omitted_finals_table, t
 from emclab_reporting.reports.sections.record import decisions_table
 from emclab_reporting.reports.sections.uncertainty import budget_tables
 
-_CLAUSE = Text("Clause", "箇条")
-_RANGE = Text("Range", "周波数範囲")
 _UNCONFIRMED_NOTE = Text(
     "‡ This limit is unconfirmed: it has not been checked against the standard.",
     "‡ この許容値は未確認です（規格と照合されていません）。",
@@ -75,7 +73,7 @@ def method_and_limits(report: Report) -> Section:
         ),
         *under(Text("Tests", "試験項目"), _tests(report, in_force), Bullets([*plan.statements])),
         *under(Text("Limits", "許容値"), limits_table(rows, product.guard_band_db, product.kinds)),
-        *under(Text("Limits that the lab has checked", "試験所が確認した許容値"), _confirmations(limit_set, rows)),
+        *under(Text("Limits that the lab has checked", "試験所が確認した許容値"), _confirmations(report, rows)),
         *under(Text("Procedure templates", "測定手順テンプレート"), templates_table(report)),
         *under(Text("Finals that were left out", "省かれた最終測定"), omitted_finals_table(report)),
         *budget_tables(report),
@@ -84,18 +82,18 @@ def method_and_limits(report: Report) -> Section:
     return Section(Text("Method and limits", "試験方法及び許容値"), blocks)
 
 
-def _confirmations(limit_set: LimitSet, rows: Iterable[LimitRow]) -> Table:
+def _confirmations(report: Report, rows: Iterable[LimitRow]) -> Table:
     """Who found the rows that ship as unconfirmed to agree with the standard."""
     in_force = {(row.test, row.clause) for row in rows}
     headings = [
-        _CLAUSE,
+        words.CLAUSE,
         Text("Checked against", "照合した規格"),
         Text("Confirmed by", "確認者"),
         Text("Date (UTC)", "確認日（UTC）"),
     ]
     lines: list[list[Cell]] = [
-        [each.clause, each.checked_against, each.who, f"{each.when:%Y-%m-%d}"]
-        for each in limit_set.confirmations
+        [each.clause, each.checked_against, report.full_name(each.who), f"{each.when:%Y-%m-%d}"]
+        for each in report.revision.limit_set.confirmations
         if (each.test, each.clause) in in_force
     ]
     return Table([Column(heading) for heading in headings], lines)
@@ -111,7 +109,7 @@ def _tests(report: Report, in_force: list[tuple[Requirement, tuple[LimitRow, ...
             [words.name_of_test(test), "; ".join(clauses), span and format_band(span), *_as_measured(report, test)]
         )
     uncertainty = Text("Uncertainty (U_lab / U_cispr)", "不確かさ（U_lab / U_cispr）")
-    headings = [words.TEST, _CLAUSE, _RANGE, Text("Measured", "測定方法"), uncertainty]
+    headings = [words.TEST, words.CLAUSE, words.RANGE, Text("Measured", "測定方法"), uncertainty]
     return Table([Column(heading) for heading in headings], rows)
 
 
@@ -162,7 +160,7 @@ def limits_table(rows: Iterable[LimitRow], guard_band_db: float, kinds: tuple[Eq
         Column(words.TEST),
         Column(Text("Source", "発生源")),
         Column(Text("Holds for", "適用条件")),
-        Column(_RANGE),
+        Column(words.RANGE),
         Column(Text("Unit", "単位")),
         *(Column(name, align="right") for name in ("PK", "QP", "AV")),
     ]

@@ -1,5 +1,7 @@
 """The product as it was described, its samples, how they were drawn, and the photographs."""
 
+from collections.abc import Iterable
+
 from emclab.names import Text
 from emclab.product import Draw, Product
 from emclab.units import format_band, format_frequency
@@ -22,6 +24,7 @@ from emclab_reporting.reports.model import Photograph, Report
 from emclab_reporting.reports.sections import words
 
 _NOT_COUNTED = Text("Not counted", "評価対象外")
+_SHIELDS = {"shielded": Text("Shielded", "あり"), "unshielded": Text("Unshielded", "なし"), None: words.NOT_RECORDED}
 _DRAWS: dict[Draw, Text] = {
     "first": Text("First sample", "第 1 回"),
     "second": Text("Second sample", "第 2 回"),
@@ -49,7 +52,11 @@ def product_and_samples(report: Report) -> Section:
             (Text("Ports and functions", "ポート及び機能"), joined(*ports, by=words.COMMA)),
             (Text("Network ports", "通信ポート"), ", ".join(product.network_ports)),
             (Text("Operating modes", "動作モード"), ", ".join(product.modes)),
-            (Text("Supplies", "電源"), ", ".join(product.supplies)),
+            (
+                Text("Operation during the tests", "試験中の動作"),
+                product.operation or (None if product.modes else words.NOT_RECORDED),
+            ),
+            (Text("Supply", "電源"), ", ".join(product.supplies) or product.test_supply or words.NOT_RECORDED),
             (Text("Highest clock", "最高クロック周波数"), format_frequency(clock_hz) if clock_hz else None),
             (words.MODIFICATION, product.modification),
             (Text("Revision of description", "仕様の改訂番号"), Number(report.revision.number, 0)),
@@ -58,6 +65,8 @@ def product_and_samples(report: Report) -> Section:
     blocks: list[Block] = [
         description,
         *under(Text("Channels, outputs and leads", "チャンネル、出力及びリード線"), *_parts(product)),
+        *under(Text("Support equipment", "周辺機器"), _or_not_recorded(_support_equipment(product))),
+        *under(Text("Cables", "ケーブル"), _or_not_recorded(_cables(product))),
         *under(Text("Samples and sampling plan", "試料及びサンプリング計画"), _sampling_plan(report), _samples(report)),
     ]
     return Section(Text("Product and samples", "製品及び試料"), blocks)
@@ -105,6 +114,40 @@ def _parts(product: Product) -> list[Table]:
         Table([Column(heading) for heading in names], rows)
         for names, rows in zip(headings, (channels, outputs, leads), strict=True)
     ]
+
+
+def _or_not_recorded(table: Table) -> Block:
+    return table if table.rows else Paragraph(Text("None is recorded.", "記録はありません。"))
+
+
+def _support_equipment(product: Product) -> Table:
+    headings = [words.NAME, Text("Manufacturer", "製造者"), Text("Model", "型名"), Text("Serial number", "製造番号")]
+    rows: list[list[Cell]] = [
+        [each.name, *(text or words.NOT_RECORDED for text in (each.manufacturer, each.model, each.serial))]
+        for each in product.support_equipment
+    ]
+    return Table([Column(heading) for heading in headings], rows)
+
+
+def _cables(product: Product) -> Table:
+    headings = [
+        words.NAME,
+        Text("Connects", "接続先"),
+        Text("Length", "長さ"),
+        Text("Shield", "遮へい"),
+        Text("Ferrite cores", "フェライトコア"),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            each.name,
+            each.connects or words.NOT_RECORDED,
+            f"{each.length_m:g} m" if each.length_m else words.NOT_RECORDED,
+            _SHIELDS[each.shield],
+            words.optional(each.ferrite_cores, 0) or words.NOT_RECORDED,
+        ]
+        for each in product.cables
+    ]
+    return Table([Column(heading) for heading in headings], rows)
 
 
 def _sampling_plan(report: Report) -> Paragraph:
@@ -166,6 +209,12 @@ def photograph_file(photograph: Photograph) -> str:
     return f"{photograph.id}.jpg"
 
 
+def gallery(photographs: Iterable[Photograph]) -> Gallery:
+    return Gallery([Picture(photograph_file(each), each.caption) for each in photographs])
+
+
 def photographs(report: Report) -> Section:
-    gallery = Gallery([Picture(photograph_file(each), each.caption) for each in report.photographs])
-    return Section(Text("Photographs of the set-up", "試験配置の写真"), [gallery])
+    """Those that are not printed with their test."""
+    measured = {each.judged.test for each in report.counting_results}
+    others = gallery(each for each in report.photographs if each.test not in measured)
+    return Section(Text("Photographs", "写真"), [others])

@@ -62,12 +62,13 @@ def what_was_measured(run: ReportedRun) -> Text:
 
 def signed_by(report: Report, decision: Decision) -> Text:
     seconds = [
-        Text(f"countersigned by {each.who} on {report.day(each.when)}", f"副署：{each.who}（{report.day(each.when)}）")
+        Text(f"countersigned by {who} on {day}", f"副署：{who}（{day}）")
         for result in report.results
         for each in result.countersignatures
         if each.decision == decision.id
+        for who, day in [(report.full_name(each.who), report.day(each.when))]
     ]
-    return joined(decision.who, *seconds, by=words.COMMA)
+    return joined(report.full_name(decision.who), *seconds, by=words.COMMA)
 
 
 def decisions_table(report: Report, *, departures: bool) -> Table:
@@ -183,7 +184,8 @@ def runs_and_files(report: Report) -> Section:
         ]
         remark = joined(*notes, by=words.COMMA) if any(notes) else None
         when = report.local(run.facts.accepted_at)
-        rows.append([numbers[run.run], what_was_measured(run), when, run.facts.operator, remark, Code(run.run)])
+        who = report.full_name(run.facts.operator)
+        rows.append([numbers[run.run], what_was_measured(run), when, who, remark, Code(run.run)])
         for file in run.facts.files:
             files.setdefault((file.name, file.sha256), ([], file.stated))[0].append(numbers[run.run])
         for warning in run.warnings:

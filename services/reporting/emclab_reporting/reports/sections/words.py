@@ -1,5 +1,8 @@
 """The names of things, as a report prints them."""
 
+from collections.abc import Iterable
+from itertools import groupby
+
 from emclab.conditions import name_conditions
 from emclab.measurement import CorrectionKind
 from emclab.names import Conditions, Equipment, RetestChange, Source, Test, Text, Verdict
@@ -25,6 +28,9 @@ EQUIPMENT = Text("Kind of equipment", "機器の種類")
 DECISION_RULE = Text("Decision rule", "判定ルール")
 MODIFICATION = Text("Modification state", "対策状態")
 RULES = Text("Version of the rules", "判定規則の版")
+CLAUSE = Text("Clause", "箇条")
+RANGE = Text("Range", "周波数範囲")
+TESTED_BY = Text("Tested by", "試験者")
 BY = Text("By", "担当者")
 WHEN = Text("When", "日時")
 ALL_VOIDED = Text("All runs voided", "全測定が無効")
@@ -117,6 +123,13 @@ def megahertz(frequency_hz: float) -> Number:
 
 def optional(value: float | None, decimals: int | None = 2) -> Number | None:
     return None if value is None else Number(value, decimals)
+
+
+def run_list(numbers: Iterable[str | None]) -> str:
+    """Such as `R1–R4, R7`."""
+    ordered = sorted({int(number[1:]) for number in numbers if number})
+    spans = [[n for _, n in span] for _, span in groupby(enumerate(ordered), lambda each: each[1] - each[0])]
+    return ", ".join(f"R{span[0]}–R{span[-1]}" if span[2:] else ", ".join(f"R{n}" for n in span) for span in spans)
 
 
 def shortened(text: str, longest: int) -> str:
