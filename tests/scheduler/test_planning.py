@@ -68,6 +68,7 @@ def labs(draw):
             valid=draw(st.dictionaries(st.sampled_from(names), st.tuples(spans))),
             pinned=draw(slots) if draw(st.integers(0, 7)) == 7 else None,
             previous=draw(st.none() | slots),
+            resources=draw(st.dictionaries(st.sampled_from(names), st.sampled_from([("s",), ("s", "antenna")]))),
         )
         for number in range(draw(st.integers(3, 8)))
     ]
@@ -86,7 +87,7 @@ def check_every_constraint(problem, origin, shifts, result):
     for booking in result.bookings:
         job, site = problem.job[booking.job], problem.chamber[booking.chamber].site
         start, end = booking.start_minute, booking.start_minute + job.minutes
-        slots.append((start, end, booking.chamber, site, job.sample))
+        slots.append((start, end, booking.chamber, site, job.sample, job.resources.get(booking.chamber, ())))
         if fixed := job.running or job.pinned:
             assert (booking.chamber, start) == (fixed.chamber, fixed.start_minute)
         else:
@@ -97,10 +98,10 @@ def check_every_constraint(problem, origin, shifts, result):
             assert any(low <= start and end <= high for low, high in job.valid.get(booking.chamber, [(0, end)]))
             sample = problem.sample[job.sample]
             assert start >= sample.ready_minute + TRAVEL * (sample.site not in (None, site))
-    for (_, end, chamber, site, sample), later in itertools.combinations(sorted(slots), 2):
+    for (_, end, chamber, site, sample, resources), later in itertools.combinations(sorted(slots), 2):
         if later[2] == chamber:
             assert later[0] >= end
-        if later[4] == sample:
+        if later[4] == sample or set(later[5]) & set(resources):
             assert later[0] >= end + TRAVEL * (later[3] != site)
 
 
@@ -109,7 +110,9 @@ def rank(problem, result):
     ends = [(problem.job[each.job], each.start_minute + problem.job[each.job].minutes) for each in result.bookings]
     late = sum(job.priority * max(0, end - job.due_minute) for job, end in ends if job.due_minute is not None)
     assert late == result.lateness_minutes
-    return left_out, late, max((end for _, end in ends), default=0)
+    lowest = min((job.priority for job in problem.jobs if not (job.running or job.pinned)), default=100)
+    waiting = sum(max(0, job.priority - lowest) * job.minutes * (end - job.minutes) for job, end in ends)
+    return left_out, late, waiting, max((end for _, end in ends), default=0)
 
 
 @settings(max_examples=100)
@@ -135,17 +138,39 @@ def test_one_chamber_is_planned_as_well_as_by_trying_every_order(rows):
     def cost(order):
         ends = itertools.accumulate(row[0] for row in order)
         late = sum(weight * max(0, end - due) for (_, due, weight, _), end in zip(order, ends, strict=True))
-        return late, sum(a[3] != b[3] for a, b in itertools.pairwise(order))
+        # Each pair in which the lower priority goes first, by their lengths and how far apart the priorities are.
+        overtaken = sum(max(0, b[2] - a[2]) * a[0] * b[0] for a, b in itertools.combinations(order, 2))
+        return late, overtaken, sum(a[3] != b[3] for a, b in itertools.pairwise(order))
 
     jobs = [job(str(n), minutes, due_minute=d, priority=p, setup=s) for n, (minutes, d, p, s) in enumerate(rows)]
     result = plan(Problem(chambers=(Chamber(id="A"),), jobs=tuple(jobs)), 60)
-    assert (result.lateness_minutes, result.changes) == min(map(cost, itertools.permutations(rows)))
+    late, overtaken, changes = min(map(cost, itertools.permutations(rows)))
+    assert cost([rows[int(each.job)] for each in result.bookings]) == (late, overtaken, changes)
+    assert (result.lateness_minutes, result.changes) == (late, changes)
     assert result.optimal and result.finish_minute == sum(row[0] for row in rows)
 
 
 def test_a_job_is_not_left_out_where_another_order_has_room_for_all():
     lapsing = job("lapsing", valid={"A": ((0, 10),)})
     assert solved(job("urgent", due_minute=10), lapsing) == {"lapsing": ("A", 0), "urgent": ("A", 10)}
+
+
+@pytest.mark.parametrize("seconds", [0, 60])
+@pytest.mark.parametrize(("due_minute", "order"), [(None, "cba"), (999, "cba"), (5, "acb")])
+def test_the_higher_priority_goes_first_unless_that_makes_another_job_late(seconds, due_minute, order):
+    booked = job("a", 5, due_minute=due_minute, previous=Slot(chamber="A", start_minute=0))
+    jobs = booked, job("b", 10, priority=3), job("c", 300, priority=4)
+    result = plan(Problem(chambers=TWO_CHAMBERS, jobs=jobs), seconds)
+    assert "".join(each.job for each in result.bookings) == order
+
+
+def test_a_shared_receiver_is_in_one_place_at_a_time_and_travels():
+    chambers, shared = (Chamber(id="A", site="a"), Chamber(id="B", site="b")), {"A": ("rx",), "B": ("rx",)}
+    jobs = job("a", resources=shared), job("b", chambers="B", resources=shared)
+    where = (Sample(id="rx", site="b", ready_minute=5),)
+    assert solved(*jobs, chambers=chambers, resources=where, travel_minutes=30) == {"b": ("B", 5), "a": ("A", 45)}
+    pins = [replace(each, pinned=Slot(chamber=each.chambers[0], start_minute=0)) for each in jobs]
+    assert "rx is needed elsewhere" in solved(*pins)["b"]
 
 
 def test_a_new_plan_leaves_jobs_where_they_were():

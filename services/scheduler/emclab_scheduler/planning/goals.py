@@ -13,6 +13,8 @@ class Score(NamedTuple):
 
     unplaced: int
     lateness: int
+    # How long jobs of more than the lowest priority wait. It is 0 where all have the same.
+    waiting: int
     # The finish, or earliest-due-date-first's if that is later. So saving a change never drags a plan out beyond it.
     dragged: int
     changes: int
@@ -48,6 +50,7 @@ def score(problem: Problem, slots: Slots, finish_by: int = 0) -> Score:
     return Score(
         unplaced=sum(job.priority for job in problem.jobs if job.id not in slots),
         lateness=sum(job.lateness(slot.start_minute) for job, slot in booked),
+        waiting=sum(problem.urgency[job.id] * slot.start_minute for job, slot in booked),
         dragged=max(finish, finish_by),
         changes=setups + sum(is_moved(job, slot) for job, slot in booked),
         finish=finish,

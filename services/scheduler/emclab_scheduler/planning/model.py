@@ -10,7 +10,7 @@ from itertools import combinations, permutations
 from ortools.sat.python import cp_model
 
 from emclab_scheduler.planning.goals import Score, is_change, is_moved, queues, score
-from emclab_scheduler.planning.problem import Job, Slot
+from emclab_scheduler.planning.problem import Job, Need, Slot
 from emclab_scheduler.planning.timetable import Slots, Timetable
 
 Measure = cp_model.LinearExpr | int
@@ -40,13 +40,14 @@ class Model:
         self.jobs = [job for job in jobs if job.id in self.options]
         for options in self.in_chamber.values():
             self.model.add_no_overlap(self._interval(each.job, each.chosen) for each in options)
-        of_sample = defaultdict(list)
-        for job in self.jobs:
-            of_sample[job.sample].append(job)
-        for visits in of_sample.values():
-            self.model.add_no_overlap(self._interval(job, self.placed[job.id]) for job in visits)
-            if len({self._site(option) for job in visits for option in self.options[job.id]}) > 1:
-                for first, second in combinations(visits, 2):
+        needing: dict[Need, dict[str, list[_Option]]] = defaultdict(lambda: defaultdict(list))
+        for option in (option for options in self.options.values() for option in options):
+            for need in set(option.job.needs(option.chamber)):
+                needing[need][option.job.id].append(option)
+        for visits in needing.values():
+            self.model.add_no_overlap(interval for options in visits.values() for interval in self._intervals(options))
+            if len({self._site(option) for options in visits.values() for option in options}) > 1:
+                for first, second in combinations(visits.values(), 2):
                     self._add_travel(first, second)
 
     def _start(self, job: Job) -> cp_model.IntVar:
@@ -57,6 +58,13 @@ class Model:
 
     def _interval(self, job: Job, present: cp_model.IntVar) -> cp_model.IntervalVar:
         return self.model.new_optional_fixed_size_interval_var(self._start(job), job.minutes, present, "")
+
+    def _intervals(self, options: list[_Option]) -> list[cp_model.IntervalVar]:
+        """Of one job. Where they are all that it has, one interval stands for them, which the solver prefers."""
+        job = options[0].job
+        if len(options) == len(self.options[job.id]):
+            return [self._interval(job, self.placed[job.id])]
+        return [self._interval(job, option.chosen) for option in options]
 
     def _add_job(self, job: Job) -> None:
         last = self.horizon - job.minutes
@@ -77,14 +85,14 @@ class Model:
             self.model.add_linear_expression_in_domain(start, domain).only_enforce_if(option.chosen)
             self.in_chamber[option.chamber].append(option)
 
-    def _add_travel(self, first: Job, second: Job) -> None:
+    def _add_travel(self, first: list[_Option], second: list[_Option]) -> None:
         in_order = self.model.new_bool_var("")
-        for a in self.options[first.id]:
-            for b in self.options[second.id]:
+        for a in first:
+            for b in second:
                 if minutes := self.problem.journey[self._site(a), self._site(b)]:
                     there = [a.chosen, b.chosen]
-                    self.model.add(b.start >= a.start + first.minutes + minutes).only_enforce_if([in_order, *there])
-                    self.model.add(a.start >= b.start + second.minutes + minutes).only_enforce_if([~in_order, *there])
+                    self.model.add(b.start >= a.start + a.job.minutes + minutes).only_enforce_if([in_order, *there])
+                    self.model.add(a.start >= b.start + b.job.minutes + minutes).only_enforce_if([~in_order, *there])
 
     def _unplaced(self) -> Measure:
         left_out = sum(job.priority for job in self.problem.jobs if job.id not in self.table.slots)
@@ -98,6 +106,15 @@ class Model:
                 over = self._start(job) + job.minutes - job.due_minute
                 self.model.add(late >= over).only_enforce_if(self.placed[job.id])
                 total += job.priority * late
+        return total
+
+    def _waiting(self) -> Measure:
+        total: Measure = score(self.problem, self.table.slots).waiting
+        for job in self.jobs:
+            if urgency := self.problem.urgency[job.id]:
+                waited = self.model.new_int_var(0, self.horizon, "")
+                self.model.add(waited == self._start(job)).only_enforce_if(self.placed[job.id])
+                total += urgency * waited
         return total
 
     def _finish(self, at_least: int) -> Measure:
@@ -172,6 +189,7 @@ class Model:
         measures: dict[str, Callable[[], Measure]] = {
             "unplaced": self._unplaced,
             "lateness": self._lateness,
+            "waiting": self._waiting,
             "dragged": lambda: self._finish(finish_by),
             "changes": self._changes,
             "finish": lambda: self._finish(0),

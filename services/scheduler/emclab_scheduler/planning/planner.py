@@ -75,7 +75,7 @@ class _Search:
 
     def size(self) -> float:
         choices = Counter(chamber for job in self.jobs for chamber in job.chambers)
-        visits = Counter(job.sample for job in self.jobs for _ in job.chambers)
+        visits = Counter(need for job in self.jobs for chamber in job.chambers for need in job.needs(chamber))
         pairs = 0
         if len({job.setup for job in self.jobs} - {""}) > 1:
             pairs += sum(count**2 for count in choices.values())
@@ -88,7 +88,7 @@ class _Search:
         for goal in Score._fields:
             if goal in (goals := self.open_goals()) and (left := deadline - time.monotonic()) > 0:
                 share = 1 if goal == goals[-1] else 0.6
-                horizon = self._far_enough() if goal in ("unplaced", "lateness") else self.score.dragged
+                horizon = self._far_enough() if goal in ("unplaced", "lateness", "waiting") else self.score.dragged
                 workers = 1 if len(self.jobs) <= 12 else 8
                 _, proven = self._solve(goal, self.fixed, self.jobs, horizon, deadline - left * (1 - share), workers)
                 # A later goal's proof rests on the earlier ones'.
@@ -134,6 +134,8 @@ class _Search:
             culprits = [job for job in self.jobs if job.id not in self.slots]
         elif goal == "lateness":
             culprits = [job for job, slot in booked if job.lateness(slot.start_minute)]
+        elif goal == "waiting":
+            culprits = [job for job, slot in booked if self.problem.urgency[job.id] and slot.start_minute]
         elif goal == "changes":
             culprits = [b for line in lines.values() for a, b in pairwise(line) if is_change(a.setup, b.setup)]
             culprits += [job for job, slot in booked if is_moved(job, slot)]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
+from typing import Literal
 
 from emclab.errors import BadInput
 from emclab.names import Text
@@ -15,6 +16,9 @@ MOST_CHAMBERS = 200
 MOST_SITES = 50
 MOST_MINUTES = 1_000_000
 TOP_PRIORITY = 100
+
+# A sample or a resource, and its id.
+Need = tuple[Literal["sample", "resource"], str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +44,7 @@ class Job:
     chambers: tuple[str, ...]
     minutes: int
     due_minute: int | None = None
-    # A minute late counts this many times.
+    # The higher goes first, unless that adds to lateness. A minute late counts this many times.
     priority: int = 1
     setup: str = ""
     # By chamber, when it is fit for this job: calibrations and site checks hold. A chamber left out always is.
@@ -50,6 +54,12 @@ class Job:
     running: Slot | None = None
     # Where the last plan had it.
     previous: Slot | None = None
+    # By chamber, what else it keeps from other jobs there, such as a shared receiver or its operator.
+    resources: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def needs(self, chamber: str) -> tuple[Need, ...]:
+        """All that must be at the chamber, and can be in one place at a time."""
+        return ("sample", self.sample), *(("resource", name) for name in self.resources.get(chamber, ()))
 
     def lateness(self, start_minute: int) -> int:
         return 0 if self.due_minute is None else self.priority * max(0, start_minute + self.minutes - self.due_minute)
@@ -57,7 +67,7 @@ class Job:
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
-    """Where a sample is, and from when it is free to be tested or moved. A past minute is negative."""
+    """Where a sample or a resource is, and from when it is free to be used or moved. A past minute is negative."""
 
     id: str
     site: str | None = None
@@ -78,6 +88,8 @@ class Problem:
     travel: tuple[Travel, ...] = ()
     # Between two sites that `travel` does not list.
     travel_minutes: int = 24 * 60
+    # One that jobs name and this does not list is free now, and wherever it is first needed.
+    resources: tuple[Sample, ...] = ()
 
     @cached_property
     def job(self) -> dict[str, Job]:
@@ -92,9 +104,22 @@ class Problem:
         return {job.sample: Sample(id=job.sample) for job in self.jobs} | {each.id: each for each in self.samples}
 
     @cached_property
+    def whereabouts(self) -> dict[Need, Sample]:
+        named = {name for job in self.jobs for names in job.resources.values() for name in names}
+        resources = {name: Sample(id=name) for name in named} | {each.id: each for each in self.resources}
+        found: dict[Need, Sample] = {("sample", name): each for name, each in self.sample.items()}
+        return found | {("resource", name): each for name, each in resources.items()}
+
+    @cached_property
+    def urgency(self) -> dict[str, int]:
+        """What a minute's wait of each job costs. In proportion to its length, or short jobs would overtake it."""
+        lowest = min((job.priority for job in self.jobs if not (job.running or job.pinned)), default=TOP_PRIORITY)
+        return {job.id: max(0, job.priority - lowest) * job.minutes for job in self.jobs}
+
+    @cached_property
     def sites(self) -> set[str]:
         named = {site for travel in self.travel for site in travel.between}
-        return named | {each.site for each in self.chambers + self.samples if each.site is not None}
+        return named | {each.site for each in self.chambers + self.samples + self.resources if each.site is not None}
 
     @cached_property
     def journey(self) -> dict[tuple[str, str], int]:
@@ -146,15 +171,16 @@ def check(problem: Problem) -> None:
     _check_unique("chamber", (chamber.id for chamber in problem.chambers))
     _check_unique("job", (job.id for job in problem.jobs))
     _check_unique("sample", (sample.id for sample in problem.samples))
+    _check_unique("resource", (resource.id for resource in problem.resources))
     for minutes in (problem.travel_minutes, *(travel.minutes for travel in problem.travel)):
         _check_range("The minutes of travel", minutes, 0, MOST_MINUTES)
     for chamber in problem.chambers:
         _check_windows(f"chamber {chamber.id!r}", chamber.open or ())
-    for sample in problem.samples:
-        _check_range(f"The ready_minute of sample {sample.id!r}", sample.ready_minute)
+    for (kind, name), where in problem.whereabouts.items():
+        _check_range(f"The ready_minute of {kind} {name!r}", where.ready_minute)
     for job in problem.jobs:
         slots = [slot for slot in (job.pinned, job.running, job.previous) if slot]
-        for name in (*job.chambers, *job.valid, *(slot.chamber for slot in slots)):
+        for name in (*job.chambers, *job.valid, *job.resources, *(slot.chamber for slot in slots)):
             if name not in problem.chamber:
                 raise BadInput(f"Job {job.id!r} names the unknown chamber {name!r}: add it to `chambers`.")
         _check_range(f"The minutes of job {job.id!r}", job.minutes, 1, MOST_MINUTES)

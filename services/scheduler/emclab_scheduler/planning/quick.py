@@ -37,8 +37,17 @@ def alternatives(fixed: Timetable, jobs: list[Job]) -> Iterator[Slots]:
     yield _in_order(fixed, sorted(jobs, key=lambda job: (_due(job) - work[job.sample], len(job.chambers))))
     if len({job.priority for job in jobs}) > 1:
         yield _in_order(fixed, sorted(jobs, key=lambda job: (max(1, _due(job)) / job.priority**0.5, -job.minutes)))
-        yield _in_order(fixed, sorted(jobs, key=lambda job: (-job.priority, _due(job))))
+        yield _in_order(fixed, sorted(jobs, key=lambda job: (_due(job), -job.priority)))
+        yield from _by_priority(fixed, jobs)
     yield _in_order(fixed, sorted(jobs, key=lambda job: (_due(job), job.setup, -job.minutes)))
+
+
+def _by_priority(fixed: Timetable, jobs: list[Job]) -> Iterator[Slots]:
+    """The highest first. Then the same, but behind the jobs that this made late, and those due no later than they."""
+    yield (slots := _in_order(fixed, sorted(jobs, key=lambda job: (-job.priority, _due(job)))))
+    if late := [_due(job) for job in jobs if job.id in slots and job.lateness(slots[job.id].start_minute)]:
+        last = max(late)
+        yield _in_order(fixed, sorted(jobs, key=lambda job: (min(_due(job), last + 1), -job.priority, _due(job))))
 
 
 def brought_forward(fixed: Timetable, slots: Slots) -> Slots:

@@ -4,10 +4,11 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from copy import copy
+from functools import reduce
 from operator import itemgetter
 
 from emclab.names import Text
-from emclab_scheduler.planning.problem import Job, Problem, Slot
+from emclab_scheduler.planning.problem import Job, Need, Problem, Slot
 from emclab_scheduler.planning.windows import ALWAYS, FOREVER, Window, both, merged, without
 
 Slots = dict[str, Slot]
@@ -21,7 +22,7 @@ class Timetable:
         self._open = {c.id: both(ALWAYS, ALWAYS if c.open is None else merged(c.open)) for c in problem.chambers}
         self._free = dict(self._open)
         self._shortest = min((job.minutes for job in problem.jobs), default=0)
-        self._visits: dict[str, tuple[tuple[str, int, int], ...]] = defaultdict(tuple)
+        self._visits: dict[Need, tuple[tuple[str, int, int], ...]] = defaultdict(tuple)
         for job in problem.jobs:
             if job.running:
                 self.book(job, job.running)
@@ -42,7 +43,8 @@ class Timetable:
         left = both(free[first:last], ((-FOREVER, start), (end, FOREVER)))
         usable = [window for window in left if window[1] - window[0] >= self._shortest]
         self._free[slot.chamber] = free[:first] + usable + free[last:]
-        self._visits[job.sample] += ((self.problem.chamber[slot.chamber].site, start, end),)
+        for need in job.needs(slot.chamber):
+            self._visits[need] += ((self.problem.chamber[slot.chamber].site, start, end),)
 
     def room(self, job: Job, chamber: str) -> Iterator[Window]:
         """The windows, each long enough, in which the job could be done there."""
@@ -75,19 +77,20 @@ class Timetable:
         return best
 
     def _ready(self, job: Job, chamber: str) -> list[Window]:
-        """When the sample can be at the chamber, and the chamber is fit for the job."""
+        """When the sample and the resources can be at the chamber, and the chamber is fit for the job."""
+        ready = reduce(both, (self._available(need, chamber) for need in job.needs(chamber)))
+        return both(ready, self._valid(job, chamber)) if chamber in job.valid else ready
+
+    def _available(self, need: Need, chamber: str) -> list[Window]:
         journey, site = self.problem.journey, self.problem.chamber[chamber].site
-        sample = self.problem.sample[job.sample]
-        arrival = sample.ready_minute + (0 if sample.site is None else journey[sample.site, site])
+        where = self.problem.whereabouts[need]
+        arrival = where.ready_minute + (0 if where.site is None else journey[where.site, site])
         ready, since = [], max(0, arrival)
-        for start, end in sorted(
-            (s - journey[at, site], e + journey[at, site]) for at, s, e in self._visits[job.sample]
-        ):
+        for start, end in sorted((s - journey[at, site], e + journey[at, site]) for at, s, e in self._visits[need]):
             if start > since:
                 ready.append((since, start))
             since = max(since, end)
-        ready.append((since, FOREVER))
-        return both(ready, self._valid(job, chamber)) if chamber in job.valid else ready
+        return [*ready, (since, FOREVER)]
 
     @staticmethod
     def _valid(job: Job, chamber: str) -> list[Window]:
@@ -105,11 +108,18 @@ class Timetable:
             for name, other in self.slots.items()
             if other.chamber == pin.chamber
         ]
-        if both(slot, without(self._ready(job, pin.chamber), taken)) != slot:
+        sample, *resources = job.needs(pin.chamber)
+        if both(slot, without(self._available(sample, pin.chamber), taken)) != slot:
             return Text(
                 f"It is pinned to a time when {pin.chamber} is taken or the sample cannot be there.",
                 f"固定した時間帯は、{pin.chamber} が使用中か、試料が間に合いません。",
             )
+        for need in resources:
+            if both(slot, self._available(need, pin.chamber)) != slot:
+                return Text(
+                    f"It is pinned to a time when {need[1]} is needed elsewhere.",
+                    f"固定した時間帯は、{need[1]} が他の場所で予約されています。",
+                )
         return None
 
     def why_not(self, job: Job) -> Text:
@@ -133,10 +143,17 @@ class Timetable:
                 "No chamber's calibrations and site checks hold through an open slot.",
                 "校正とサイト点検が試験終了まで有効な試験室がありません。",
             )
-        if not any(fits(both(windows, self._ready(job, chamber))) for chamber, windows in fit.items()):
+        fit = {name: both(windows, self._available(job.needs(name)[0], name)) for name, windows in fit.items()}
+        if not any(map(fits, fit.values())):
             return Text(
                 "The sample cannot be at a chamber while that is open and fit for the test.",
                 "試験室を使用できる時間帯に、試料を用意できません。",
+            )
+        if not any(fits(both(windows, self._ready(job, chamber))) for chamber, windows in fit.items()):
+            names = ", ".join(sorted({name for chamber in job.chambers for name in job.resources.get(chamber, ())}))
+            return Text(
+                f"What it shares with other jobs ({names}) is not free while a chamber is open and fit for it.",
+                f"試験室を使用できる時間帯に、他のジョブと共用する {names} が空いていません。",
             )
         return Text(
             "Other jobs take every slot in which a chamber is open and fit for it.",
