@@ -39,8 +39,11 @@ def command(
     simulated: Annotated[bool, typer.Option("--simulated", help="The readings were generated, not measured.")] = False,
     instrument: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="A registered instrument that was used, for the record. It corrects nothing."),
+        typer.Option(metavar="ID", help="A registered instrument that was used. By itself it corrects nothing."),
     ] = None,
+    apply_curves: Annotated[
+        bool, typer.Option("--apply-curves", help="Correct the readings with those instruments' calibrations.")
+    ] = False,
     finals: options.Finals = None,
     ambient: options.Ambient = None,
     frequency_unit: options.FrequencyUnit = None,
@@ -131,6 +134,7 @@ def command(
         "modification": modification,
         "simulated": simulated,
         "instrument": instrument,
+        "apply_curves": apply_curves or None,  # A lab of the first release refuses a field that it does not know.
         "frequency_unit": frequency_unit,
         "level_unit": level_unit,
         "detector": detector,

@@ -1,6 +1,6 @@
 """Files and options, as given to `check` or `submit`, made into a measurement."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from emclab.corrections import correction_db
 from emclab.errors import BadInput
-from emclab.measurement import Measurement, Method, Trace
+from emclab.measurement import Correction, Measurement, Method, Trace
 from emclab.names import Band, Text, format_conditions
 from emclab.readers import InstrumentFile, ReadOptions
 from emclab.readers.calibration import Link, list_columns, load_link, pick_column, read_named
@@ -66,8 +66,18 @@ class Loaded:
     listed: tuple[Listed, ...] = ()
 
 
-def load_submission(submission: Submission, files: Mapping[str, bytes], *, range_hz: Band | None = None) -> Loaded:
-    """Reads every file. `range_hz` is the test's range: readings outside it need no calibration."""
+def load_submission(
+    submission: Submission,
+    files: Mapping[str, bytes],
+    *,
+    range_hz: Band | None = None,
+    curves: Sequence[Correction] = (),
+) -> Loaded:
+    """Reads every file.
+
+    `range_hz` is the test's range: readings outside it need no calibration. `curves` are further links of the chain,
+    which have been read already.
+    """
     if all(readings.role == "ambient" for readings in submission.readings):
         raise BadInput("There are no readings to judge: name a scan, or a list of finals with --finals.")
     if (submission.u_lab_db is None) != (submission.u_cispr_db is None):
@@ -93,7 +103,7 @@ def load_submission(submission: Submission, files: Mapping[str, bytes], *, range
     measured = float(min(t.frequency_hz[0] for t in traces)), float(max(t.frequency_hz[-1] for t in traces))
     if range_hz and measured[0] <= range_hz[1] and range_hz[0] <= measured[1]:
         measured = max(measured[0], range_hz[0]), min(measured[1], range_hz[1])
-    corrections = []
+    corrections = list(curves)
     for link in submission.chain:
         data = None if link.file is None else _content(files, link.file)
         correction, inferred = load_link(

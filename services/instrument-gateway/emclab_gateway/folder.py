@@ -55,6 +55,7 @@ class FolderSettings:
     operator: str = "watched folder"
     simulated: bool = False
     instrument: tuple[str, ...] = ()
+    apply_curves: bool = False
     frequency_unit: str | None = None
     level_unit: str | None = None
     detector: str | None = None
@@ -159,6 +160,7 @@ def describe(root: Path, path: Path, content: bytes) -> tuple[str, Delivery]:
         retest_change=None if finals else settings.changed,
         simulated=settings.simulated,
         instruments=settings.instrument,
+        apply_curves=settings.apply_curves,
         environment=Environment(**{key: getattr(settings, key) for key in QUANTITIES}),
         settings=StatedSettings(
             bandwidth_hz=settings.bandwidth_hz, scan_time_s=settings.scan_time_s, final_time_s=settings.final_time_s
@@ -322,7 +324,11 @@ def _ends_whole(content: bytes) -> bool:
 async def watch(root: Path, chamber: str, spool: Spool, bus: Bus) -> None:
     async def find_product(product_id: str, delivery: Delivery) -> ProductFound:
         wanted = ProductWanted(
-            chamber=chamber, product_id=product_id, instruments=delivery.instruments, sample=delivery.sample
+            chamber=chamber,
+            product_id=product_id,
+            instruments=delivery.instruments,
+            sample=delivery.sample,
+            with_curves=delivery.apply_curves,
         )
         return await bus.ask(wanted, ProductFound)
 

@@ -11,6 +11,7 @@ from emclab.environment import Environment, out_of_range
 from emclab.errors import BadInput
 from emclab.judging import check_judgeable
 from emclab.limits import LimitSet, rows_at_any_distance, span_of
+from emclab.line_factors import for_line
 from emclab.measurement import Bandwidth, Measurement, Trace
 from emclab.names import Conditions, RetestChange, Test
 from emclab.receiver_settings import settings_of
@@ -31,6 +32,7 @@ from emclab_gateway.conditions import (
     requirement_met,
     with_declared_supply,
 )
+from emclab_gateway.registered_curves import check_uncorrected, curves_to_apply
 from emclab_gateway.spool import Spool
 
 
@@ -70,8 +72,9 @@ class Delivery:
     retest_reason: str | None = None
     retest_change: RetestChange | None = None
     simulated: bool = False
-    # Ids in the lab's register. They are recorded for the report and for tracing, and correct nothing.
+    # Ids in the lab's register. They are recorded for the report and for tracing, and correct only with `apply_curves`.
     instruments: tuple[str, ...] = ()
+    apply_curves: bool = False
     # What the sender takes the standard, and fields of the set-up, to be.
     expected: Mapping[str, object] = field(default_factory=dict)
     environment: Environment = field(default_factory=Environment)
@@ -105,7 +108,12 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
     planned = planned_for(revision, delivery.test)
     asking = _asking_for(revision, delivery.test, planned[0].conditions)
     range_hz = span_of(row for limit_set, setup in asking for row in rows_at_any_distance(limit_set, setup))
-    loaded = load_submission(delivery.submission, delivery.files, range_hz=range_hz)
+    submission, curves = (
+        curves_to_apply(found, delivery.submission) if delivery.apply_curves else (delivery.submission, [])
+    )
+    applied = [each.correction for each in curves]
+    loaded = load_submission(submission, delivery.files, range_hz=range_hz, curves=applied)
+    check_uncorrected(loaded.measurement, curves)
     remarks: list[str] = []
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in delivery.files.items()}
     runs: list[tuple[RunStart, tuple[Trace, ...]]] = []
@@ -115,12 +123,12 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
         requirement, conditions = requirement_met(planned, named, stated)
         setup = requirement.setup
         require_as_expected(revision, requirement, delivery.expected)
-        # A pad matches the impedance that the description gives.
+        # A pad matches the impedance that the description gives, unless the register says which.
         corrections = tuple(
-            replace(link, pad_ohm=setup.impedance_ohm or NOMINAL_OHM) if link.pad_ohm else link
+            replace(link, pad_ohm=setup.impedance_ohm or NOMINAL_OHM) if link.pad_ohm and link not in applied else link
             for link in loaded.measurement.method.corrections
         )
-        method = replace(loaded.measurement.method, corrections=corrections)
+        method = for_line(replace(loaded.measurement.method, corrections=corrections), conditions.get("line"))
         measurement = replace(loaded.measurement, traces=traces, method=method)
         remarks += _check_judgeable(_asking_for(revision, delivery.test, conditions), measurement)
         conditions = with_declared_supply(revision.product, conditions)
@@ -218,18 +226,18 @@ def _of_run(loaded: Loaded, conditions: Conditions) -> Loaded:
 
 
 def _check_instruments(delivery: Delivery, registered: Sequence[InstrumentUsed]) -> None:
-    """Naming a network or a cable does not apply its curve, and nothing in a level shows that it lacks one."""
+    """Naming a network or a cable does not by itself apply its curve, and no level shows that it lacks one."""
     if unknown := sorted(set(delivery.instruments) - {instrument.id for instrument in registered}):
         raise BadInput(f"There is no instrument {unknown[0][:60]!r}: take its id from `emclab instrument list`.")
     # A missing antenna or clamp factor shows in the unit, and substitution cancels the receiving chain.
     chained = {link.kind for link in delivery.submission.chain}
-    if delivery.submission.substitution or "substitution-gain" in chained:
+    if delivery.apply_curves or delivery.submission.substitution or "substitution-gain" in chained:
         return
     for each in registered:
         if each.kind in {"amn", "loss", "gain"} - chained:
             raise BadInput(
                 f"{each.id} is named as used, but the chain has no {each.kind}, and naming corrects nothing: "
-                f"give its curve with --{each.kind}, or --{each.kind} 0dB if the levels hold it already."
+                f"give --apply-curves, its curve with --{each.kind}, or --{each.kind} 0dB if the levels hold it."
             )
 
 
@@ -306,6 +314,7 @@ def _identity(product_id: str, facts: RunFacts, delivery: Delivery, hashes: Mapp
         facts.retest_reason or "",
         *([f"changed={facts.retest_change}"] if facts.retest_change else []),
         *([f"bandwidth={bandwidth_hz:g}"] if bandwidth_hz else []),
+        *(["apply_curves"] if delivery.apply_curves else []),
         "simulated" * facts.simulated,
         *sorted(instrument.id for instrument in facts.instruments),
         # Fields that are not set are left out, so that a new option does not change the ids of old runs.

@@ -41,8 +41,9 @@ class RunForm(BaseModel):
     )
     simulated: bool = Field(default=False, description="The readings were generated, not measured.")
     instrument: list[Name] = Field(
-        default=[], max_length=50, description="The id of each registered one used. It corrects nothing."
+        default=[], max_length=50, description="The id of each registered one used. By itself it corrects nothing."
     )
+    apply_curves: bool = Field(default=False, description="Correct the readings with those instruments' calibrations.")
 
     scan: _Named = []
     finals: _Named = []
@@ -102,7 +103,11 @@ async def submit_run(
 ) -> Accepted:
     """Add a run from an instrument's files. It is on disk when this returns; the same again changes nothing."""
     wanted = ProductWanted(
-        chamber=CENTRAL, product_id=product_id, instruments=tuple(form.instrument), sample=form.sample.strip()
+        chamber=CENTRAL,
+        product_id=product_id,
+        instruments=tuple(form.instrument),
+        sample=form.sample.strip(),
+        with_curves=form.apply_curves,
     )
     found = await service.peers.call(
         "scheduler", "POST", "/internal/product-wanted", ProductFound, json=wanted.model_dump(mode="json")
@@ -157,6 +162,7 @@ def _delivery(form: RunForm, operator: str) -> Delivery:
         retest_change=form.changed,
         simulated=form.simulated,
         instruments=tuple(form.instrument),
+        apply_curves=form.apply_curves,
         expected=_expected(form.expect),
         environment=Environment(
             temperature_c=form.temperature_c, humidity_percent=form.humidity_percent, pressure_hpa=form.pressure_hpa

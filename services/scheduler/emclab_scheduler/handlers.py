@@ -5,6 +5,7 @@ from dataclasses import replace
 from sqlalchemy import select
 
 from emclab.product import Sample
+from emclab_common.messages.base import MAX_MESSAGE_BYTES
 from emclab_common.messages.chambers import EarlierRun, ProductFound, ProductWanted
 from emclab_common.messages.products import ReportIssued, ResultChanged, RunChanged
 from emclab_common.store.columns import now
@@ -76,13 +77,20 @@ async def on_product_wanted(store: Store, wanted: ProductWanted) -> ProductFound
         )
         lab = await register.load(reader) if wanted.instruments else register.Register({}, {}, {})
         settings = await stored_settings(reader)
-    known = [name for name in dict.fromkeys(wanted.instruments) if name in lab.instruments]
-    used = tuple(qualification.as_used(lab, name, lab.day(lab.home_of(name), now())) for name in known)
+        today = {name: lab.day(lab.home_of(name), now()) for name in wanted.instruments if name in lab.instruments}
+        curves = [await qualification.curve_on(reader, lab, *each) for each in today.items() if wanted.with_curves]
+    used = tuple(qualification.as_used(lab, name, day) for name, day in today.items())
     set_aside = {run: status for each in judged for run, status in each.items() if status in ("voided", "replaced")}
-    return ProductFound(
+    found = ProductFound(
         product=product,
         instruments=used,
         set_aside=set_aside,
         earlier=earlier,
         environment_range=settings.environment_range,
     )
+    if not wanted.with_curves:
+        return found
+    whole = found.model_copy(update={"curves": tuple(filter(None, curves))})
+    # The central gateway asks by HTTP. An answer that the broker refused would keep a folder's files waiting for ever.
+    fits = wanted.chamber == register.CENTRAL or len(whole.model_dump_json().encode()) <= MAX_MESSAGE_BYTES
+    return whole if fits else found

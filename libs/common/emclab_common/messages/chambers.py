@@ -6,7 +6,7 @@ from pydantic import AwareDatetime
 
 from emclab.chain_check import ChainReference
 from emclab.environment import Environment, EnvironmentRange
-from emclab.measurement import Method
+from emclab.measurement import Correction, Method
 from emclab.names import Conditions, RetestChange, Test, Text, Verdict
 from emclab.procedure import ProcedureTemplate, ProposedFinal
 from emclab_common.messages.base import ChamberMessage, Model, ProductId
@@ -171,6 +171,15 @@ class ProductWanted(ChamberMessage):
     instruments: tuple[str, ...] = ()
     # The sample whose runs are wanted too.
     sample: str | None = None
+    # The instruments' curves are wanted too.
+    with_curves: bool = False
+
+
+class RegisteredCurve(Model):
+    # Its name is the instrument's id.
+    correction: Correction
+    # Of an antenna whose factors hold at one distance only.
+    distance_m: float | None = None
 
 
 class EarlierRun(Model):
@@ -188,4 +197,6 @@ class ProductFound(Model):
     set_aside: dict[str, RunStatus] = {}
     # Those of the sample that was asked for, oldest first.
     earlier: tuple[EarlierRun, ...] = ()
+    # Of today's calibrations. None if they were not asked for, or cannot be sent.
+    curves: tuple[RegisteredCurve, ...] | None = None
     environment_range: EnvironmentRange = EnvironmentRange()

@@ -278,6 +278,7 @@ class ManualSession:
                 bench.mast.polarise("v" if wanted["polarisation"] == "v" else "h")
             self._locate(bench)  # A large antenna is raised before it is turned upright.
         self._unit = self._unit.model_copy(update={"conditions": self._unit.conditions | wanted})
+        self._readings = ManualReadings(self._unit)  # Each line may have its own factor.
         self._show(conditions=self._unit.conditions)
 
     def _move(self, bench: Bench, command: ManualCommand) -> None:

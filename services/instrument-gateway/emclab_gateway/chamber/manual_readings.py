@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from emclab.errors import BadInput
+from emclab.line_factors import for_line
 from emclab.measurement import Measurement, Trace
 from emclab.names import Band, LimitDetector
 from emclab.spectrum import Spectrum, spectrum
@@ -33,6 +34,7 @@ class ManualReadings:
         if not (standards := unit.standards()):
             raise BadInput(f"The product's plan has no such {unit.test} test: choose one from its plan.")
         self._unit, self._setup = unit, standards[0][1]
+        self._method = for_line(unit.method, unit.conditions.get("line"))
         self._limit_set = strictest_limits(standards, unit.method)
         self.blank = self.drawn(())
         edges = [hertz for line in self.blank.limits for hertz in line.frequency_hz]
@@ -87,7 +89,7 @@ class ManualReadings:
         return tuple(found), is_overloaded(traces)
 
     def drawn(self, traces: Sequence[Trace]) -> Spectrum:
-        return spectrum(self._limit_set, self._setup, [Measurement(tuple(traces), self._unit.method)], _DRAWN_POINTS)
+        return spectrum(self._limit_set, self._setup, [Measurement(tuple(traces), self._method)], _DRAWN_POINTS)
 
     def _limit(self, detector: LimitDetector, frequency_hz: float) -> float | None:
         """Read off the line that is drawn. At a step, the lower value holds."""

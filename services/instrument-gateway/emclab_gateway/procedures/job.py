@@ -7,6 +7,7 @@ from functools import partial
 from emclab.counting import covers_range
 from emclab.errors import BadInput
 from emclab.limits import LimitSet
+from emclab.line_factors import for_line
 from emclab.modes import besides_mode
 from emclab.names import Conditions, format_conditions
 from emclab.procedure import WATCH_S, ProcedureTemplate
@@ -66,7 +67,7 @@ def carry_out(job: Job, chamber: str, operator_name: str, bench: Bench, operator
             run=f"{chamber}.{secrets.token_hex(12)}",
             limit_set=strictest_limits(standards, job.method),
             requirement=requirement if len(standards) > 1 else replace(requirement, setup=standards[0][1]),
-            method=job.method,
+            method=for_line(job.method, conditions.get("line")),
             each_band=job.finals_in_each_band and not in_worst_mode,
             standards=standards,
             cycle_time_s=job.revision.product.cycle_time_s or min(template.watch_s or WATCH_S, WATCH_S),
@@ -128,7 +129,7 @@ def _start(job: Job, assignment: Assignment, conditions: Conditions, operator_na
         procedure=job.procedure,
     )
     setup = assignment.requirement.setup
-    return RunStart(run=assignment.run, revision=job.revision, setup=setup, facts=facts, method=job.method)
+    return RunStart(run=assignment.run, revision=job.revision, setup=setup, facts=facts, method=assignment.method)
 
 
 def _measure(session: Session, spool: Spool) -> bool:

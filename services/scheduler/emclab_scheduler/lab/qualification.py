@@ -1,9 +1,12 @@
 """Whether, and on which days, a chamber is fit for a test. Days are ordinals of dates at the chamber's site."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from itertools import pairwise
 from typing import Literal
+
+from sqlalchemy import select
 
 from emclab import bands
 from emclab.names import Band, Test, Text
@@ -11,7 +14,10 @@ from emclab.site.record import SiteCheckKind, checks_needed
 from emclab.site.validity import validities
 from emclab.units import format_band
 from emclab_common.messages.base import Model
+from emclab_common.messages.chambers import RegisteredCurve
 from emclab_common.messages.products import InstrumentUsed
+from emclab_common.store.database import Reader
+from emclab_scheduler import tables
 from emclab_scheduler.lab.records import Calibration, Rig, Span
 from emclab_scheduler.lab.register import Register, substitutes
 from emclab_scheduler.planning.windows import Window, both, merged
@@ -34,6 +40,18 @@ def as_used(register: Register, instrument_id: str, day: date) -> InstrumentUsed
     if calibration := calibration_on(register, instrument_id, day):
         facts |= calibration.model_dump(include={"certificate", "calibrated", "due"})
     return InstrumentUsed(id=instrument_id, **facts)
+
+
+async def curve_on(reader: Reader, register: Register, instrument_id: str, day: date) -> RegisteredCurve | None:
+    """What corrects the readings that were taken through it on that day, if anything does."""
+    instrument, calibration = register.instruments[instrument_id], calibration_on(register, instrument_id, day)
+    if not (instrument.correction_kind and calibration):
+        return None
+    curve = select(tables.calibrations.c.correction).filter_by(
+        instrument=instrument_id, calibrated=calibration.calibrated
+    )
+    correction = replace(await reader.scalar(curve), band_hz=instrument.band_hz, pad_ohm=instrument.pad_ohm)
+    return RegisteredCurve(correction=correction, distance_m=calibration.distance_m)
 
 
 def _calibrated_days(register: Register, instrument_id: str) -> list[Window]:

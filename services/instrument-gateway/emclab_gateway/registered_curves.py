@@ -1,0 +1,57 @@
+"""The register's curves, applied to submitted files on request. Whatever could count twice is refused."""
+
+from dataclasses import replace
+
+from emclab.errors import BadInput
+from emclab.measurement import Measurement
+from emclab.submission import Submission
+from emclab_common.messages.chambers import ProductFound, RegisteredCurve
+
+_WITHOUT_CURVE = ("receiver", "generator", "other")
+_CORRECTED_UNITS = {"antenna": "dBuV/m", "clamp": "dBpW"}
+
+
+def curves_to_apply(found: ProductFound, submission: Submission) -> tuple[Submission, list[RegisteredCurve]]:
+    """Naming a substitution antenna makes it a substitution, in which the receiving chain cancels."""
+    if found.curves is None:
+        raise BadInput(
+            "The scheduler sent no curves, as it is older than this gateway or they are larger than 1 MB: "
+            "leave out --apply-curves, and give them as files."
+        )
+    known = {each.correction.name for each in found.curves}
+    for each in found.instruments:
+        if each.kind not in _WITHOUT_CURVE and each.id not in known:
+            raise BadInput(f"{each.id} has no calibration to correct the readings with: record one first.")
+    substitution = submission.substitution or any(each.kind == "substitution-gain" for each in found.instruments)
+    curves = [each for each in found.curves if (each.correction.kind == "substitution-gain") == substitution]
+    if not curves and not substitution:
+        raise BadInput("--apply-curves is given, but no instrument with a curve is named: add them with --instrument.")
+    for link in (each.correction for each in curves):
+        if any(given.kind == link.kind for given in submission.chain):
+            raise BadInput(
+                f"The curve of {link.name} and another correction of the kind {link.kind} could count twice: "
+                "name each as an instrument, or leave out --apply-curves and give each as a file."
+            )
+    return replace(submission, substitution=substitution), curves
+
+
+def check_uncorrected(measurement: Measurement, curves: list[RegisteredCurve]) -> None:
+    """Nothing in a level shows which of the chain's links a file's own correction stands for."""
+    if curves and measurement.claimed_corrections:
+        claimed = ", ".join(measurement.claimed_corrections[:10])
+        raise BadInput(
+            f"A file says that its levels hold corrections already ({claimed}), so a curve could count twice: "
+            "leave out --apply-curves, and give only what they lack."
+        )
+    for curve in curves:
+        link, distance_m = curve.correction, measurement.method.distance_m
+        if any(trace.info.unit == _CORRECTED_UNITS.get(link.kind) for trace in measurement.traces):
+            raise BadInput(
+                f"The unit of the readings shows that they hold the factor of {link.name}, which would count twice: "
+                "leave out --apply-curves, and give only what they lack."
+            )
+        if curve.distance_m and curve.distance_m != distance_m:
+            raise BadInput(
+                f"The factors of {link.name} are those for {curve.distance_m:g} m: state that with --distance, "
+                "or give the factors for another distance as a file."
+            )
