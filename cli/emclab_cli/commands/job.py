@@ -26,6 +26,7 @@ def print_jobs(jobs: list[dict[str, Any]], as_json: bool, if_none: str = "There 
     rows = []
     for job in jobs:
         marks = [mark.replace("_", " ") for mark in ("pinned", "late", "cut_off") if job[mark]]
+        marks += [f"for {job['operator']}"] if job.get("operator") else []
         slot = f"{show_time(job['starts_at'], '%b %d %H:%M')}-{show_time(job['ends_at'], '%H:%M')}".strip("-")
         unit, state = f"{job['product_id']} {job['sample']}", ", ".join([job["state"], *marks])
         rows.append([job["id"], unit, job["test"], job["chamber"] or "", slot, state])
@@ -102,6 +103,20 @@ def unpin(job: Id, url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
     Example: emclab job unpin 3f9a1c07be
     """
     _change(url, "DELETE", job, "pin", as_json)
+
+
+@command.command("assign")
+def assign(
+    job: Id,
+    operator: Annotated[str | None, typer.Argument(help="Left out: anyone.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Say who is to do a job. One operator's jobs are booked one at a time.
+
+    Example: emclab job assign 3f9a1c07be operator-1
+    """
+    _change(url, "PUT", job, "operator", as_json, {"operator": operator})
 
 
 @command.command("minutes")

@@ -13,7 +13,7 @@ from emclab_common.progress import report_progress
 from emclab_common.service import Service
 from emclab_common.settings import Settings, from_environment
 from emclab_scheduler import handlers
-from emclab_scheduler.jobs import calendars, chamber_status, manual_routes
+from emclab_scheduler.jobs import calendars, chamber_status, manual_routes, schedule_routes
 from emclab_scheduler.jobs import routes as jobs
 from emclab_scheduler.jobs.loop import Loop
 from emclab_scheduler.lab import (
@@ -64,6 +64,7 @@ def create_app() -> FastAPI:
         labfile_routes,
         procedure_routes,
         jobs,
+        schedule_routes,
         calendars,
     )
     return application(service, *(each.router for each in routers))

@@ -187,6 +187,8 @@ jobs = Table(
     Column("ended_at", Moment),
     # The template that it was given, in place of its order's.
     Column("procedure", Text),
+    # Who is to do it.
+    Column("operator", Text),
 )
 
 # The database refuses overlaps here: see migrations/0002_no_double_booking.py.

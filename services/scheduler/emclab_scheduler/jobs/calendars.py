@@ -87,12 +87,13 @@ def _calendar(chamber_id: str, chamber: Chamber, booked: list[JobView]) -> bytes
 
     for job in booked:
         if job.starts_at and job.ends_at:
+            about = [f"Job {job.id} of {job.product_id}", *([f"Operator: {job.operator}"] if job.operator else [])]
             add(
                 job.id,
                 job.starts_at,
                 job.ends_at,
                 summary=f"{job.test}: {job.product_name}, {job.sample}",
-                description="\n".join([f"Job {job.id} of {job.product_id}", *map(format_conditions, job.conditions)]),
+                description="\n".join([*about, *map(format_conditions, job.conditions)]),
                 status="TENTATIVE" if job.state == "planned" and not job.pinned else "CONFIRMED",
             )
     uids: set[str] = set()
@@ -101,7 +102,7 @@ def _calendar(chamber_id: str, chamber: Chamber, booked: list[JobView]) -> bytes
         while uid in uids:  # Two that start together would be shown as one.
             uid = digest(uid)
         uids.add(uid)
-        add(uid, each.starts_at, each.ends_at, summary="Maintenance", description=each.reason)
+        add(uid, each.starts_at, each.ends_at, summary=each.purpose.capitalize(), description=each.reason)
     if not calendar.subcomponents:
         # A calendar must hold a component (3.6), and a time zone is one that shows nothing.
         utc, always = Timezone(tzid="UTC"), TimezoneStandard()

@@ -2,7 +2,6 @@
 
 import asyncio
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 
 from sqlalchemy import select
@@ -20,25 +19,22 @@ from emclab_scheduler.jobs.planner_input import PlannerInput, look, minutes_of
 from emclab_scheduler.jobs.rows import JobRow, JobToPlan
 from emclab_scheduler.lab import qualification
 from emclab_scheduler.lab.procedures import find_template
+from emclab_scheduler.lab.qualification import curve_on
 from emclab_scheduler.lab.register import Register, substitutes
 from emclab_scheduler.lab.settings_routes import stored_settings
 from emclab_scheduler.planning.windows import both
 from emclab_scheduler.products import catalogue
-from emclab_scheduler.tables import IN_CHAMBER, calibrations, jobs
+from emclab_scheduler.tables import IN_CHAMBER, jobs
 from emclab_scheduler.transactions import changing
 
 
 async def method_of(reader: Reader, lab: Register, chamber_id: str, test: Test, today: date) -> Method:
     """How the chamber does the test, with the day's calibrations."""
     rig = lab.chambers[chamber_id].tests[test]
-    corrections = []
-    for name in qualification.chain(lab, test, rig):
-        calibrated = qualification.as_used(lab, name, today).calibrated
-        curve = select(calibrations.c.correction).filter_by(instrument=name, calibrated=calibrated)
-        instrument, correction = lab.instruments[name], await reader.scalar(curve)
-        corrections.append(replace(correction, band_hz=instrument.band_hz, pad_ohm=instrument.pad_ohm))
+    curves = [await curve_on(reader, lab, name, today) for name in qualification.chain(lab, test, rig)]
+    assert all(curves), "The caller has made sure that each link is calibrated."
     return Method(
-        corrections=tuple(corrections),
+        corrections=tuple(curve.correction for curve in curves if curve),
         distance_m=rig.distance_m,
         scale_distance=rig.scale_distance,
         substitution=substitutes(test, rig),
@@ -105,13 +101,18 @@ def _too_large(message: Dispatch) -> Text | None:
 
 def _is_in_the_way(job: JobToPlan, planner_input: PlannerInput) -> bool:
     """It still waits for the operator when a pinned job's time has come."""
+    resources = set(planner_input.resources(job.chamber, job))
     return job.pinned_chamber is None and any(
         other.state == "planned"
         and other.booked_chamber
         and other.pinned_chamber
         and other.pinned_at
         and other.pinned_at <= planner_input.at
-        and (other.pinned_chamber == job.chamber or _unit(other) == _unit(job))
+        and (
+            other.pinned_chamber == job.chamber
+            or _unit(other) == _unit(job)
+            or resources.intersection(planner_input.resources(other.pinned_chamber, other))
+        )
         for other in planner_input.jobs.values()
     )
 
@@ -152,12 +153,16 @@ async def claim(store: Store) -> list[Dispatch]:
         busy = {_unit(job) for job in under_way} | {_unit(job) for job in held.values() if job}
         idle -= planner_input.manual_modes.keys()
         busy |= {(each.product_id, each.sample) for each in planner_input.manual_modes.values()}
+        in_use = {name for name, _ in planner_input.instruments_in_use()}
+        in_use |= {job.operator for job in under_way if job.operator}
+        in_use |= {each.operator for each in planner_input.manual_modes.values()}
         for job in planner_input.jobs.values():
             chamber_id = job.booked_chamber
             if (
                 job.state != "planned"
                 or chamber_id not in idle
                 or _unit(job) in busy
+                or in_use.intersection(planner_input.resources(chamber_id, job))
                 or job.starts_at is None
                 or job.starts_at > planner_input.at
             ):
@@ -179,6 +184,7 @@ async def claim(store: Store) -> list[Dispatch]:
                 claimed.append(Dispatch(chamber=chamber_id, job=message))
                 idle.remove(chamber_id)
                 busy.add(_unit(job))
+                in_use.update(planner_input.resources(chamber_id, job))
     return claimed
 
 

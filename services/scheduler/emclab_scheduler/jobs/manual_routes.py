@@ -1,5 +1,6 @@
 """Manual mode and quick scans: checks the booking, and passes each command on to the chamber's gateway."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from pydantic import ConfigDict, Field
 from sqlalchemy import select
 
 from emclab.errors import BadInput
+from emclab.line_factors import for_line
 from emclab.names import Conditions, Test, format_conditions
 from emclab_common.errors import Unavailable
 from emclab_common.http.access import Caller, needs
@@ -25,6 +27,7 @@ from emclab_common.service import Service, ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader
 from emclab_scheduler.jobs.dispatch import method_of
+from emclab_scheduler.jobs.planner_input import look
 from emclab_scheduler.lab import qualification, register
 from emclab_scheduler.lab.chamber_routes import registered
 from emclab_scheduler.lab.records import TypedBand
@@ -91,19 +94,23 @@ async def _unit(reader: Reader, chamber_id: str, choice: UnitChoice) -> UnitOnBe
     for name in qualification.chain(lab, choice.test, chamber.tests[choice.test]):
         if qualification.as_used(lab, name, today).calibrated is None:
             raise HTTPException(409, f"{name} has no calibration to correct the readings with: record one first.")
+    method = await method_of(reader, lab, chamber_id, choice.test, today)
     return UnitOnBench(
         revision=product.revision,
         sample=sample.serial,
         modification=choice.modification or sample.modification,
         test=choice.test,
         conditions=met.conditions,
-        method=await method_of(reader, lab, chamber_id, choice.test, today),
+        # A line that was only assumed must not get the kinder factor.
+        method=method if "line" in choice.conditions else for_line(method, None),
     )
 
 
 async def _require_no_maintenance(reader: Reader, chamber_id: str, until: datetime) -> None:
-    """Somebody may be working inside, and even a quick scan may turn the antenna."""
+    """Somebody may be working inside, and even a quick scan may turn the antenna. A visitor's time may be used."""
     for closed in (await registered(reader, chamber_id)).maintenance:
+        if closed.purpose == "visitor":
+            continue
         if closed.starts_at <= now() < closed.ends_at:
             ends = f"{closed.ends_at.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
             raise HTTPException(409, f"{chamber_id} is closed for maintenance until {ends}: wait, or end that sooner.")
@@ -121,6 +128,24 @@ async def _require_unbooked(reader: Reader, chamber_id: str, until: datetime) ->
             409,
             f"Job {job.id} is pinned to {chamber_id} at {job.starts_at:%H:%M} UTC: take it for less long, or unpin it.",
         )
+
+
+async def _require_instruments(reader: Reader, chamber_id: str, test: Test, until: datetime) -> None:
+    """A shared instrument must not be in use elsewhere, nor be needed by a pinned job."""
+    lab = await register.load(reader)
+    if not (shared := set(lab.shared_in(chamber_id, test))):
+        return
+    state = replace(await look(reader), lab=lab)
+    for name, other in state.instruments_in_use():
+        if name in shared and other != chamber_id:
+            raise HTTPException(409, f"{name} is in use in {other}: wait until it is free.")
+    for job in state.jobs.values():
+        if job.pinned_chamber and job.starts_at and job.starts_at < until:
+            for name in sorted(shared.intersection(lab.shared_in(job.pinned_chamber, job.test))):
+                starts = f"{job.starts_at:%H:%M} UTC"
+                raise HTTPException(
+                    409, f"Job {job.id} is pinned at {starts} and needs {name}: take it for less long, or unpin it."
+                )
 
 
 async def _ask(service: Service, message: TakeChamber | ManualControl) -> ManualAnswer:
@@ -146,6 +171,7 @@ async def take_quick_scan(
     async with service.store.reading() as reader:
         unit = await _unit(reader, chamber_id, wanted)
         await _require_no_maintenance(reader, chamber_id, now())
+        await _require_instruments(reader, chamber_id, wanted.test, now())
     scan = ManualCommand(action="quick-scan", note=wanted.note, band_hz=wanted.band_hz)
     answer = await _ask(service, TakeChamber(chamber=chamber_id, operator=actor.name, unit=unit, quick_scan=scan))
     return ManualCommandTaken(quick_scan=answer.quick_scan)
@@ -160,6 +186,7 @@ async def take_chamber(
     async with service.store.reading() as reader:
         unit = await _unit(reader, chamber_id, booking)
         await _require_unbooked(reader, chamber_id, until)
+        await _require_instruments(reader, chamber_id, booking.test, until)
     taken = TakeChamber(chamber=chamber_id, operator=actor.name, unit=unit, minutes=booking.minutes, until=until)
     return ControlTaken(key=(await _ask(service, taken)).key or "", until=until)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from emclab.names import Text
 from emclab.testplan import TEST_NAMES
@@ -20,7 +20,7 @@ from emclab_scheduler.lab import chain_checks, qualification, register
 from emclab_scheduler.lab.chain_checks import Chains
 from emclab_scheduler.lab.register import Register
 from emclab_scheduler.planning.hours import DAY_MINUTES, midnight, minute_of, opening_windows
-from emclab_scheduler.planning.problem import MOST_JOBS, Chamber, Job, Problem, Sample, Slot, Travel
+from emclab_scheduler.planning.problem import MOST_JOBS, Chamber, Job, Need, Problem, Sample, Slot, Travel
 from emclab_scheduler.planning.windows import Window, without
 from emclab_scheduler.tables import IN_CHAMBER, bookings, jobs, orders, planning, samples
 
@@ -50,6 +50,8 @@ class PlannerInput:
     # The jobs that need a booking, each with its order, its sample and its last booking.
     jobs: dict[str, JobToPlan]
     chains: Chains = field(default_factory=Chains)
+    # By shared instrument, the site of its last job, and when that was.
+    last_used: dict[str, tuple[str, datetime]] = field(default_factory=dict)
     _fit: dict[object, tuple[tuple[Window, ...], Text]] = field(default_factory=dict)
 
     @cached_property
@@ -71,8 +73,20 @@ class PlannerInput:
         heard = {name: beat.status.manual_mode for name, beat in self.beats.items() if self.is_online(name)}
         return {name: booking for name, booking in heard.items() if booking}
 
+    def resources(self, chamber_id: str | None, work: JobRow | ManualStatus) -> tuple[str, ...]:
+        """What the work keeps from other chambers while it is in this one: shared instruments, and its operator."""
+        return *self.lab.shared_in(chamber_id or "", work.test), *filter(None, [work.operator])
+
+    def instruments_in_use(self) -> list[tuple[str, str]]:
+        """Shared ones, each with its chamber. A gateway is believed too: it may still be on a cancelled job."""
+        tests = [(job.sent_to, job.test) for job in self.jobs.values() if job.state in IN_CHAMBER]
+        for name, status in ((name, beat.status) for name, beat in self.beats.items() if self.is_online(name)):
+            check = status.chain_check if status.chain_check and status.chain_check.outcome == "measuring" else None
+            tests += [(name, work.test) for work in (status.job, status.manual_mode, check) if work]
+        return [(name, chamber_id) for chamber_id, test in tests for name in self.lab.shared_in(chamber_id, test)]
+
     def _closed(self, chamber_id: str) -> list[Window]:
-        """For maintenance, or for manual mode."""
+        """For maintenance or a visitor, or for manual mode."""
         closed = [
             (minute_of(each.starts_at, self.origin), minute_of(each.ends_at, self.origin, up=True))
             for each in self.lab.chambers[chamber_id].maintenance
@@ -143,7 +157,14 @@ class PlannerInput:
         if minute < 0:
             # Held at the present minute in an offline chamber, it would keep its sample from all other jobs.
             minute = OFFLINE_MINUTES if self._is_offline(job.pinned_chamber) else 0
-        ahead = [other.minutes for other in under_way if other.sample == sample or job.pinned_chamber in other.chambers]
+        resources = set(self.resources(job.pinned_chamber, job))
+        ahead = [
+            other.minutes
+            for other in under_way
+            if other.sample == sample
+            or job.pinned_chamber in other.chambers
+            or resources.intersection(*other.resources.values())
+        ]
         return max([minute, *ahead])
 
     def _planned(self, job: JobToPlan, under_way: list[Job]) -> Job:
@@ -167,6 +188,7 @@ class PlannerInput:
             valid=valid,
             pinned=pinned,
             previous=previous,
+            resources={name: self.resources(name, job) for name in valid},
         )
 
     def _samples(self) -> Iterator[Sample]:
@@ -186,6 +208,22 @@ class PlannerInput:
                     ready = max(ready, booking.until)
             yield Sample(id=key, site=site, ready_minute=minute_of(ready, self.origin))
 
+    def _whereabouts(self, under_way: list[Job], planned: list[Job]) -> Iterator[Sample]:
+        """Of the resources that no job has now. Like a sample, none is sent on its way before a job needs it."""
+        needed_since: dict[str, datetime] = {}
+        for job in planned:
+            for name in (name for names in job.resources.values() for name in names):
+                needed_since.setdefault(name, self.jobs[job.id].created_at)
+        last = dict(self.last_used)
+        for chamber_id, booking in self.manual_modes.items():
+            if booking.until and chamber_id in self.lab.chambers:
+                there = self.lab.chambers[chamber_id].site, max(booking.until, self.instant(1))
+                last |= dict.fromkeys(self.resources(chamber_id, booking), there)
+        in_use = {name for job in under_way for names in job.resources.values() for name in names}
+        for name in sorted(needed_since.keys() & last.keys() - in_use):
+            site, free_since = last[name]
+            yield Sample(id=name, site=site, ready_minute=minute_of(max(free_since, needed_since[name]), self.origin))
+
     def problem(self) -> Problem:
         under_way = [
             Job(
@@ -195,6 +233,7 @@ class PlannerInput:
                 minutes=self._minutes_left(job),
                 setup=job.test,
                 running=Slot(chamber=job.chamber, start_minute=0),
+                resources={job.chamber: self.resources(job.chamber, job)},
             )
             for job in self.jobs.values()
             if job.state in IN_CHAMBER and job.chamber in self.lab.chambers
@@ -209,6 +248,7 @@ class PlannerInput:
             chambers=tuple(self._chambers()),
             jobs=(*under_way, *planned)[:MOST_JOBS],
             samples=tuple(self._samples()),
+            resources=tuple(self._whereabouts(under_way, planned)),
             # Where two sites disagree, the longer time holds.
             travel=tuple(sorted(journeys, key=lambda journey: journey.minutes)),
         )
@@ -218,27 +258,40 @@ class PlannerInput:
 def _with_room_meanwhile(problem: Problem, offline: set[str]) -> Problem:
     """A booking in an offline chamber recedes with the clock, and a job booked after it would never come up.
 
-    So a job that has no other chamber leaves room before it for any job that its sample can have done elsewhere.
+    So a job that has no other chamber leaves room before it for any job that its sample, or a resource that it
+    needs, can have done elsewhere.
     """
-    sites_heard = {
-        job.id: {problem.chamber[name].site for name, windows in job.valid.items() if windows and name not in offline}
-        for job in problem.jobs
-    }
-    elsewhere: dict[str, set[tuple[str, int]]] = defaultdict(set)
+    heard = {job.id: [name for name in job.valid if job.valid[name] and name not in offline] for job in problem.jobs}
+    elsewhere: dict[Need, set[tuple[str, int]]] = defaultdict(set)
     for job in problem.jobs:
-        elsewhere[job.sample] |= {(site, job.minutes) for site in sites_heard[job.id]}
+        for name in heard[job.id]:
+            for need in job.needs(name):
+                elsewhere[need].add((problem.chamber[name].site, job.minutes))
 
     def giving_way(job: Job) -> Job:
-        if job.running or job.pinned or sites_heard[job.id] or not elsewhere[job.sample]:
+        if job.running or job.pinned or heard[job.id]:
             return job
         valid = {}
         for name, windows in job.valid.items():
             there = problem.chamber[name].site
-            back = max(minutes + problem.journey[site, there] for site, minutes in elsewhere[job.sample])
+            others = (other for need in job.needs(name) for other in elsewhere[need])
+            back = max((minutes + problem.journey[site, there] for site, minutes in others), default=0)
             valid[name] = tuple(without(windows, [(0, back)]))
         return replace(job, valid=valid)
 
     return replace(problem, jobs=tuple(map(giving_way, problem.jobs)))
+
+
+async def _last_used(reader: Reader, lab: Register) -> dict[str, tuple[str, datetime]]:
+    if not any(each.shared for each in lab.instruments.values()):
+        return {}
+    at = func.max(func.coalesce(jobs.c.ended_at, jobs.c.started_at)).label("at")
+    begun = select(jobs.c.chamber, jobs.c.test, at).where(jobs.c.started_at.is_not(None))
+    return {
+        name: (lab.chambers[row.chamber].site, row.at)
+        for row in await reader.all(begun.group_by(jobs.c.chamber, jobs.c.test).order_by(at))
+        for name in lab.shared_in(row.chamber, row.test)
+    }
 
 
 async def look(reader: Reader) -> PlannerInput:
@@ -259,4 +312,5 @@ async def look(reader: Reader) -> PlannerInput:
     rows = {row.id: row for row in await reader.records(JobToPlan, query)}
     lab = await register.load(reader) if rows else Register({}, {}, {})
     chains = await chain_checks.load(reader) if rows else Chains()
-    return PlannerInput(version, now(), lab, await chamber_status.last_beats(reader), rows, chains)
+    beats = await chamber_status.last_beats(reader)
+    return PlannerInput(version, now(), lab, beats, rows, chains, await _last_used(reader, lab))

@@ -16,17 +16,16 @@ from emclab.product import Requirement, Sample
 from emclab_common.messages.base import ChamberId, Model, Name, ProductId, Reason
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
-from emclab_common.store.database import Reader, Store, Transaction
-from emclab_scheduler.jobs import chamber_status, required_jobs, schedule
-from emclab_scheduler.jobs.planner_input import look, minutes_of
-from emclab_scheduler.jobs.rows import BookedJob, JobRow
-from emclab_scheduler.lab.chamber_routes import registered
+from emclab_common.store.database import Reader, Store
+from emclab_scheduler.jobs import chamber_status, changes, required_jobs, schedule
+from emclab_scheduler.jobs.changes import Assignment, Pin
+from emclab_scheduler.jobs.planner_input import minutes_of
+from emclab_scheduler.jobs.rows import BookedJob
 from emclab_scheduler.lab.procedures import find_template
 from emclab_scheduler.lab.records import Label, Order
 from emclab_scheduler.lab.site_routes import no_such
-from emclab_scheduler.planning.timetable import Timetable
 from emclab_scheduler.products import catalogue
-from emclab_scheduler.request_bodies import Body, Instant
+from emclab_scheduler.request_bodies import Body
 from emclab_scheduler.tables import IN_CHAMBER, QUEUED, JobState, bookings, jobs, orders, products, runs
 from emclab_scheduler.transactions import changing, outdate_plan
 
@@ -54,6 +53,8 @@ class JobView(Model):
     priority: int
     late: bool
     pinned: bool
+    # Who is to do it. Anyone may start it all the same.
+    operator: str | None = None
     # It is in a chamber that is not heard. It may still be measuring, so it stays there until someone requeues it.
     cut_off: bool
     # Why it has no booking.
@@ -75,11 +76,6 @@ class JobRequest(Body):
         None, description="What was changed before the retest. A changed unit needs a new modification state first."
     )
     procedure: Label | None = Field(None, description='A template, or "built-in". Left out: that of the order.')
-
-
-class Pin(Body):
-    chamber: ChamberId
-    starts_at: Instant
 
 
 class Duration(Body):
@@ -134,6 +130,7 @@ def _view(job: BookedJob, product_name: str, online: bool) -> JobView:
         priority=order.priority,
         late=bool(order.due and job.state != "cancelled" and (ends_at or now()) > order.due),
         pinned=job.pinned_chamber is not None,
+        operator=job.operator,
         cut_off=job.state in IN_CHAMBER and not online,
         reason=job.reason,
     )
@@ -149,24 +146,7 @@ async def _as_planned(store: Store, *where: ColumnElement[bool]) -> list[JobView
 async def _changed(store: Store, job_id: str) -> JobView:
     for view in await _as_planned(store, jobs.c.id == job_id):
         return view
-    raise _dropped(job_id)
-
-
-def _dropped(job_id: str) -> HTTPException:
-    return HTTPException(410, f"Job {job_id} is no longer needed: look at the product's jobs again.")
-
-
-async def _is_heard(reader: Reader, job: JobRow) -> bool:
-    return chamber_status.is_online((await chamber_status.last_beats(reader)).get(job.sent_to), now())
-
-
-async def _job(transaction: Transaction, job_id: str, states: Sequence[str], action: str) -> JobRow:
-    job = await transaction.record(JobRow, select(jobs).filter_by(id=job_id))
-    if job is None:
-        raise no_such("job", job_id)
-    if job.state not in states:
-        raise HTTPException(409, f"Job {job_id} is {job.state}: only one that is {' or '.join(states)} can {action}.")
-    return job
+    raise changes.dropped(job_id)
 
 
 @router.put("/v1/products/{product_id}/order")
@@ -292,27 +272,8 @@ async def get_job(job_id: Label, service: ServiceDependency) -> JobView:
 @router.put("/v1/jobs/{job_id}/pin")
 async def pin_job(job_id: Label, pin: Pin, service: ServiceDependency) -> JobView:
     """Fix the chamber and start of a job not yet begun. The chamber must be fit and free then, but need not be open."""
-    starts_at = pin.starts_at.replace(second=0, microsecond=0)
     async with changing(service.store) as transaction:
-        job = await _job(transaction, job_id, ("planned", "dispatched"), "be pinned")
-        await registered(transaction, pin.chamber)
-        before = Timetable((await look(transaction)).problem())
-        if job.state == "dispatched":
-            if not await _is_heard(transaction, job):
-                raise HTTPException(409, f"Job {job_id} is in {job.chamber}, which is cut off: requeue it first.")
-            await chamber_status.take_back(transaction, job)
-        await required_jobs.change(transaction, job.id, pinned_chamber=pin.chamber, pinned_at=starts_at, failed_at=None)
-        planner_input = await look(transaction)
-        after = Timetable(planner_input.problem())
-        if job.id not in after.problem.job:
-            raise _dropped(job_id)
-        if job.id not in after.slots:
-            raise HTTPException(409, f"{after.why_not(after.problem.job[job.id])} Choose another time or chamber.")
-        if (
-            before.slots.keys() - after.slots.keys()
-            or planner_input.instant(after.slots[job.id].start_minute) != starts_at
-        ):
-            raise HTTPException(409, "That time is past, or taken by a running or pinned job: choose another.")
+        await changes.pin(transaction, job_id, pin)
     return await _changed(service.store, job_id)
 
 
@@ -320,8 +281,15 @@ async def pin_job(job_id: Label, pin: Pin, service: ServiceDependency) -> JobVie
 async def unpin_job(job_id: Label, service: ServiceDependency) -> JobView:
     """Leave the job to the planner again."""
     async with changing(service.store) as transaction:
-        await _job(transaction, job_id, QUEUED, "be unpinned")
-        await required_jobs.change(transaction, job_id, pinned_chamber=None, pinned_at=None)
+        await changes.unpin(transaction, job_id)
+    return await _changed(service.store, job_id)
+
+
+@router.put("/v1/jobs/{job_id}/operator")
+async def assign_operator(job_id: Label, assignment: Assignment, service: ServiceDependency) -> JobView:
+    """Say who is to do a job. One operator's jobs are booked one at a time."""
+    async with changing(service.store) as transaction:
+        await changes.assign(transaction, job_id, assignment)
     return await _changed(service.store, job_id)
 
 
@@ -329,7 +297,7 @@ async def unpin_job(job_id: Label, service: ServiceDependency) -> JobView:
 async def set_job_minutes(job_id: Label, duration: Duration, service: ServiceDependency) -> JobView:
     """Say how long this job takes, in place of the estimate."""
     async with changing(service.store) as transaction:
-        await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER), "be given a duration")
+        await changes.job_in(transaction, job_id, (*QUEUED, *IN_CHAMBER), "be given a duration")
         await required_jobs.change(transaction, job_id, own_minutes=duration.minutes)
     return await _changed(service.store, job_id)
 
@@ -338,7 +306,7 @@ async def set_job_minutes(job_id: Label, duration: Duration, service: ServiceDep
 async def cancel_job(job_id: Label, service: ServiceDependency) -> JobView:
     """Give a job up. If a chamber has it, it is aborted there. Its runs stay missing from the verdict."""
     async with changing(service.store) as transaction:
-        job = await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be cancelled")
+        job = await changes.job_in(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be cancelled")
         if job.state in IN_CHAMBER:
             await chamber_status.leave_sample(transaction, job, job.sent_to)
         await required_jobs.change(transaction, job_id, state="cancelled", reason=None, pinned_chamber=None)
@@ -349,9 +317,9 @@ async def cancel_job(job_id: Label, service: ServiceDependency) -> JobView:
 async def requeue_job(job_id: Label, service: ServiceDependency) -> JobView:
     """Plan a job again that is held, cancelled, kept from a chamber by a failed set-up, or in one that is cut off."""
     async with changing(service.store) as transaction:
-        job = await _job(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be requeued")
+        job = await changes.job_in(transaction, job_id, (*QUEUED, *IN_CHAMBER, "cancelled"), "be requeued")
         if job.state in IN_CHAMBER:
-            if await _is_heard(transaction, job):
+            if await changes.is_heard(transaction, job):
                 raise HTTPException(409, f"Job {job_id} is in {job.chamber}, which is online: abort it there first.")
             await chamber_status.leave_sample(transaction, job, job.sent_to)
         await find_template(transaction, job.procedure)  # It may have been removed since the job was cancelled.

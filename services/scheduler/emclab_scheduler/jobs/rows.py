@@ -39,6 +39,7 @@ class JobRow:
     started_at: datetime | None
     ended_at: datetime | None
     procedure: str | None
+    operator: str | None
 
     @property
     def sent_to(self) -> str:

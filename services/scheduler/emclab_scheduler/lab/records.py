@@ -19,6 +19,7 @@ from emclab_scheduler.planning.problem import MOST_SITES
 from emclab_scheduler.request_bodies import Body, Day, Instant
 
 MAX_BUDGETS = 12
+MAX_BLOCKS = 500
 PRIORITY_RULE = (
     "The higher goes first, unless that makes another order late. If some must be, a minute late counts so many times."
 )
@@ -118,7 +119,7 @@ class Maintenance(Body):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.ends_at <= self.starts_at:
-            raise BadInput(f"The time for the {self.purpose} ends before it starts: correct its times.")
+            raise BadInput("The maintenance or visit ends before it starts: correct its times.")
         return self
 
 
@@ -129,7 +130,7 @@ class Chamber(Body):
         {}, max_length=_TESTS, examples=[{"mains": {"instruments": ["receiver-1", "amn-1"]}}]
     )
     hours: Hours | None = Field(None, description="Left out: the site's.")
-    maintenance: tuple[Maintenance, ...] = Field((), max_length=500)
+    maintenance: tuple[Maintenance, ...] = Field((), max_length=MAX_BLOCKS)
     manual: bool = Field(False, description="It has no gateway: jobs are booked, and done by submitting files.")
 
 
