@@ -5,7 +5,9 @@ half bandwidth, and scans only where the prescan does, which is less than a sear
 """
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 
 from bench.figure import Figure
 from emclab.limits import range_of
@@ -14,11 +16,13 @@ from emclab_gateway.procedures.geometry import survey
 from emclab_gateway.procedures.job import requirements_of
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
-from emclab_gateway.simulator.unit import SimulatedUnit
+from emclab_gateway.simulator.unit import Trait
 from emclab_gateway.spool import Spool
 from tests.gateway.procedures import rig
 
 UNITS = 3
+# Radiated power limits only the oscillator, which is always steady.
+KINDS = {"steady": (), "with bursts": ("intermittent",), "with slow pulses": ("slow-pulsed",)}
 CASES = {
     "mains": rig.RADIO,
     "radiated": rig.TV,
@@ -43,28 +47,35 @@ def full_scan_s(job) -> float:
     return chamber.elapsed_s()
 
 
+def chamber_s(job, seed: int, traits: tuple[Trait, ...], spool: Spool) -> float:
+    chamber = SimulatedChamber(seed)
+    runs = rig.measure(
+        job, replace(rig.unit_of(job.revision.product, 3.0, seed), traits=traits), spool, chamber=chamber
+    )
+    assert all(run.result().verdict == "pass" for run in runs), "a time without a verdict means nothing"
+    return chamber.elapsed_s()
+
+
 def measure() -> list[Figure]:
     """Of units 3 dB under the limit, each measured as one of several: with finals in every sub-range."""
     figures = []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         spool = Spool(Path(folder) / "spool.sqlite")
         for test, product in CASES.items():
-            job, taken_s = rig.job_for(product, test, finals_in_each_band=True), 0.0
-            for seed in range(UNITS):
-                chamber = SimulatedChamber(seed)
-                unit = SimulatedUnit(product=product, serial="1", seed=seed, margin_db=3.0, spread_db=0.0)
-                runs = rig.measure(job, unit, spool, chamber=chamber)
-                assert all(run.result().verdict == "pass" for run in runs), "a time without a verdict means nothing"
-                taken_s += chamber.elapsed_s() / UNITS
-            ratio = taken_s / (baseline_s := full_scan_s(job))
-            figures.append(
-                Figure(
-                    work=f"Simulated chamber time, {test}",
-                    baseline="a quasi-peak scan at every position",
-                    ratio=ratio,
-                    target="time ≤ 0.05",
-                    met=ratio <= 0.05,
-                    detail=f"{taken_s / 60:.1f} min against {baseline_s / 3600:.1f} h",
+            job = rig.job_for(product, test, finals_in_each_band=True)
+            baseline_s = full_scan_s(job)
+            for kind in ["steady"] if test == "radiated-power" else KINDS:
+                rounds_s = [chamber_s(job, seed, KINDS[kind], spool) for seed in range(UNITS)]
+                ratio = fmean(rounds_s) / baseline_s
+                figures.append(
+                    Figure(
+                        work=f"Simulated chamber time, {test}, {kind}",
+                        baseline="a quasi-peak scan at every position",
+                        ratio=ratio,
+                        target="time ≤ 0.05",
+                        met=ratio <= 0.05,
+                        detail=f"{fmean(rounds_s) / 60:.1f} min against {baseline_s / 3600:.1f} h; "
+                        f"the worst of {UNITS} units {max(rounds_s) / 60:.1f} min",
+                    )
                 )
-            )
     return figures

@@ -69,6 +69,14 @@ class LabClient:
                 files = {"scan": (f"generated-mains-{line}.csv", scan), **chain}
                 self._call("POST", "products", design.product_id(model), "runs", data=fields, files=files)
 
+    def tests_without_reference(self, chamber_id: str) -> list[str]:
+        chains = self._call("GET", "chambers", chamber_id, "chains", params={"limit": 1})
+        return [chain["test"] for chain in chains if chain["reference"] is None]
+
+    def measure_reference(self, chamber_id: str, test: str) -> None:
+        source = {"source": "Simulated comb generator"}
+        self._call("POST", "chambers", chamber_id, "chains", test, "references", data=source)
+
     def offline_chambers(self) -> list[str]:
         return [chamber["id"] for chamber in self._call("GET", "chambers") if chamber["state"] == "offline"]
 

@@ -27,7 +27,8 @@ WATCHING_SPEED = 25.0
 # Each brings one model of every series. They last some hours, and bound what is written to the disk.
 ROUNDS = 8
 _FEW_JOBS = 10
-_GATEWAYS_S = 30
+# For the gateways to join, and for their references to be measured.
+_GATEWAYS_S = 60
 # With --once, the demo gives up when nothing has moved for this long.
 _STALLED_S = 120
 
@@ -70,6 +71,7 @@ def _demo_lab(
         client = LabClient(http)
         model = client.open()
         _start_gateways(lab, configs)
+        _store_references(client)
         yield lab, client, model
 
 
@@ -85,6 +87,23 @@ def _start_gateways(lab: Lab, configs: Sequence[ChamberConfig]) -> None:
             simulated_operator=True,
             simulated_margins_db=json.dumps(products.margins_db()),
         )
+
+
+def _store_references(client: LabClient) -> None:
+    """For the daily check, and for the check that answers `open-input`. The demo can do without one that is late.
+
+    It also keeps the orders back until the chambers are heard. The scheduler would plan around one that is not.
+    """
+    deadline, asked = time.monotonic() + _GATEWAYS_S, set[tuple[str, str]]()
+    while time.monotonic() < deadline:
+        lacking = [(each.id, test) for each in CHAMBERS for test in client.tests_without_reference(each.id)[:1]]
+        if not lacking and not client.offline_chambers():
+            return
+        for chain in set(lacking) - asked:
+            with suppress(BadInput):  # Its gateway has not joined yet, or is busy.
+                client.measure_reference(*chain)
+                asked.add(chain)
+        time.sleep(0.3)
 
 
 def _is_settled(answer: dict[str, Any] | None) -> bool:
@@ -137,10 +156,6 @@ def _print_verdicts(answers: Answers) -> None:
 
 def _keep_busy(client: LabClient, first_model: int) -> None:
     """Takes further orders as the queue runs down, and tells each verdict."""
-    # The scheduler would plan around a chamber that it has not heard, which then stands idle.
-    deadline = time.monotonic() + _GATEWAYS_S
-    while client.offline_chambers() and time.monotonic() < deadline:
-        time.sleep(0.2)
     models, waiting = list(range(first_model, first_model + ROUNDS)), list[str]()
     while models or waiting:
         try:

@@ -54,6 +54,58 @@ def test_a_slip_in_the_chamber_file_is_named(tmp_path, text, complaint):
         loaded(tmp_path, text)
 
 
+# Every key that the first release's chamber file had.
+FIRST_RELEASE = """
+visa_library = "@py"
+stage = "{config.stage}"
+
+[receiver]
+model = "{config.receiver.model}"
+address = "{config.receiver.address}"
+timeout_s = 20
+attenuation_db = 20
+time_domain = {is_rs}
+commands = ["*CLS"]
+
+[mast]
+model = "{config.mast.model}"
+address = "{config.mast.address}"
+device = "{devices[0]}"
+timeout_s = 20
+travel_m = [1, 4]
+
+[turntable]
+model = "{config.turntable.model}"
+address = "{config.turntable.address}"
+device = "{devices[1]}"
+travel_deg = [-180, 180]
+"""
+
+
+@pytest.mark.parametrize(
+    ("receiver", "positioner", "devices"),
+    [
+        ("rs-esr", "innco-co3000", ("MA1", "DS1")),
+        ("rs-esrp", "ets-emcenter", ("1A", "1B")),
+        ("rs-esw", "maturo-ncd", ("0", "1")),
+        ("keysight-x", "innco-co3000", ("MA1", "DS1")),
+        ("rigol-dsa800", "ets-emcenter", ("1A", "1B")),
+        ("siglent-ssa3000x", "maturo-ncd", ("0", "1")),
+    ],
+)
+def test_a_chamber_file_of_the_first_release_still_works(tmp_path, receiver, positioner, devices):
+    is_rs, chamber = receiver.startswith("rs-"), SimulatedChamber()
+    with serve(chamber, 0, receiver, positioner) as config:
+        text = FIRST_RELEASE.format(config=config, devices=devices, is_rs=json.dumps(is_rs))
+        with open_bench(loaded(tmp_path, text + '[mains_network]\nmodel = "ENV216"\n' * is_rs)) as bench:
+            chamber.add_ambient(10e6, 60.0)
+            (final,) = bench.receiver.measure(10e6, ["qp"], bandwidth_hz=9e3, dwell_s=1)
+            bench.mast.move_to(2.0)
+            bench.turntable.move_to(-90.0)
+
+    assert (final.level[0], chamber.mast.position, chamber.turntable.position) == pytest.approx((60, 2, -90), abs=0.2)
+
+
 def test_what_the_file_leaves_out_is_the_operators():
     with serve(SimulatedChamber()) as whole:
         config = ChamberConfig(receiver=whole.receiver, mast=MastConfig(travel_m=(1.0, 2.5)))

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import nats
 import pytest
+from pydantic_core import to_jsonable_python
 
 from emclab_common.messages.chambers import Answer, Dispatch
 from emclab_common.messages.identity import LabFound, LabWanted
@@ -17,23 +18,26 @@ from emclab_gateway.simulator.server import serve
 from emclab_gateway.simulator.transducers import calibration_text, corrections
 from emclab_gateway.spool import Spool
 from tests.command import EMCLAB
-from tests.gateway.procedures.rig import TV, job_for, take_runs
+from tests.gateway.procedures.rig import RECORDER, TV, job_for, take_runs
 from tests.servers import Served, clean_environment, wait_for
 
 
-def register_chamber(lab, chamber):
-    """For the network test alone, which keeps it from the jobs of other tests."""
+def register_chamber(lab, chamber, test="network", *, substitution=False):
+    """For one rare test alone, which keeps it from the jobs of other tests."""
     today = datetime.now(UTC).date()
     dates = {"calibrated": str(today - timedelta(days=2)), "due": str(today + timedelta(days=99))}
-    links = {f"{chamber}-{link.kind}": link for link in corrections("network")}
+    links = {f"{chamber}-{link.kind}": link for link in corrections(test) if not substitution}
     instruments = {
         f"{chamber}-receiver": {"kind": "receiver", "calibrations": [dates]},
         **{name: {"kind": link.kind, "calibrations": [dates | {"curve": name}]} for name, link in links.items()},
     }
+    if substitution:
+        instruments[f"{chamber}-generator"] = {"kind": "generator", "calibrations": [dates]}
+    rig = {"instruments": list(instruments), "substitution": substitution}
     described = {
         "sites": {chamber: {"time_zone": "UTC"}},
         "instruments": instruments,
-        "chambers": {chamber: {"site": chamber, "tests": {"network": {"instruments": list(instruments)}}}},
+        "chambers": {chamber: {"site": chamber, "tests": {test: rig}}},
     }
     files = [("files", (name, calibration_text(link).encode())) for name, link in links.items()]
     response = lab.http.post("/v1/lab", files=[("lab", ("lab.json", json.dumps(described).encode())), *files])
@@ -58,6 +62,23 @@ def test_a_booked_job_is_started_through_the_lab_and_judged_there(lab, tmp_path)
 
     assert answer["simulated"]
     assert answer["worst_margin_db"] == pytest.approx(-2.5, abs=0.3)
+
+
+@pytest.mark.long
+def test_a_chamber_that_is_registered_for_substitution_measures_with_its_generator(lab, tmp_path):
+    """It has no curves, so a job that was not told to substitute would read the pad's loss too low, and pass."""
+    register_chamber(lab, "matched", "rf-output", substitution=True)
+    lab.register("MATCHED-1", **to_jsonable_python(RECORDER) | {"cycle_time_s": 1})
+    assert lab.http.put("/v1/products/MATCHED-1/samples/1", json={}).is_success
+    assert lab.http.post("/v1/products/MATCHED-1/jobs", json={"sample": "1", "test": "rf-output"}).is_success
+    with serve(SimulatedChamber(), generator=True, switch=True) as config:
+        (tmp_path / "chamber.toml").write_text(config.to_toml())
+        settings = {"chamber_file": tmp_path / "chamber.toml", "simulated_margins_db": '{"MATCHED-1/1": -1.5}'}
+        broker = type("Broker", (), {"url": lab.nats_url})
+        with Served("gateway", tmp_path, broker, chamber="matched", simulated_operator=True, **settings):
+            answer = lab.expect("MATCHED-1", verdict="fail")
+
+    assert answer["worst_margin_db"] == pytest.approx(-1.5, abs=0.4)
 
 
 def dispatch(broker, job):
