@@ -10,7 +10,17 @@ from emclab_gateway.drivers.interfaces import SetupError
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.server import serve
 from tests.command import emclab
-from tests.gateway.procedures.rig import RECORDER, TV, CountingOperator, job_for, measure, over_by, take_runs, unit_of
+from tests.gateway.procedures.rig import (
+    RADIO,
+    RECORDER,
+    TV,
+    CountingOperator,
+    job_for,
+    measure,
+    over_by,
+    take_runs,
+    unit_of,
+)
 
 pytestmark = pytest.mark.long
 
@@ -41,6 +51,17 @@ def test_substitution_finds_the_true_margin_and_its_recording_replays(
     (recording,) = (tmp_path / "recordings").iterdir()
     replayed = emclab("probe", recording, "--replay")
     assert replayed.returncode == 0, replayed.stdout + replayed.stderr
+
+
+def test_an_open_input_ends_in_its_objection_though_a_point_of_noise_stands_out(spool):
+    chamber = SimulatedChamber()
+    chamber.inject("open-input")
+    with serve(chamber) as config, open_bench(config) as bench:
+        (run,) = measure(
+            job_for(RADIO, "mains", only={"line": "L"}), unit_of(RADIO), spool, chamber=chamber, bench=bench
+        )
+
+    assert (run.result().verdict, [each.kind for each in run.result().objections]) == ("incomplete", ["open-input"])
 
 
 def test_a_switch_that_sticks_ends_the_run_in_an_error(spool):

@@ -34,6 +34,8 @@ THERMAL_NOISE: dict[Unit | None, float] = {"dBuV": -27.5, "dBuV/m": -27.5, "dBm"
 UNDER_THERMAL_DB = 10.0
 # A signal is the unit's if it stands this far over what is there with the unit off.
 OVER_AMBIENT_DB = 6.0
+# In a long peak scan, a point or two of mere noise may stand this far over the noise's ceiling.
+OUTLIER_DB = 2.0
 # Fewer readings than this can be the same by chance.
 FINGERPRINT_POINTS = 20
 
@@ -127,7 +129,9 @@ def silent_runs(analysis: Analysis) -> Iterator[list[Readings]]:
     for run in dict.fromkeys(each.measurement for each in analysis.traces if each.counts):
         scans = [each for each in analysis.traces if each.measurement is run and each.is_scan]
         ambients = [each for each in analysis.ambients if each.measurement is run and each.is_scan and run.in_chamber]
-        if scans and not any(_shows_signal(scan) and not _is_ambient(scan, ambients) for scan in scans):
+        # A chamber checks its chain because it saw nothing of the unit. No outlier outweighs that.
+        beyond_db = OUTLIER_DB if _chain_checks(run) else 0.0
+        if scans and not any(_shows_signal(scan, beyond_db) and not _is_ambient(scan, ambients) for scan in scans):
             yield scans
 
 
@@ -166,9 +170,10 @@ def _stands_over(readings: Readings, points: Ints, other: Readings) -> Floats:
     return readings.level[points] - theirs - as_seen_from(readings, other)
 
 
-def _shows_signal(scan: Readings) -> bool:
+def _shows_signal(scan: Readings, beyond_db: float) -> bool:
     noise = scan.noise
-    return bool(noise.broadband.any() or (np.fmax.reduceat(scan.reading, noise.starts) > noise.ceiling).any())
+    over_db = np.fmax.reduceat(scan.reading, noise.starts) - noise.ceiling
+    return bool(noise.broadband.any() or (over_db > beyond_db).any())
 
 
 def _is_ambient(scan: Readings, ambients: Sequence[Readings]) -> bool:
