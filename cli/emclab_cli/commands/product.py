@@ -240,7 +240,7 @@ def sample(
 def order(
     product_id: Id,
     due: Annotated[str | None, typer.Option(metavar="TIME", help="When its tests should be done.")] = None,
-    priority: Annotated[int, typer.Option(help="From 1 to 100: a minute late counts this many times.")] = 1,
+    priority: Annotated[int, typer.Option(help="1 to 100. The higher goes first, unless another would be late.")] = 1,
     minutes: Annotated[
         list[str] | None, typer.Option(metavar="TEST=N", help="How long a job of that test takes.")
     ] = None,

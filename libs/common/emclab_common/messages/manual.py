@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AwareDatetime, Field, StringConstraints
 
 from emclab.limits import LimitSet
+from emclab.line_factors import for_line
 from emclab.measurement import Measurement, Method, Trace, TraceInfo
 from emclab.names import Band, Conditions, LimitDetector, Test, Text
 from emclab.setup import Setup
@@ -159,7 +160,8 @@ class QuickScanMeasured(ChamberMessage):
     def measurement(self) -> Measurement:
         """It is never whole, so even if it were judged it could not cover a range."""
         traces = tuple(each.trace() for each in self.traces)
-        return Measurement(traces, self.unit.method, self.id, whole=False, simulated=self.simulated)
+        method = for_line(self.unit.method, self.unit.conditions.get("line"))
+        return Measurement(traces, method, self.id, whole=False, simulated=self.simulated)
 
 
 class QuickScansChanged(ProductEvent):
