@@ -30,6 +30,7 @@ from emclab_reporting.compliance.spools import Spools
 from emclab_reporting.feeds import cursor_routes, events, restores, webhook_delivery, webhooks
 from emclab_reporting.proxy import forwarding, health
 from emclab_reporting.proxy.openapi import Description
+from emclab_reporting.refusals.middleware import translating
 from emclab_reporting.reports import routes as reports
 from emclab_reporting.settings import ReportingSettings
 
@@ -80,6 +81,7 @@ def create_app() -> FastAPI:
         factory=FastAPIOffline,
     )
     app.user_middleware.append(Middleware(audit.Auditor, service.store))
+    app.user_middleware.insert(0, Middleware(translating))  # Outermost, for the refusals of the guard too.
     description = Description(app, service.peers)
 
     async def whole_api(_: Request) -> JSONResponse:

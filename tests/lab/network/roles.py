@@ -32,6 +32,10 @@ REPORTING = _table(
         GET /openapi.json
         GET /docs
         GET /sign-in
+        GET /sign-in/callback
+        GET /sign-in/provider
+        GET /set-password
+        POST /v1/password-reset
         GET /static/{path}
         GET /static-offline-docs/{path}
         GET /calendars/{key}.ics
@@ -52,6 +56,11 @@ REPORTING = _table(
         GET /products/{product_id}/results/{result_id}
         GET /schedule
         GET /settings
+        GET /account
+        GET /audit
+        GET /tokens
+        GET /users
+        GET /webhooks
         GET /v1/accreditation
         GET /v1/accreditation/mark
         GET /v1/compliance
@@ -80,12 +89,18 @@ REPORTING = _table(
         GET /v1/session
         POST /v1/session
         DELETE /v1/session
+        GET /v1/account
+        PUT /v1/account/password
+        GET /v1/account/tokens
+        POST /v1/account/tokens
+        DELETE /v1/account/tokens/{name}
     """,
     operator="""
         POST /v1/products/{product_id}/environment
         POST /v1/products/{product_id}/reviews
         POST /v1/products/{product_id}/photos
         DELETE /v1/products/{product_id}/photos/{photo}
+        POST /v1/runs/{run}/decisions/{decision_id}/countersignature
     """,
     approver="""
         GET /v1/audit
@@ -99,11 +114,19 @@ REPORTING = _table(
         PUT /v1/letterhead
         PUT /v1/letterhead/logo
         DELETE /v1/letterhead/logo
+        GET /v1/chamber-credentials
+        PUT /v1/chamber-credentials/{chamber_id}
+        DELETE /v1/chamber-credentials/{chamber_id}
         POST /v1/parked/{name}/{message_id}/replay
         DELETE /v1/parked/{name}/{message_id}
         GET /v1/tokens
         POST /v1/tokens
         DELETE /v1/tokens/{name}
+        PATCH /v1/tokens/{name}
+        GET /v1/users
+        GET /v1/users/{name}
+        PUT /v1/users/{name}
+        POST /v1/users/{name}/password-reset
         GET /v1/webhooks
         POST /v1/webhooks
         DELETE /v1/webhooks/{webhook_id}
@@ -137,6 +160,8 @@ SCHEDULER = _table(
         GET /v1/products/{product_id}/plan
         GET /v1/procedures
         GET /v1/procedures/{name}
+        GET /v1/schedule/orders-at-risk
+        GET /v1/schedule/utilisation
         GET /v1/sites
         GET /v1/warnings
     """,
@@ -152,6 +177,8 @@ SCHEDULER = _table(
         POST /v1/chambers/{chamber_id}/quick-scans
         POST /v1/jobs/{job_id}/cancel
         PUT /v1/jobs/{job_id}/minutes
+        PUT /v1/jobs/{job_id}/operator
+        POST /v1/schedule/preview
         PUT /v1/jobs/{job_id}/pin
         DELETE /v1/jobs/{job_id}/pin
         POST /v1/jobs/{job_id}/requeue
@@ -167,6 +194,8 @@ SCHEDULER = _table(
     approver="""
         PUT /v1/chambers/{chamber_id}
         DELETE /v1/chambers/{chamber_id}
+        POST /v1/chambers/{chamber_id}/blocks
+        DELETE /v1/chambers/{chamber_id}/blocks
         POST /v1/chain-checks/{check_id}/withdrawal
         POST /v1/chambers/{chamber_id}/chains/{test}/references
         POST /v1/chambers/{chamber_id}/site-checks
@@ -206,6 +235,7 @@ EVALUATOR = _table(
         GET /v1/runs/{run}/margins
         GET /v1/runs/{run}/readings
         GET /v1/runs/{run}/spectrum
+        GET /internal/runs/{run}/decisions/{decision_id}
     """,
     operator="""
         POST /internal/rejudge

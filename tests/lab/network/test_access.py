@@ -83,7 +83,9 @@ def test_the_labs_address_lets_in_each_role_and_no_lower_one(network, client, to
 
 def test_the_api_description_names_the_same_roles(network):
     stated = {
-        f"{method.upper()} {path}": max((r for each in operation["security"] for r in each.get("token", ())), key=ROLES.index)
+        f"{method.upper()} {path}": max(
+            (r for each in operation["security"] for r in each.get("token", ())), key=ROLES.index
+        )
         for path, operations in network.get("/openapi.json")["paths"].items()
         for method, operation in operations.items()
         if operation["security"]

@@ -152,10 +152,14 @@ function rangeOf(traces) {
 }
 
 /** The command's options are here the choices above the rows. @param {string} message */
-const reworded = (message) =>
-  /--(frequency-unit|level-unit|detector)|,columns?=/.test(message)
-    ? `${message.replace(/(: |\. Mend the table, or )[^:]*$/, "")}. ${t("Choose above what each column holds.")}`
-    : message;
+function reworded(message) {
+  if (!/--(frequency-unit|level-unit|detector)|,columns?=/.test(message)) return message;
+  // In Japanese the remedy is a sentence of its own.
+  const cause = message.includes("。")
+    ? message.replace(/[^。]*。?/g, (sentence) => (/--[a-z]|,columns?=/.test(sentence) ? "" : sentence))
+    : `${message.replace(/(: |\. Mend the table, or )[^:]*$/, "")}. `;
+  return cause + t("Choose above what each column holds.");
+}
 
 /** @param {string} [problem] */
 function draw(problem) {
