@@ -71,7 +71,9 @@ def accreditation(
 
 def environment(
     product: Annotated[str, typer.Argument(help="The product's id.")],
-    run: Annotated[list[str] | None, typer.Option(metavar="ID", help="A run to enter figures for. Repeat for each.")] = None,
+    run: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="A run to enter figures for. Repeat for each.")
+    ] = None,
     temperature: environment_options.Temperature = None,
     humidity: environment_options.Humidity = None,
     pressure: environment_options.Pressure = None,
@@ -88,7 +90,9 @@ def environment(
     if run or source or any(value is not None for value in figures.values()):
         if not (run and source):
             raise BadInput("Say which runs the figures are of with --run, and where they come from with --source.")
-        listed: list[dict[str, Any]] = request(url, "POST", path, json={"runs": run, "source": source, **figures}).json()
+        listed: list[dict[str, Any]] = request(
+            url, "POST", path, json={"runs": run, "source": source, **figures}
+        ).json()
     else:
         listed = request(url, "GET", path).json()
     if as_json:
@@ -99,7 +103,9 @@ def environment(
     for each in listed:
         own = facts[each["run"]]
         what = f"{own['sample']} {own['test']} {format_conditions(own['conditions'])}"
-        rows.append([each["run"], what, *("-" if value is None else f"{value:g}" for value in each["environment"].values())])
+        rows.append(
+            [each["run"], what, *("-" if value is None else f"{value:g}" for value in each["environment"].values())]
+        )
     print_table(["Run", "Sample and test", "°C", "% RH", "hPa"], rows, right=(2, 3, 4))
     for each in listed:
         for warning in each["warnings"]:

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, get_args
 
 from emclab.names import Test
 from emclab.site.record import checks_needed
@@ -11,6 +11,15 @@ from emclab_gateway.simulator.transducers import calibration_text, corrections
 
 SITE = "demo"
 LETTERHEAD = {"name": "emclab demo lab (simulated)", "address": "No address: this lab is simulated", "time_zone": "UTC"}
+# Radiated power is left out, so that a report shows a test outside the scope.
+ACCREDITATION = {
+    "body": "No real body: this accreditation is simulated",
+    "number": "DEMO-0000",
+    "scope": [
+        {"standard": "cispr13-jp", "tests": [test for test in get_args(Test) if test != "radiated-power"]},
+        {"standard": "cispr32-b"},
+    ],
+}
 
 
 @dataclass(frozen=True)

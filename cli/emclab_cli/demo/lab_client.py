@@ -36,6 +36,7 @@ class LabClient:
         lab, files = chambers.lab_file(datetime.now(UTC).date())
         self._call("POST", "lab", files=[("lab", ("lab.json", lab)), *(("files", each) for each in files.items())])
         self._call("PUT", "letterhead", json=chambers.LETTERHEAD)
+        self._call("PUT", "accreditation", json=chambers.ACCREDITATION)
         # A real lab's approver holds the unconfirmed rows against the lab's copy of the standard.
         unchecked = {"checked_against": "Nothing: this lab is simulated"}
         self._call("POST", "limit-sets", "cispr32-b", "confirmations", json=unchecked)
@@ -66,6 +67,7 @@ class LabClient:
             for line in ("L", "N"):
                 scan = products.mains_file(design.described(model), serial, margin_db, {"line": line})
                 fields = {"sample": serial, "test": "mains", "condition": f"line={line}", "simulated": "true"}
+                fields |= products.FILE_FACTS
                 files = {"scan": (f"generated-mains-{line}.csv", scan), **chain}
                 self._call("POST", "products", design.product_id(model), "runs", data=fields, files=files)
 

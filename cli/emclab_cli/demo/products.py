@@ -5,13 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emclab.names import Conditions
-from emclab.product import Channel, Lead, Modulator, Product
+from emclab.product import Cable, Channel, Lead, Modulator, Product, SupportEquipment
 from emclab_gateway.drivers.receiver import stepped_frequencies
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.unit import SimulatedUnit
 
 PREFIX = "DEMO-"
 FIRST_MODEL = 100
+# What the other lab says of its generated files.
+FILE_FACTS = {
+    "temperature_c": "22.5",
+    "humidity_percent": "51",
+    "pressure_hpa": "1009",
+    "bandwidth_hz": "9000",
+    "scan_time_s": "1",
+}
 _VHF_1 = Channel(name="1", frequency_hz=91.25e6, if_hz=58.75e6)
 SET_TOP_BOX = Product(
     name="Set-top box",
@@ -49,6 +57,14 @@ class Design:
             units=len(self.margins_db),
             customer="Example customer",
             erp_reference=f"MAT-{self.series}{model}",
+            test_supply=None if self.product.supplies else "AC 100 V, 50 Hz",
+            operation="Simulated: playing a 1 kHz test tone",
+            support_equipment=(
+                SupportEquipment(name="Signal source", manufacturer="Simulated", model="SRC-1", serial="0001"),
+            ),
+            cables=(
+                Cable(name="Mains lead", connects="Unit to supply", length_m=1.8, shield="unshielded", ferrite_cores=0),
+            ),
         )
 
     @property

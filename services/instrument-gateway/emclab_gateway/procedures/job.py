@@ -137,7 +137,14 @@ def _measure(session: Session, spool: Spool) -> bool:
 
     def stop(ending: Ending, cause: str | None = None) -> None:
         searches = sorted(session.searches.values(), key=lambda each: each.frequency_hz)
-        spool.stop(session.assignment.run, ending, cause, omitted_finals=session.omitted_finals, searches=searches)
+        spool.stop(
+            session.assignment.run,
+            ending,
+            cause,
+            omitted_finals=session.omitted_finals,
+            searches=searches,
+            receiver_settings=session.receiver_settings,
+        )
 
     try:
         try:

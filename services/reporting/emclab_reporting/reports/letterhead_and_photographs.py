@@ -95,7 +95,7 @@ async def add_photo(
     caption: Annotated[Name, Form()],
     test: Annotated[Test | None, Form(description="The test to print it with.")] = None,
 ) -> Photograph:
-    """A JPEG or PNG of up to 25 MB. It is turned upright and scaled. Sent again, it only gets the new caption and test."""
+    """A JPEG or PNG of up to 25 MB. It is turned upright and scaled. Sent again, it gets the new caption and test."""
     async with service.store.reading() as reader:
         plan = (await products.view(reader, product_id)).product.revision.plan
     if test and all(each.test != test for each in plan.requirements):

@@ -26,11 +26,11 @@ def name_of(objection: Objection) -> Text:
     return joined(OBJECTION_NAMES[objection.kind], frequency, by=words.COMMA)
 
 
-def waived(objection: Objection, subject: Text | None, day: date, longest: int = 2000) -> Text:
+def waived(objection: Objection, subject: Text | None, day: date, longest: int = 2000, *, name: str = "") -> Text:
     """One sentence on a waived objection: what it was about, who waived it, when and why."""
     assert objection.waiver
     what = joined(subject, name_of(objection), by=Text(": ", "："))
-    who, reason = objection.waiver.who, words.shortened(objection.waiver.reason, longest)
+    who, reason = name or objection.waiver.who, words.shortened(objection.waiver.reason, longest)
     return Text(
         f"{who} waived an objection on {day} ({what.en}). Reason: {reason}",
         f"{who} が {day} に異議を免除しました（{what.ja}）。理由：{reason}",
@@ -44,7 +44,9 @@ def waivers_in_brief(report: Report) -> list[Text]:
         if each.waiver and each.waiver not in told:
             run = runs.get(each.runs[0])
             subject = joined(words.SAMPLE, what_was_measured(run)) if run else None
-            told[each.waiver] = waived(each, subject, report.day(each.waiver.when), 160)
+            told[each.waiver] = waived(
+                each, subject, report.day(each.waiver.when), 160, name=report.full_name(each.waiver.who)
+            )
     return list(told.values())
 
 
