@@ -18,7 +18,13 @@ demo: install
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m 'not long'
 
-test-long: install
+# An OpenID Connect provider to test against. It has an environment of its own, so that its pins do not limit ours.
+build/canaille/installed: | install
+	$(BIN)/python -m venv build/canaille
+	build/canaille/bin/python -m pip install --quiet 'canaille[front,oidc]==0.3.6'
+	touch $@
+
+test-long: install build/canaille/installed
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m long
 
 lint: install

@@ -1,5 +1,6 @@
 """Waivers, countersignatures and retests, through the lab's one address."""
 
+import httpx
 import pytest
 
 from tests.running import RunningLab, mains_scan
@@ -101,6 +102,20 @@ def test_a_void_counts_only_once_another_person_has_countersigned_it(tmp_path):
         assert [(each["decision"], each["who"]) for each in result["countersignatures"]] == [
             (waiting["id"], "second engineer")
         ]
+
+        # The second engineer becomes a user, whose token and password are then one person.
+        lab.http.patch("/v1/lab/settings", json={"countersigning": True}).raise_for_status()
+        person = {"full_name": "Example Engineer", "role": "operator", "password": "mast turntable ferrite"}
+        lab.http.put("/v1/users/engineer-2", json=person).raise_for_status()
+        assert lab.emclab("token", "assign", "second engineer", "engineer-2").returncode == 0
+        path = f"/v1/runs/{lab.submit('radio', '1', 'line=L', mains_scan(FAILING))}/decisions"
+        lab.expect("radio", verdict="fail")
+        void = lab.http.post(path, json={"kind": "void", "reason": "Unwelcome"}, headers=second).json()
+        with httpx.Client(base_url=lab.url, headers={"Origin": lab.url}, trust_env=False, timeout=120) as browser:
+            browser.post("/v1/session", json={"name": "engineer-2", "password": person["password"]}).raise_for_status()
+            refusals = [client.post(f"{path}/{void['id']}/countersignature") for client in (browser, lab.http)]
+        assert [each.status_code for each in refusals] == [403, 403] and "own decision" in refusals[0].text
+        lab.expect("radio", verdict="fail")
 
 
 def test_a_waiver_lifts_the_objection_that_is_there_and_none_to_a_later_run(lab):

@@ -1,5 +1,6 @@
 """Users, their passwords and their tokens."""
 
+import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -224,3 +225,17 @@ def test_one_person_cannot_be_both_halves_of_a_countersignature(front, decider, 
     front.token("erp")
     with pytest.raises(HTTPException, match=refusal) if refusal else nullcontext():
         front.portal.call(check)
+
+
+def test_a_token_and_a_session_as_the_first_release_stored_them_still_work(front):
+    def sha256(secret):
+        return hashlib.sha256(secret.encode()).hexdigest()
+
+    front.execute(tables.tokens.insert().values(name="erp", sha256=sha256("emc_old"), role="reader", created_at=now()))
+    session = {"sha256": sha256("cookie"), "token_sha256": sha256("emc_old"), "expires_at": now() + timedelta(days=1)}
+    front.execute(tables.sessions.insert().values(**session))
+    browser = front.client()
+    browser.cookies.set(f"emclab-{sha256('127.0.0.1')[:8]}", "cookie")
+    for client in (browser, front.client("emc_old")):
+        assert client.get("/v1/session").json() == {"name": "erp", "role": "reader"}
+        assert client.post("/v1/session", json=[]).status_code == (401 if client is browser else 200)
