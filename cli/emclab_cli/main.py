@@ -26,6 +26,7 @@ GROUPS = {
         "test-plan",
         "plan",
         "site",
+        "validate",
     ),
     "Run a lab": ("demo", "up", "serve", "simulate", "probe", "backup", "restore", "credential"),
     "Work in a running lab": (
