@@ -13,8 +13,9 @@ import typer
 from emclab.errors import BadInput
 from emclab.names import Language, Test
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
-from emclab_cli.commands import report_facts
+from emclab_cli.commands import report_facts, word_template
 from emclab_cli.output import AsJson, print_json, print_table, write_file
+from emclab_cli.report_progress import request_with_progress
 
 command = typer.Typer(
     no_args_is_help=True,
@@ -23,37 +24,40 @@ command = typer.Typer(
 
 command.command()(report_facts.accreditation)
 command.command()(report_facts.environment)
+command.add_typer(word_template.command, name="template")
 
 PAGE = 500
 
 Product = Annotated[str, typer.Argument(help="The product's id.")]
 Number = Annotated[str, typer.Argument(help="The report's number, such as TR-2026-0001.")]
-Target = Annotated[Path | None, typer.Argument(help="A .pdf, .xlsx or .json file. Left out: a PDF in this folder.")]
+Target = Annotated[Path | None, typer.Argument(help="A .pdf, .docx, .xlsx or .json file. Left out: a PDF here.")]
 Standard = Annotated[str | None, typer.Option(help="Cover only this one of the product's standards.")]
 Draft = Annotated[str, typer.Option(metavar="ID", help="The id on each page of the draft that you reviewed.")]
 Lang = Annotated[Language, typer.Option(help="The report's language.")]
 
 
 def _holds_other_data(file: Path) -> bool:
-    """A workbook may be a scan, and a JSON file a product's description."""
+    """A workbook may be a scan, a JSON file a product's description, and a Word file a template or edited by hand."""
     with suppress(OSError):  # What cannot be read is not there, or is refused when it is written.
         if file.suffix.lower() == ".json":
             return not re.match(rb'{\s*"product_id": .*\s*"draft": ', file.read_bytes())
-        if file.suffix.lower() == ".xlsx":
+        if author := {".xlsx": b"creator>emclab<", ".docx": b"lastModifiedBy>emclab<"}.get(file.suffix.lower()):
             try:
                 with zipfile.ZipFile(file) as book:
-                    return b"<dc:creator>emclab<" not in book.read("docProps/core.xml")
+                    return author not in book.read("docProps/core.xml")
             except (zipfile.BadZipFile, KeyError):
                 return True
     return False
 
 
 def _save(url: str, path: str, file: Path | None, **params: object) -> None:
-    if file and file.suffix.lower() not in (".pdf", ".xlsx", ".json"):
-        raise BadInput(f"A report cannot be saved as {file.name}: end the name in .pdf, .xlsx or .json.")
+    if file and file.suffix.lower() not in (".pdf", ".docx", ".xlsx", ".json"):
+        raise BadInput(f"A report cannot be saved as {file.name}: end the name in .pdf, .docx, .xlsx or .json.")
     if file and _holds_other_data(file):
         raise BadInput(f"{file} exists and is no report, so it is left as it is: name another file to write.")
-    response = request(url, "GET", f"{path}/report{file.suffix.lower() if file else '.pdf'}", params=params)
+    response = request_with_progress(
+        url, "GET", f"{path}/report{file.suffix.lower() if file else '.pdf'}", params=params
+    )
     file = file or Path(Path(unquote(response.headers["Content-Disposition"].partition("UTF-8''")[2])).name)
     write_file(file, response.content)
     if draft := response.headers.get("Emclab-Draft"):
@@ -107,7 +111,7 @@ def issue(
     Example: emclab report issue RX-1 --draft 5d41402abc4b2a76
     """
     body = {"draft": draft.strip().lower(), "reason": reason} | ({"standard": standard} if standard else {})
-    issued = request(url, "POST", path_of("products", product, "reports"), json=body).json()
+    issued = request_with_progress(url, "POST", path_of("products", product, "reports"), json=body).json()
     if as_json:
         print_json(issued)
         return
@@ -183,7 +187,7 @@ def verify(
         from emclab.readers import load
 
         held = hashlib.sha256(load(file)).hexdigest()
-    found = request(url, "GET", path_of("reports", number, "verification")).json()
+    found = request_with_progress(url, "GET", path_of("reports", number, "verification")).json()
     sound = found["agrees"]
     if held:
         same = held in found["report"]["files"].values()

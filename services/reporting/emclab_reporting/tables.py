@@ -2,6 +2,7 @@
 
 from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, Table, Text, false
 
+from emclab import names
 from emclab.gate import Facts
 from emclab_common.messages.manual import QuickScansChanged
 from emclab_common.messages.products import ComplianceChanged, ProductChanged
@@ -174,6 +175,19 @@ letterhead = Table(
     Column("logo", LargeBinary),
     Column("accreditation", Document(Accreditation)),
     Column("accreditation_mark", LargeBinary),
+)
+
+# One row at most.
+word_template = Table(
+    "word_template",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
+    Column("sha256", Text, nullable=False),
+    Column("uploaded_by", Text, nullable=False),
+    Column("uploaded_at", Moment, nullable=False),
+    Column("warnings", Document(tuple[names.Text, ...]), nullable=False),
+    Column("content", LargeBinary, nullable=False),
 )
 
 photographs = Table(

@@ -76,16 +76,23 @@ REPORTING = _table(
         GET /v1/products/{product_id}/environment
         GET /v1/products/{product_id}/photos
         GET /v1/products/{product_id}/photos/{photo}
+        GET /v1/products/{product_id}/report.docx
         GET /v1/products/{product_id}/report.json
         GET /v1/products/{product_id}/report.pdf
         GET /v1/products/{product_id}/report.xlsx
         GET /v1/products/{product_id}/statistics
+        GET /v1/report-progress
         GET /v1/reports
         GET /v1/reports/{number}
+        GET /v1/reports/{number}/report.docx
         GET /v1/reports/{number}/report.json
         GET /v1/reports/{number}/report.pdf
         GET /v1/reports/{number}/report.xlsx
         GET /v1/reports/{number}/verification
+        GET /v1/word-template
+        GET /v1/word-template/default.docx
+        GET /v1/word-template/fields
+        GET /v1/word-template/own.docx
         GET /v1/session
         POST /v1/session
         DELETE /v1/session
@@ -114,6 +121,8 @@ REPORTING = _table(
         PUT /v1/letterhead
         PUT /v1/letterhead/logo
         DELETE /v1/letterhead/logo
+        PUT /v1/word-template
+        DELETE /v1/word-template
         GET /v1/chamber-credentials
         PUT /v1/chamber-credentials/{chamber_id}
         DELETE /v1/chamber-credentials/{chamber_id}

@@ -51,22 +51,31 @@ def _radiated(dice, run):
             azimuth=AxisScan(positions=tuple(angles.tolist()), levels=tuple(turn.tolist()), other_axis_at=height),
             height=AxisScan(positions=tuple(heights.tolist()), levels=tuple(rise.tolist()), other_axis_at=angle),
         )
-        searches.append(corrected(search, ANTENNA))
+        searches.append(search)
     return Measurement((scan, finals), ANTENNA, run), tuple(searches)
 
 
-def campaign(units, modes):
+def measure(test, dice, run):
+    """The run's readings, and its searches as the receiver indicated them."""
+    return {"mains": _mains, "radiated": _radiated}[test](dice, run)
+
+
+def description(units, modes):
     """Under CISPR 32 class B. In each mode, a unit has two lines at two supplies, and two polarisations."""
-    product = Product(
-        name="Network radio NR-200",
-        standard="cispr32-b",
-        equipment="am-receiver",
-        customer="Example Audio Ltd",
-        units=units,
-        modes=tuple(f"playing stream {number + 1}" for number in range(modes)),
-        supplies=("100 V 50 Hz", "230 V 50 Hz"),
-        highest_clock_hz=48e6,
-    )
+    return {
+        "name": "Network radio NR-200",
+        "standard": "cispr32-b",
+        "equipment": "am-receiver",
+        "customer": "Example Audio Ltd",
+        "units": units,
+        "modes": tuple(f"playing stream {number + 1}" for number in range(modes)),
+        "supplies": ("100 V 50 Hz", "230 V 50 Hz"),
+        "highest_clock_hz": 48e6,
+    }
+
+
+def campaign(units, modes):
+    product = Product(**description(units, modes))
     limit_set, dice = load_limit_set(product.standard), np.random.default_rng(0)
     plan = plan_tests(product, limit_set)
     samples = [Sample(serial=f"S{n + 1}", received=date(2026, 2, 20), condition="New, sealed") for n in range(units)]
@@ -74,7 +83,8 @@ def campaign(units, modes):
     for sample in samples:
         for needed in plan.requirements:
             run = f"A.{len(runs):08x}"
-            measured, searches = {"mains": _mains, "radiated": _radiated}[needed.test](dice, run)
+            measured, searches = measure(needed.test, dice, run)
+            searches = tuple(corrected(each, measured.method) for each in searches)
             what = {"sample": sample.serial, "test": needed.test, "conditions": needed.conditions}
             judged = SampleResult(**what, result=judge(limit_set, needed.setup, [measured]))
             event = {"product_id": "NR-200", "version": 1, "result_id": f"result{len(runs)}"}

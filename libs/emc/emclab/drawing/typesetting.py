@@ -12,8 +12,11 @@ FONTS = ("Noto Sans CJK JP", "DejaVu Sans", "Last Resort High-Efficiency")
 
 _A_PAGE_EACH = """
 #set page(width: auto, height: auto, margin: 0pt)
-#set text(font: json("fonts.json"))
-#for number in range(int(sys.inputs.count)) { page(image(str(number) + ".svg")) }
+#let given = json("given.json")
+#set text(font: given.fonts)
+#for (number, ppi) in given.ppi.enumerate() {
+  page(scale(ppi / 72 * 100%, reflow: true, image(str(number) + ".svg")))
+}
 """
 
 
@@ -32,13 +35,14 @@ def typeset(source: Path, **options: Any) -> Any:
     return typst.compile(str(source), root=str(source.parent), font_paths=folders, ignore_system_fonts=True, **options)
 
 
-def convert(drawings: Sequence[bytes], format: Literal["png", "pdf"], ppi: float) -> list[bytes]:
-    """From SVG: a PNG of each, or one PDF of all."""
+def convert(drawings: Sequence[tuple[bytes, int]], format: Literal["png", "pdf"]) -> list[bytes]:
+    """Each is an SVG and the pixels per inch that it is to have. It gives a PNG of each, or one PDF of all."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for number, drawing in enumerate(drawings):
+        for number, (drawing, _) in enumerate(drawings):
             (folder / f"{number}.svg").write_bytes(drawing)
-        (folder / "fonts.json").write_text(json.dumps(FONTS))
+        ppi = [each if format == "png" else 72 for _, each in drawings]
+        (folder / "given.json").write_text(json.dumps({"fonts": FONTS, "ppi": ppi}))
         (folder / "pages.typ").write_text(_A_PAGE_EACH)
-        made = typeset(folder / "pages.typ", format=format, ppi=ppi, sys_inputs={"count": str(len(drawings))})
+        made = typeset(folder / "pages.typ", format=format, ppi=72)
     return made if isinstance(made, list) else [made]

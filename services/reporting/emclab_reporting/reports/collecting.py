@@ -1,6 +1,7 @@
 """A product's report, from one consistent state of all the services."""
 
 import asyncio
+import itertools
 from collections.abc import Awaitable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -13,7 +14,7 @@ from sqlalchemy import select
 from emclab import gate
 from emclab.compliance import Compliance
 from emclab.measurement import Method
-from emclab.names import RULES_VERSION
+from emclab.names import RULES_VERSION, Text
 from emclab.result import Result
 from emclab.setup import Decision
 from emclab.site.validity import in_force
@@ -28,6 +29,7 @@ from emclab_reporting import tables
 from emclab_reporting.auth.people import full_names
 from emclab_reporting.compliance import products
 from emclab_reporting.compliance.products import ProductView
+from emclab_reporting.reports import progress
 from emclab_reporting.reports.calculation import sample_calculation
 from emclab_reporting.reports.model import (
     EnvironmentEntry,
@@ -48,6 +50,7 @@ from emclab_reporting.reports.standards import by_standard, one_of_several, only
 # A verdict follows its runs within moments, so a report waits this long for it, in seconds, before it says "pending".
 WAITS_S = (0.1, 0.3, 0.6, 1.0)
 REQUESTS_AT_ONCE = 4
+_FETCHING = Text("Fetching the readings", "読み値を取得しています")
 
 Fetched = TypeVar("Fetched")
 
@@ -134,6 +137,7 @@ async def _once(service: Service, product_id: str, illustrated: bool, standard: 
         replaces, _ = await latest_issue(reader, product_id, standard)
         names, entries = await full_names(reader), await environment_entries_of(reader, product_id)
         head = await reader.first(select(tables.letterhead))
+        template = await reader.first(select(tables.word_template))
         photographs = await photographs_of(reader, product_id)
         photo = tables.photographs.c
         stored = select(photo.id, photo.content).where(photo.product_id == product_id)
@@ -152,6 +156,7 @@ async def _once(service: Service, product_id: str, illustrated: bool, standard: 
         doubts=view.product.doubts,
         letterhead=letterhead,
         logo=logo and sha256(logo),
+        word_template=template.sha256 if template else None,
         revision=view.product.revision,
         samples=view.product.samples,
         results=tuple(results),
@@ -182,7 +187,10 @@ async def _once(service: Service, product_id: str, illustrated: bool, standard: 
         report = report.model_copy(update={"reviews": await reviews_of(reader, report.draft)})
     pictures |= {MARK_FILE: mark} if mark else {}
     first = spectra.pop(report.revision.limit_set.name)
-    return Gathered(report, Illustrations(first, pictures | ({LOGO_FILE: logo} if logo else {}), spectra), state or "")
+    pictures |= {LOGO_FILE: logo} if logo else {}
+    return Gathered(
+        report, Illustrations(first, pictures, spectra, template.content if template else None), state or ""
+    )
 
 
 def with_calculation(report: Report, methods: Mapping[str, Method]) -> Report:
@@ -229,14 +237,16 @@ def as_of(report: Report, view: ProductView, runs_now: list[RunChanged], *, unmo
     return report.model_copy(update={"pending": True, "compliance": none})
 
 
-async def few_at_once(requests: Iterable[Awaitable[Fetched]]) -> list[Fetched]:
-    free = asyncio.Semaphore(REQUESTS_AT_ONCE)
+async def few_at_once(requests: Iterable[Awaitable[Fetched]], doing: Text = _FETCHING) -> list[Fetched]:
+    free, waiting, done = asyncio.Semaphore(REQUESTS_AT_ONCE), list(requests), itertools.count(1)
 
     async def in_turn(request: Awaitable[Fetched]) -> Fetched:
         async with free:
-            return await request
+            answer = await request
+        progress.tell(progress.Step(doing, next(done), len(waiting)))
+        return answer
 
-    return await asyncio.gather(*map(in_turn, requests))
+    return await asyncio.gather(*map(in_turn, waiting))
 
 
 async def rejudge(

@@ -23,6 +23,8 @@ class Illustrations:
     pictures: Mapping[str, bytes] = field(default_factory=dict)
     # As `spectra`, for each standard after the first.
     further_spectra: Mapping[str, Mapping[str, Spectrum]] = field(default_factory=dict)
+    # The laboratory's own, if it has one.
+    word_template: bytes | None = None
 
 
 def pictures_for(report: Report, illustrations: Illustrations, language: Language) -> dict[str, bytes]:

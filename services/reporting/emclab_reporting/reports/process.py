@@ -20,8 +20,8 @@ Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
 
-class Crashed(RuntimeError):
-    """The process ended with no answer."""
+class Killed(RuntimeError):
+    """The system ended the process, as it does one that is over a limit."""
 
 
 def in_process(work: Callable[Arguments, Answer], *args: Arguments.args, **options: Arguments.kwargs) -> Answer:
@@ -50,7 +50,8 @@ def run(job: tuple[Callable[..., object], object, object], patience_s: float) ->
                 process.kill()
                 raise
         errors.seek(0)
-        raise Crashed(f"The worker ended with {process.returncode}: {errors.read().decode(errors='replace')[-4000:]}")
+        failure = Killed if process.returncode < 0 else RuntimeError
+        raise failure(f"The worker ended with {process.returncode}: {errors.read().decode(errors='replace')[-4000:]}")
 
 
 def _receive(process: "subprocess.Popen[bytes]", patience_s: float) -> object:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from emclab.names import Language, Text
+from emclab_reporting.reports import progress
 from emclab_reporting.reports.blocks import Document, Section, is_empty, joined
 from emclab_reporting.reports.figures import Illustrations as Illustrations
 from emclab_reporting.reports.figures import pictures_for
@@ -27,21 +28,36 @@ from emclab_reporting.reports.sections import (
     words,
 )
 from emclab_reporting.reports.standards import by_standard
+from emclab_reporting.reports.word.values import values_of
 from emclab_reporting.reports.xlsx import write_xlsx
 
-Format = Literal["pdf", "xlsx", "json"]
+Format = Literal["pdf", "docx", "xlsx", "json"]
 LOGO_FILE = "logo.png"
 MARK_FILE = "accreditation-mark.png"
 
 
+_MAKING: dict[Format, Text] = {
+    "json": Text("Writing the data", "データを書き出しています"),
+    "pdf": Text("Making the PDF", "PDF を作成しています"),
+    "docx": Text("Making the Word file", "Word ファイルを作成しています"),
+    "xlsx": Text("Making the workbook", "ワークブックを作成しています"),
+}
+
+
 def render(report: Report, illustrations: Illustrations, format: Format, language: Language) -> bytes:
+    progress.tell(progress.Step(_MAKING[format], 0, 1))
     if format == "json":
         return report.as_json()
     if format == "xlsx":
         details = _for_each_standard(report, readings.all_readings, statistics.all_unit_levels)
         return write_xlsx(_document(report, details), language)
     document = _document(report, [*_for_each_standard(report, readings.results_in_detail), searches.searches(report)])
-    return write_pdf(document, language, pictures_for(report, illustrations, language), report.as_json())
+    pictures = pictures_for(report, illustrations, language)
+    if format == "pdf":
+        return write_pdf(document, language, pictures, report.as_json())
+    from emclab_reporting.reports.word.writing import write_docx
+
+    return write_docx(document, language, pictures, values_of(report, document, language), illustrations.word_template)
 
 
 def file_key(format: Format, language: Language) -> str:
@@ -51,14 +67,14 @@ def file_key(format: Format, language: Language) -> str:
 
 def render_all(report: Report, illustrations: Illustrations) -> dict[str, bytes]:
     """Every file of an issue, by its key."""
-    kinds: list[tuple[Format, Language]] = [
-        ("json", "en"),
-        ("pdf", "en"),
-        ("pdf", "ja"),
-        ("xlsx", "en"),
-        ("xlsx", "ja"),
-    ]
-    return {file_key(*kind): render(report, illustrations, *kind) for kind in kinds}
+    kinds: list[tuple[Format, Language]] = [(format, each) for format in _MAKING for each in ("en", "ja")]
+    kinds.remove(("json", "ja"))
+    files: dict[str, bytes] = {}
+    for format, language in kinds:
+        progress.tell(progress.Step(_MAKING[format], len(files), len(kinds)))
+        with progress.told_to(lambda _: None):
+            files[file_key(format, language)] = render(report, illustrations, format, language)
+    return files
 
 
 def _for_each_standard(report: Report, *parts: Callable[[Report], Section]) -> list[Section]:

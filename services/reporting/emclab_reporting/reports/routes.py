@@ -17,24 +17,36 @@ from emclab_reporting.reports import (
     environment_routes,
     issuing,
     letterhead_and_photographs,
+    progress_routes,
     reviews,
 )
 from emclab_reporting.reports.collecting import gather, latest_issue, state_of
 from emclab_reporting.reports.issuing import stored_file
 from emclab_reporting.reports.model import Report, sha256
+from emclab_reporting.reports.progress_routes import followed
 from emclab_reporting.reports.render import Format, file_key, render
 from emclab_reporting.reports.standards import one_of_several
 from emclab_reporting.reports.status import IssuedReport, Status, no_such_report, status_of
 from emclab_reporting.reports.verifying import Verification, verify
+from emclab_reporting.reports.word import routes as word_template
+from emclab_reporting.reports.word.fields import MEDIA_TYPE
 from emclab_reporting.reports.worker import in_worker
 from emclab_reporting.tables import reports
 
 router = APIRouter(tags=["Reports"])
-for part in (letterhead_and_photographs, accreditation_routes, environment_routes, reviews):
+for part in (
+    letterhead_and_photographs,
+    accreditation_routes,
+    environment_routes,
+    reviews,
+    word_template,
+    progress_routes,
+):
     router.include_router(part.router)
 
 MEDIA_TYPES: dict[Format, str] = {
     "pdf": "application/pdf",
+    "docx": MEDIA_TYPE,
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "json": "application/json",
 }
@@ -60,13 +72,15 @@ def _answers(format: Format) -> dict[str, Any]:
 
 def _file(content: bytes, name: str, format: Format, lang: Language, status: Status | Literal["draft"]) -> Response:
     words = [name, *([] if status == "current" else [status]), *([] if format == "json" else [lang])]
-    response = download(content, f"{'-'.join(words)}.{format}", MEDIA_TYPES[format], inline=format != "xlsx")
+    response = download(content, f"{'-'.join(words)}.{format}", MEDIA_TYPES[format], inline=format in ("pdf", "json"))
     response.headers.update({"Emclab-Report-Status": status, "Cache-Control": "no-store"})
     return response
 
 
 async def _issued(service: Service, number: str, format: Format, lang: Language) -> Response:
     issued = await status_of(service, number)
+    if file_key(format, lang) not in issued.files:
+        raise HTTPException(404, f"Report {number} was issued with no Word file: take its PDF, or ask for a new draft.")
     async with service.store.reading() as reader:
         content = await stored_file(reader, number, file_key(format, lang))
     if content is None or sha256(content) != issued.files[file_key(format, lang)]:
@@ -86,7 +100,7 @@ async def _current(
         number, issued_in = await latest_issue(reader, product_id, standard)
     if number and state == issued_in and not fresh:
         return await _issued(service, number, format, lang)
-    gathered = await gather(service, product_id, illustrated=format == "pdf", standard=standard)
+    gathered = await gather(service, product_id, illustrated=format in ("pdf", "docx"), standard=standard)
     report = gathered.report
     content = (
         report.as_json() if format == "json" else await in_worker(render, report, gathered.illustrations, format, lang)
@@ -96,7 +110,7 @@ async def _current(
     return response
 
 
-@router.get("/v1/products/{product_id}/report.pdf", **_answers("pdf"))
+@router.get("/v1/products/{product_id}/report.pdf", dependencies=[followed], **_answers("pdf"))
 async def get_report_pdf(
     service: ServiceDependency,
     product_id: str,
@@ -108,7 +122,19 @@ async def get_report_pdf(
     return await _current(service, product_id, "pdf", lang, draft, standard)
 
 
-@router.get("/v1/products/{product_id}/report.xlsx", **_answers("xlsx"))
+@router.get("/v1/products/{product_id}/report.docx", dependencies=[followed], **_answers("docx"))
+async def get_report_docx(
+    service: ServiceDependency,
+    product_id: str,
+    lang: Language = "en",
+    draft: Fresh = False,
+    standard: OneStandard = None,
+) -> Response:
+    """The current report as a Word file, in the laboratory's template."""
+    return await _current(service, product_id, "docx", lang, draft, standard)
+
+
+@router.get("/v1/products/{product_id}/report.xlsx", dependencies=[followed], **_answers("xlsx"))
 async def get_report_xlsx(
     service: ServiceDependency,
     product_id: str,
@@ -120,7 +146,7 @@ async def get_report_xlsx(
     return await _current(service, product_id, "xlsx", lang, draft, standard)
 
 
-@router.get("/v1/products/{product_id}/report.json", **_answers("json"))
+@router.get("/v1/products/{product_id}/report.json", dependencies=[followed], **_answers("json"))
 async def get_report_json(
     service: ServiceDependency, product_id: str, draft: Fresh = False, standard: OneStandard = None
 ) -> Response:
@@ -131,7 +157,7 @@ async def get_report_json(
 @router.post(
     "/v1/products/{product_id}/reports",
     status_code=201,
-    dependencies=[needs("approver")],
+    dependencies=[needs("approver"), followed],
     responses={200: {"model": IssuedReport, "description": "That draft has been issued already."}},
 )
 async def issue_report(
@@ -177,6 +203,12 @@ async def get_issued_pdf(service: ServiceDependency, number: str, lang: Language
     return await _issued(service, number, "pdf", lang)
 
 
+@router.get("/v1/reports/{number}/report.docx", **_answers("docx"))
+async def get_issued_docx(service: ServiceDependency, number: str, lang: Language = "en") -> Response:
+    """The Word file, byte for byte as it was issued."""
+    return await _issued(service, number, "docx", lang)
+
+
 @router.get("/v1/reports/{number}/report.xlsx", **_answers("xlsx"))
 async def get_issued_xlsx(service: ServiceDependency, number: str, lang: Language = "en") -> Response:
     """The workbook, byte for byte as it was issued."""
@@ -189,7 +221,7 @@ async def get_issued_json(service: ServiceDependency, number: str) -> Response:
     return await _issued(service, number, "json", "en")
 
 
-@router.get("/v1/reports/{number}/verification")
+@router.get("/v1/reports/{number}/verification", dependencies=[followed])
 async def verify_report(service: ServiceDependency, number: str) -> Verification:
     """Check the stored files' hashes, and work out every result and the verdict again from the raw readings."""
     return await verify(service, number)

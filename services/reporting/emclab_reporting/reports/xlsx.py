@@ -112,18 +112,18 @@ def _fill(book: Any, sheet: Any, lines: list[Line], language: Language) -> None:
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
     across = max(sum(reach <= _PAGE_WIDTH + _WIDEST // 2 for reach in accumulate(widths)), 2)
-    formats: dict[str, object] = {}
+    formats: dict[object, object] = {}
     for row, (cells, (_, style)) in enumerate(zip(rows, lines, strict=True)):
         routers = [sum(widths[:across])] if len(cells) == 1 else widths
         height = 1
         for column, (value, own) in enumerate(cells):
             look = _WRAPPED | own | style
-            if repr(look) not in formats:
-                formats[repr(look)] = book.add_format(look)
+            if (key := tuple(look.items())) not in formats:
+                formats[key] = book.add_format(look)
             if len(cells) == 1:
-                sheet.merge_range(row, 0, row, across - 1, "", formats[repr(look)])
+                sheet.merge_range(row, 0, row, across - 1, "", formats[key])
             write = sheet.write_string if isinstance(value, str) else sheet.write
-            write(row, column, value, formats[repr(look)])
+            write(row, column, value, formats[key])
             height = max(height, sum(ceil(width / (routers[column] - _PADDING)) or 1 for width in _widths(value)))
         sheet.set_row(row, min(_LINE_PT * height + (5 if "font_size" in style else 1), _TALLEST_PT))
 
@@ -157,4 +157,6 @@ def _widths(value: str | float | date | None) -> list[int]:
     """Of each line, in characters, of which kanji take two."""
     if not isinstance(value, str):
         return [16 if isinstance(value, datetime) else 10 if isinstance(value, date) else 8]
+    if value.isascii():
+        return [len(line) for line in value.split("\n")]
     return [sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in line) for line in value.split("\n")]

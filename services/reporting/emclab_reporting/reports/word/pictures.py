@@ -1,0 +1,84 @@
+"""A Word file's pictures. Plots go in as PNG, which every program that opens one shows alike."""
+
+import io
+import itertools
+import re
+from collections.abc import Mapping
+from html import escape
+
+from docx.opc.constants import RELATIONSHIP_TYPE
+from docx.opc.packuri import PackURI
+from docx.opc.part import Part
+from PIL import Image
+
+from emclab.drawing.typesetting import convert
+from emclab.names import Text
+from emclab_reporting.reports import progress
+from emclab_reporting.reports.process import in_process
+from emclab_reporting.reports.word.markup import TWIPS_PER_MM
+
+_PRINTED_PPI = 170
+_AT_ONCE = 150
+_EMU_PER_TWIP = 635
+_DRAWING = Text("Drawing the plots", "図を作成しています")
+
+
+class _Picture(Part):
+    """python-docx's own would compare each new picture with all the others."""
+
+    content = b""
+    # What a drawing needs, to be sharp at the size that it is printed in.
+    ppi = 0
+
+    @property
+    def blob(self) -> bytes:
+        return self.content
+
+
+class Pictures:
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self.files = dict(files)
+        self._parts: dict[str, _Picture] = {}
+        self._ids = itertools.count(100_000)  # Above those of the template's own pictures.
+
+    def inline(self, owner: Part, file: str, description: str, width: int, height_mm: float = 200) -> str:
+        """A run with the picture, as large as fits into that width in twips and that height."""
+        content, number = self.files[file], next(self._ids)
+        natural = _size(file, content)
+        scale = min(width / natural[0], height_mm * TWIPS_PER_MM / natural[1])
+        if file not in self._parts:
+            ending = "jpeg" if content.startswith(b"\xff\xd8") else "png"
+            name = PackURI(f"/word/media/emclab-{number}.{ending}")
+            part = self._parts[file] = _Picture(name, f"image/{ending}", package=owner.package)
+            part.content, part.ppi = content, round(_PRINTED_PPI * scale / 20) if file.endswith(".svg") else 0
+        owner.rels.add_relationship(RELATIONSHIP_TYPE.IMAGE, self._parts[file], f"emclab{number}")
+        size = 'cx="{}" cy="{}"'.format(*(round(side * scale * _EMU_PER_TWIP) for side in natural))
+        named = f'id="{number}" name="Picture {number}"'
+        return (
+            f'<w:r><w:drawing><wp:inline distT="0" distB="0" distL="0" distR="0"><wp:extent {size}/>'
+            f'<wp:docPr {named} descr="{escape(description)}"/><a:graphic>'
+            '<a:graphicData uri="http://schemas.openxmlformats.org/drawingml/2006/picture"><pic:pic><pic:nvPicPr>'
+            f'<pic:cNvPr {named}/><pic:cNvPicPr/></pic:nvPicPr><pic:blipFill><a:blip r:embed="emclab{number}"/>'
+            '<a:stretch><a:fillRect/></a:stretch></pic:blipFill><pic:spPr><a:xfrm><a:off x="0" y="0"/>'
+            f'<a:ext {size}/></a:xfrm><a:prstGeom prst="rect"><a:avLst/></a:prstGeom></pic:spPr></pic:pic>'
+            "</a:graphicData></a:graphic></wp:inline></w:drawing></w:r>"
+        )
+
+    def draw(self) -> None:
+        """Turns the SVG of those that were used into PNG, so many at a time that memory does not grow with them."""
+        drawings = [part for part in self._parts.values() if part.ppi]
+        for start in range(0, len(drawings), _AT_ONCE):
+            progress.tell(progress.Step(_DRAWING, start, len(drawings)))
+            batch = drawings[start : start + _AT_ONCE]
+            made = in_process(convert, [(part.content, part.ppi) for part in batch], "png")
+            for part, png in zip(batch, made, strict=True):
+                part.content = png
+
+
+def _size(file: str, content: bytes) -> tuple[float, float]:
+    """In points for a drawing, and in pixels for any other."""
+    if not file.endswith(".svg"):
+        return Image.open(io.BytesIO(content)).size
+    box = re.search(rb'viewBox="\S+ \S+ (\S+) (\S+)"', content)
+    assert box
+    return float(box[1]), float(box[2])
