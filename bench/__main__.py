@@ -22,6 +22,7 @@ USUAL = (
     "live",
     "query",
     "tenfold",
+    "reports",
     "idle",
     "planning",
     "chamber_time",
