@@ -19,6 +19,12 @@ FINALS_OF_N = [("finals", ("finals.csv", b"Line: L2\n" + PLAIN))]
         ({"uploads": FINALS_OF_N, "condition": []}, "--condition line=N", {"condition": "line=N"}),
         ({"uploads": [("finals", ("both.csv", BOTH_LINES))]}, "on their own, with --condition", {"uploads": []}),
         ({"content": b"Line: L3\n" + PLAIN}, "correct the file", {"content": PLAIN}),
+        (
+            {"content": b"MHz,QP (dBuV),Line\n1,40,VA\n2,41,VB\n", "condition": []},
+            "say L or N",
+            {"content": BOTH_LINES},
+        ),
+        ({"content": b"Line: VA\n" + PLAIN, "condition": []}, "line=VA", {"condition": "line=N"}),
         ({"condition": []}, "--condition: line=L; line=N", {"condition": "line=N"}),
         ({"content": b"MHz,Level\n1,40\n", "detector": "qp"}, "--level-unit, such as dBuV", {"level_unit": "dBuV"}),
         ({"content": b"MHz,Level (dBuV)\n1,40\n"}, "--detector pk", {"detector": "pk"}),

@@ -183,8 +183,21 @@ def test_settings_can_name_no_file_outside_the_calibration_folder(folder, tmp_pa
     assert "not in the folder _calibration" in (folder.root / f"_set-aside/{PLACE}.reason.txt").read_text("utf-8")
 
 
+def test_a_table_that_was_set_aside_is_taken_once_its_columns_are_named(folder):
+    table = b"1,0.6,40.6\n2,1.2,58.4\n"
+    folder.save(PLACE, table)
+    folder.wait(FINISHED_SECONDS)
+    print((folder.root / f"_set-aside/{PLACE}.reason.txt").read_text("utf-8"))
+    assert "columns" in (folder.root / f"_set-aside/{PLACE}.reason.txt").read_text("utf-8")
+    folder.save("RX/emclab.toml", b'columns = "-,MHz,QP dBuV"\n')
+    folder.save(PLACE, table)
+    folder.wait(FINISHED_SECONDS)
+    assert len(folder.runs()) == 1
+
+
 def test_a_chamber_joins_a_running_lab_by_its_folder(lab, folder, tmp_path):
     lab.register("FOLDER")
-    folder.save(PLACE.replace("RX", "FOLDER"), mains_scan({1: (58, 30)}))
+    folder.save("FOLDER/emclab.toml", b'columns = "MHz,QP dBuV,AV dBuV"\n')
+    folder.save(PLACE.replace("RX", "FOLDER"), b"0.6,40,30\n1,58,30\n")
     with Served("gateway", tmp_path, SimpleNamespace(url=lab.nats_url), chamber="watching", watch=folder.root):
         assert lab.expect("FOLDER", verdict="fail")["worst_margin_db"] == pytest.approx(56 - 58)

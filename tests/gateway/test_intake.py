@@ -40,6 +40,18 @@ def test_the_command_sends_the_files_and_the_chain(lab, tmp_path):
     assert refused.returncode == 2 and "change the description" in refused.stderr
 
 
+def test_the_command_names_a_table_s_columns(lab, tmp_path):
+    lab.register("IN-columns")
+    (table := tmp_path / "table.csv").write_bytes(b"1,0.6,40.6\n2,1.2,58.4\n")
+    command = ("submit", "--finals", table, "--product", "IN-columns", "--sample", "1", "--test", "mains")
+    command += ("--condition", "line=L")
+    refused = lab.emclab(*command)
+    assert refused.returncode == 2 and "columns=" in refused.stderr
+    done = lab.emclab(*command, "--columns=-,MHz,QP dBuV")
+    assert done.returncode == 0, done.stderr
+    assert lab.expect("IN-columns", verdict="fail")["worst_margin_db"] == pytest.approx(56 - 58.4)
+
+
 def test_the_same_again_is_the_same_run(lab):
     lab.register("IN-again")
     first = runs_of(post(lab, "IN-again", loss=["1dB", "2dB"]))

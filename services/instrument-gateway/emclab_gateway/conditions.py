@@ -53,6 +53,9 @@ def by_conditions(
     """Readings are filed under the line or polarisation that their file names, and never under another."""
     # A title's word for a condition that the test does not have is about something else.
     keys = {key for requirement in planned for key in requirement.conditions}
+    # Labs differ on whether VA or VB is the neutral. Where the files hold only one, the sender says which it is.
+    if "line" in given and {trace.info.conditions.get("line") for trace in traces} - {None} in ({"VA"}, {"VB"}):
+        keys -= {"line"}
     traces = [
         replace(t, info=replace(t.info, conditions={k: v for k, v in t.info.conditions.items() if k in keys}))
         for t in traces
@@ -63,10 +66,11 @@ def by_conditions(
             stated.setdefault(key, set()).add(value)
     for key, values in stated.items():
         listed = " and ".join(f"{key}={value}" for value in sorted(values))
-        if unplanned := values - {requirement.conditions.get(key) for requirement in planned}:
+        choices = sorted({each.conditions[key] for each in planned if key in each.conditions})
+        if unplanned := values - set(choices):
             raise BadInput(
                 f"The files hold readings of {key}={min(unplanned)}, which the plan does not have: "
-                "send only the other readings, or correct the file."
+                f"send only the other readings, or correct the file to say {' or '.join(choices)}."
             )
         unnamed = any(key not in trace.info.conditions and not trace.info.ambient for trace in traces)
         if values == {given.get(key)} or not (key in given or unnamed):

@@ -4,6 +4,7 @@ import pytest
 
 from emclab.errors import BadInput
 from emclab.readers import read
+from tests.emc.readers.reports import FORMS, pasted
 from tests.emc.readers.test_reports import LEVELS, ROWS, SUMS, audited, rows
 
 
@@ -118,3 +119,83 @@ def test_rows_that_a_merged_cell_would_shift_are_refused_and_the_advice_works():
 def test_the_number_of_a_range_is_no_frequency():
     with pytest.raises(BadInput, match="--columns"):
         rows("".join(f"1,{row}\n" for row in ROWS.splitlines()), frequency_unit="MHz")
+
+
+def saved(text):
+    """In every form, and as a PDF viewer copies it."""
+    grid = [line.split(",") for line in text.split("|")]
+    return [form(grid) for form in (*FORMS.values(), pasted)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MHz,QP (dBuV)|0.6,40.6|X 1.2,45.4|7.5,43.7",
+        "MHz,QP (dBuV)|x 0.6,40.6|1.2,45.4|7.5,43.7",
+        "MHz,QP (dBuV),Azimuth|0.6,40.6,0-360|1.2,45.4,0-360|7.5,43.7,0-360",
+        "MHz,QP (dBuV),Azimuth (deg),Height (m)|0.6,40.6,10,1|1.2,45.4,0-360,1-4|7.5,43.7,20,2",
+    ],
+)
+def test_a_cross_and_a_range_of_positions_hide_no_reading(text):
+    for each in saved(text):
+        assert rows(each) == LEVELS, each
+
+
+def test_an_azimuth_in_the_first_column_is_not_called_a_band():
+    text = saved("Azimuth,MHz,QP (dBuV)|0-360,0.6,40.6|0-360,1.2,45.4|0-360,7.5,43.7")[-1]
+    with pytest.raises(BadInput, match="--columns"):
+        rows(text)
+    assert rows(text, columns="-,MHz,QP dBuV") == LEVELS
+
+
+@pytest.mark.parametrize("mark", ['"', "〃", "同上", "ditto"])
+def test_a_ditto_mark_is_the_cell_above(mark):
+    text = f"MHz,Level (dBuV),Det,Line|0.6,40,QP,N|{mark},30,AV,{mark}|7.5,43,QP,L|{mark},33,AV,{mark}"
+    for each in [*saved(text)[:-1], text.replace("|", "\n") + "\n"]:
+        assert rows(each) == [(0.6, "av", 30), (0.6, "qp", 40), (7.5, "av", 33), (7.5, "qp", 43)], each
+        assert traces(each) == [("qp", "N", 40), ("av", "N", 30), ("qp", "L", 43), ("av", "L", 33)], each
+
+
+@pytest.mark.parametrize("cell", ["<45.4", "< 45.4", "≦45.4"])
+def test_a_level_under_a_bound_is_taken_as_the_bound_with_a_warning(cell):
+    for each in saved(f"MHz,QP (dBuV)|0.6,40.6|1.2,{cell}|7.5,43.7"):
+        assert rows(each) == LEVELS, each
+        assert "(line 3)" in read(each.encode()).warnings[0].en
+
+
+@pytest.mark.parametrize("sign", ["#", "# ", "!", "! ", "%"])
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize("heading", ["MHz,QP (dBuV)|", ""])
+def test_a_plain_trace_loses_no_row_behind_a_comment_s_sign(sign, place, heading):
+    lines = ["0.6,40.6", "1.2,45.4", "7.5,43.7"]
+    lines[place] = sign + lines[place]
+    for each in saved(heading + "|".join(lines)):
+        try:
+            found = rows(each, frequency_unit="MHz", detector="qp")
+        except BadInput as error:
+            assert f"line {place + 1 + bool(heading)} " in str(error), each
+        else:
+            assert found == LEVELS, each
+
+
+def test_a_comment_that_begins_with_a_figure_is_still_one():
+    assert rows("MHz,QP (dBuV)\n0.6,40.6\n# 2 cables changed, 1 left\n1.2,45.4\n7.5,43.7\n") == LEVELS
+
+
+@pytest.mark.parametrize(
+    ("text", "lines"),
+    [
+        ("MHz,QP (dBuV),Remark\n0.6,40,VA\n1.2,41,VB\n", ("VA", "VB")),
+        ("MHz,QP (dBuV)\nVA\n0.6,40\nVB\n1.2,41\n", ("VA", "VB")),
+        ("MHz,QP VA (dBuV),QP VB (dBuV)\n0.6,40,41\n", ("VA", "VB")),
+        ("MHz,QP (dBuV),Phase\n0.6,40,R\n1.2,41,S\n", ("R", "S")),
+    ],
+)
+def test_lines_of_other_names_are_kept_apart(text, lines):
+    assert traces(text) == [("qp", lines[0], 40), ("qp", lines[1], 41)]
+
+
+def test_a_word_broken_over_two_lines_heads_one_column():
+    text = ",Measure-,,\nMHz,ment,Limit,Over\n,dBuV,dBuV,dB\n0.6,40.6,56,-15.4\n1.2,45.4,56,-11.6\n7.5,43.7,60,-16.3\n"
+    (warning,) = audited("Detector: QP\n" + text)
+    assert "prints a margin of -11.6" in warning

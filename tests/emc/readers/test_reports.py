@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import random
 
 import pytest
 
@@ -63,21 +62,6 @@ def test_a_sound_table_earns_no_warning_from_the_audit(name):
     assert audited(text, "radiated" if field else "mains", distance=3 if field else None) == []
 
 
-def test_a_garbled_heading_never_makes_a_level_of_another_column():
-    chance = random.Random(0)
-    for _ in range(150):
-        layout = chance.choice([each for each in LAYOUTS.values() if "{limit}" in each.row and "{det}" in each.row])
-        grid, expected = filled(layout, chance.random())
-        heading = grid[: len(layout.heading)]
-        decibels = [i for i, name in enumerate(map(" ".join, zip(*heading, strict=True))) if "dB" in name]
-        one, other = chance.sample(decibels, 2)
-        for row in heading:
-            row[one], row[other] = row[other], row[one]
-        with contextlib.suppress(BadInput):
-            found = {(mhz, level) for mhz, _, level in rows(FORMS["tabs"](grid))}
-            assert found == {(mhz, level) for mhz, _, level in expected}, heading
-
-
 def test_flat_traces_that_happen_to_add_up_are_all_read():
     text = "MHz,PK (dBuV),QP (dBuV),AV (dBuV)\n" + "".join(f"{mhz},30.5,20.25,10.25\n" for mhz in range(1, 30))
     assert len(read(text.encode()).traces) == 3
@@ -127,51 +111,6 @@ def test_a_marked_row_is_no_comment():
 
 
 NAMED = "MHz,-,-,level dBuV,-,-,detector"
-
-
-@pytest.mark.parametrize(
-    ("text", "cause", "columns"),
-    [
-        (SUMS.replace("Reading", "X").replace("Level", "Reading").replace("X", "Level") + ROWS, "disagree", NAMED),
-        (SUMS.replace("Limit", "X").replace("Level", "Limit").replace("X", "Level") + ROWS, "disagree", NAMED),
-        (SUMS + ROWS.replace("35.2", "39.2"), "at 1.2, 'Level .dBuV.' is 4.00 dB less", NAMED),
-        (
-            "MHz,Rest,QP (dBuV),QP Level (dBuV)\n0.6,15.4,40.6,56\n1.2,10.6,45.4,56\n7.5,12.3,43.7,56\n",
-            "looks like",
-            "MHz,-,QP,-",
-        ),
-        ("MHz,Margin (dB)\n0.6,40.6\n1.2,45.4\n7.5,43.7\n", "no column of levels", "MHz,QP dBuV"),
-        ("1,0.6,40.6\n2,1.2,45.4\n3,7.5,43.7\n", "row numbers", "-,MHz,QP dBuV"),
-        ("No. Mk. Freq. Level\n MHz dBuV\n1 0.6 40.6 QP\n2 1.2 45.4 QP\n3 7.5 43.7 QP\n", "line up", "-,MHz,QP dBuV"),
-    ],
-)
-def test_a_refusal_s_advice_to_name_the_columns_works(text, cause, columns):
-    with pytest.raises(BadInput, match=f"{cause}.*--columns"):
-        rows(text)
-    assert rows(text, columns=columns) == LEVELS
-
-
-@pytest.mark.parametrize(
-    ("text", "advice", "old", "new"),
-    [
-        ("MHz,Level (dBuV),Detector\n1,40,Pass\n", "'Pass' is no detector: write PK, QP or AV", "Pass", "QP"),
-        ("MHz QP (dBuV) AV (dBuV)\n1 40 30\n2 31\n3 41 32\n", "line 3 .*write --- in its place", "2 31", "2 --- 31"),
-        ("MHz,Level\n1,0.005\n2,0.0002\n", "like volts or watts.*head the column with its unit", "Level", "Level (V)"),
-    ],
-)
-def test_a_refusal_s_advice_to_mend_the_table_works(text, advice, old, new):
-    with pytest.raises(BadInput, match=advice):
-        rows(text, level_unit="dBuV")
-    assert rows(text.replace(old, new), level_unit="dBuV")
-
-
-@pytest.mark.parametrize(
-    ("columns", "cause"),
-    [("MHz,QP dBuV", "2 columns are named.*0.6 . 30.5"), ("MHz,-,-,levle,-,-", "'levle' names no")],
-)
-def test_names_that_do_not_fit_are_refused(columns, cause):
-    with pytest.raises(BadInput, match=cause):
-        rows(SUMS + ROWS, columns=columns)
 
 
 def test_a_run_s_refusal_advises_names_after_the_file_and_they_work():

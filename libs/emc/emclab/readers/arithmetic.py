@@ -5,7 +5,6 @@ They name the columns that the headings leave open, and check those that the hea
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -14,10 +13,9 @@ from emclab.errors import BadInput
 from emclab.measurement import Floats
 from emclab.names import Text
 from emclab.readers import headings, words
-from emclab.readers.cells import count_numbers, number, rounding, sample_lines, split
+from emclab.readers.figures import Figures
 from emclab.readers.found import Found
-from emclab.readers.headings import Column, Role
-from emclab.readers.sheet import Block
+from emclab.readers.headings import Column, Role, with_roles
 from emclab.units import DBM_TO_DBUV
 
 _MOST_COLUMNS = 24
@@ -26,61 +24,6 @@ _MOST_FACTORS = 7
 _SEARCHED = 40
 # A level that is this far from its sum is no matter of rounding.
 _WRONG_DB = 0.5
-
-
-class Figures:
-    """The numbers in a table's columns: of all its rows, or in a long one of some hundreds."""
-
-    def __init__(self, block: Block, frequency: Column) -> None:
-        self._block, self._frequency = block, frequency
-        self._read: dict[int, tuple[Floats, float]] = {}
-
-    @cached_property
-    def _rows(self) -> list[list[str]]:
-        rows = (split(line, self._block.separator) for line in sample_lines(self._block.text, 12_000))
-        return [row for row in rows if count_numbers(row[self._frequency.index :][:1])]
-
-    @cached_property
-    def frequencies(self) -> list[str]:
-        return self.cells(self._frequency)
-
-    def cells(self, column: Column) -> list[str]:
-        return [row[column.index] if len(row) > column.index else "" for row in self._rows]
-
-    def _of(self, column: Column) -> tuple[Floats, float]:
-        if column.index not in self._read:
-            cells = self.cells(column)
-            self._read[column.index] = np.array([number(cell) for cell in cells], float), rounding(cells)
-        return self._read[column.index]
-
-    def __getitem__(self, column: Column) -> Floats:
-        return self._of(column)[0]
-
-    def slack_db(self, *columns: Column) -> float:
-        """How far a sum of these columns may be out, because each is rounded."""
-        return min(0.03 + sum(self._of(column)[1] for column in columns), 0.65)
-
-    def margin_fits(self, level: Column, limit: Column, margin: Column, added_db: Floats | float = 0.0) -> bool:
-        """In most rows, for labs do misprint a few. Either sign will do."""
-        under_db, slack_db = self[limit] - self[level] - added_db, self.slack_db(level, limit, margin)
-        known = np.isfinite(under_db + self[margin]).sum()
-        return any(2 * (abs(under_db - sign * self[margin]) <= slack_db).sum() > known for sign in (1, -1))
-
-    def beyond_chance(self, *columns: Column) -> bool:
-        """Among many columns and few rows some sum fits by chance, unless the figures have decimals to match."""
-        return len(self._rows) > 2 or (len(columns) < 6 and self.slack_db(*columns) < 0.06)
-
-    def steadiness(self, column: Column) -> tuple[float, int]:
-        """A limit is mostly in whole or half decibels, and repeats itself."""
-        known = self[column][np.isfinite(self[column])]
-        return float(np.mean(known * 2 % 1 == 0)), -len(set(known.tolist()))
-
-    def looks_like_limit(self, limit: Column, level: Column, margin: Column) -> bool:
-        """Flat traces fit a sum by chance, so the level must wander. No detector's own trace is a margin."""
-        steadiness, wanders = self.steadiness(level), np.isfinite(self[level]).sum() < -2 * self.steadiness(level)[1]
-        if (margin.role == "level" and margin.detector and margin.unit != "dB") or not wanders:
-            return False
-        return self.beyond_chance(level, limit, margin) and self.steadiness(limit) > max(steadiness, (0.3, 0))
 
 
 @dataclass(frozen=True)
@@ -183,15 +126,11 @@ def _margins(figures: Figures, columns: Sequence[Column]) -> list[_Margin]:
 
 def _either_way(figures: Figures, column: Column, columns: Sequence[Column]) -> Role:
     """Corr may be a correction or the corrected level, and QP-Lim a limit or the difference from it."""
-    levels, limits, margins = (
-        [each for each in columns if each.role == role and each != column] for role in ("level", "limit", "margin")
-    )
+    levels, limits, margins = with_roles([each for each in columns if each != column], "level", "limit", "margin")
     if column.role == "factor" and column.unit not in (None, "dB") and column.says(r"^corr?\.?$"):
-        pairs = product((limit for limit in limits if limit.unit == column.unit), margins)
-        return "level" if any(figures.margin_fits(column, limit, margin) for limit, margin in pairs) else "factor"
+        return "level" if figures.fitting([column], [c for c in limits if c.unit == column.unit], margins) else "factor"
     if column.role == "limit" and column.unit in (None, "dB") and column.says("-"):
-        pairs = product(levels, (limit for limit in limits if limit.unit != "dB"))
-        return "margin" if any(figures.margin_fits(level, limit, column) for level, limit in pairs) else "limit"
+        return "margin" if figures.fitting(levels, [c for c in limits if c.unit != "dB"], [column]) else "limit"
     return column.role
 
 
@@ -279,16 +218,11 @@ def _check_margins(figures: Figures, columns: list[Column], margins: dict[int, s
             telling = other.role != "limit" and figures.steadiness(other)[0] < 0.5 and len(figures.frequencies) > 2
             if telling and figures.margin_fits(other, level, margin) and figures.looks_like_limit(level, other, margin):
                 raise _disagreement(f"{level.label} looks like the limit of {other.label}")
-    limits = [column for column in columns if column.role == "limit"]
-    spare = [c for c in columns if c.role == "margin" and not any(c.index in own for own in margins.values())]
-    for factor, limit, margin in product((c for c in columns if c.role == "factor"), limits, spare):
-        if figures.beyond_chance(factor, limit, margin) and figures.margin_fits(factor, limit, margin):
-            raise _disagreement(f"the margin fits {factor.label}")
 
 
 def _check_readings(found: Found, figures: Figures, columns: list[Column]) -> None:
     """Of the columns that may be a meter's readings, those from which no sum has led to a level."""
-    factors = [column for column in columns if column.role == "factor"][:_MOST_FACTORS]
+    (factors,) = with_roles(columns, "factor")
     for reading in (column for column in columns if column.role == "level" and not _is_open(column)):
         results = [column for column in columns if _is_result(column) and column != reading and alike(reading, column)]
         for other in (column for column in columns if column.role in ("limit", "margin")):
@@ -299,6 +233,37 @@ def _check_readings(found: Found, figures: Figures, columns: list[Column]) -> No
         if results and factors and headings.finality(reading) < 0:
             sums = [_best_sum(figures, reading, level, factors, (1,)) for level in results]
             _check_rows(found, figures, min(sums, key=lambda total: float(np.nansum(abs(total.error_db)))))
+
+
+def check_ignoring_headings(figures: Figures, columns: list[Column], levels: list[Column]) -> None:
+    """Headings that are swapped or have slid show in sums among columns that should have no part in them."""
+    numeric = [c for c in columns if c.name != "-" and np.nan_to_num(figures[c]).any()][:_MOST_COLUMNS]
+    frequencies, factors, limits, margins = with_roles(numeric, "frequency", "factor", "limit", "margin")
+    headed = {column: headings.describe(0, column.name).role for column in columns}
+    fitting = figures.fitting(levels, limits, margins)
+    for level, limit, margin in fitting:  # Level and margin add up to the limit either way round.
+        if headings.describe(0, level.name).unit == "dB" != limit.unit == margin.unit is not None:
+            raise _disagreement(f"{level.label} has a margin's unit, and {margin.label} a level's")
+    unmet = not fitting and {"limit", "margin"} <= set(headed.values())
+    for three in combinations(numeric, 3):
+        roles = {headed[c] if c.role == "other" else c.role for c in three}
+        misplaced = len(roles) == 3 and roles - {"level", "reading", "limit", "margin", "unknown", "other"}
+        with_hertz = "frequency" in roles and sum((c.unit or "").startswith("dB") for c in three) == 2
+        suspect = with_hertz or (roles & {"limit", "margin"} and (unmet or misplaced))
+        if suspect and figures.add_up(*three, few=unmet and {"limit", "margin"} <= roles):
+            raise _disagreement(f"of {', '.join(column.label for column in three)}, one is the sum of the others")
+    terms = [c for c in numeric if c.role in ("level", "reading", "frequency") and figures.wanders(c)]
+    for reading, level in permutations(terms[:8], 2) if factors else ():
+        total = _best_sum(figures, reading, level, factors)
+        if not total.fits and "frequency" not in (reading.role, level.role):
+            total = _best_sum(figures, reading, level, [*frequencies[:1], *factors[: _MOST_FACTORS - 1]])
+        exact = total.fits and np.nanmax(abs(total.error_db)) <= figures.slack_db(reading, level, *total.factors)
+        # Frequencies of under 1 MHz could stand in for a cable's loss that is not listed.
+        in_hertz = any(np.nanmax(figures[c]) > 3 for c in {reading, level, *total.factors} & {*frequencies})
+        both_levels = {reading, level} <= {*levels} and any(map(figures.wanders, total.factors))
+        if exact and (in_hertz or both_levels):
+            added = " and ".join(factor.label for factor in total.factors)
+            raise _disagreement(f"{reading.label} and {level.label} differ by {added}")
 
 
 def _disagreement(what: str) -> BadInput:

@@ -13,12 +13,12 @@ _NUMBER = re.compile(
     r" ?(?P<unit>[kmg]?hz|db[^\s\d,;]*|ohms?|ω|[cm]?m|deg(?:rees)?|°|k|[nuμm]?v(?:/m)?|[pnuμm]?w)? ?[*!※]?",
     re.IGNORECASE | re.ASCII,
 )
+_MARK = re.compile(r"^(?:[*!※ ]+|(?:[x×]|pp) +)", re.IGNORECASE)
 _SIMPLE = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -32,7 +32,12 @@ def split(line: str, separator: str) -> list[str]:
 
 def _match(cell: str) -> re.Match[str] | None:
     # Spreadsheets keep a number as text by writing '1.5 or ="1.5". A mark shows the worst row.
-    return _NUMBER.fullmatch(cell.strip("'=\"").lstrip("*!※ ")) if len(cell) < 80 else None
+    return _NUMBER.fullmatch(_MARK.sub("", cell.strip("'=\""))) if len(cell) < 80 else None
+
+
+def _either_way(match: re.Match[str]) -> bool:
+    """1,234 may be a little over one, or over a thousand."""
+    return not match["exponent"] and bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", match["digits"]))
 
 
 def quantity(cell: str, decimal_mark: str | None = None) -> tuple[float, str] | None:
@@ -44,7 +49,7 @@ def quantity(cell: str, decimal_mark: str | None = None) -> tuple[float, str] | 
     digits = match["digits"]
     if not digits.isdigit():
         digits = re.sub("[ '_]", "", digits)
-        mark = decimal_mark if _EITHER_WAY.fullmatch(match["digits"]) and not match["exponent"] else None
+        mark = decimal_mark if _either_way(match) else None
         mark = mark or _mark_shown(digits)
         if mark and _GROUPED[mark].fullmatch(digits):
             digits = digits.replace("," if mark == "." else ".", "")
@@ -126,7 +131,7 @@ def find_decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str |
             if not (mark := _mark_shown(match["digits"])):
                 continue
             # Only a frequency, which is the first of the columns, runs into thousands.
-            if index == 0 and _EITHER_WAY.fullmatch(match["digits"]) and not match["exponent"]:
+            if index == 0 and _either_way(match):
                 doubtful.add(mark)
             elif quantity(match[0]):
                 proven.add(mark)
@@ -140,7 +145,7 @@ def find_decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str |
 
 def require_plain(cell: str, line: int) -> None:
     """Refuses a number that depends on a decimal mark which is not known."""
-    if (match := _match(cell)) and _EITHER_WAY.fullmatch(match["digits"]) and not match["exponent"]:
+    if (match := _match(cell)) and _either_way(match):
         raise BadInput(
             f"{cell!r} on line {line} may hold a decimal mark or a thousands separator: "
             "say which with --decimal-mark point or --decimal-mark comma."

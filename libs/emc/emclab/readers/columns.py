@@ -10,8 +10,9 @@ import numpy as np
 from emclab.errors import BadInput
 from emclab.names import Text
 from emclab.readers import headings, words
-from emclab.readers.arithmetic import Figures, alike
+from emclab.readers.arithmetic import alike
 from emclab.readers.cells import count_numbers, number
+from emclab.readers.figures import Figures
 from emclab.readers.found import Content, Found
 from emclab.readers.headings import Column, Role
 from emclab.readers.layout import Table
@@ -46,7 +47,7 @@ def describe_columns(table: Table) -> list[Column]:
     block = table.block
     columns = [headings.describe(i, name) for i, name in enumerate(table.names or [""] * block.width)]
     columns += [Column(i, "", "other", None, None) for i in range(len(columns), _unheaded_words(table))]
-    rows = [row for row in block.sample if count_numbers(row[:30]) > 1]  # Not the sub-headings.
+    rows = block.numeric_rows
     for i, column in enumerate(columns):
         cells = [row[i] for row in rows if i < len(row) and row[i]]
         has_figures = any(number(cell) is not None for cell in cells)
@@ -157,7 +158,8 @@ def _corrected(found: Found, levels: list[Column], by_role: dict[Role, list[Colu
     if results and not (raw or by_role["reading"]) and (factors or results[0].says("corrected|補正後")):
         raw = [column for column in levels if column not in results and not column.says(words.AMBIENT)]
     # A receiver's voltage, beside the field strength that the margin is taken from.
-    for level in (c for c in levels if c.unit == "dBuV/m" and _has_margin(c, by_role, figures)):
+    fields = [column for column in levels if column.unit == "dBuV/m"]
+    for level, _, _ in figures.fitting(fields, by_role["limit"][:6], by_role["margin"][:6]):
         raw += [c for c in levels if c.unit in ("dBuV", "dBm") and alike(c, level) and c not in raw]
     rest = [column for column in levels if column not in raw]
     if not rest or not (raw or by_role["reading"]):
@@ -172,10 +174,6 @@ def _corrected(found: Found, levels: list[Column], by_role: dict[Role, list[Colu
     between = f"those between {(raw + by_role['reading'])[0].name} and {rest[0].name}"
     found.claimed_corrections += [column.name or f"column {column.index + 1}" for column in factors] or [between]
     return rest
-
-
-def _has_margin(level: Column, by_role: dict[Role, list[Column]], figures: Figures) -> bool:
-    return any(figures.margin_fits(level, limit, m) for limit in by_role["limit"][:6] for m in by_role["margin"][:6])
 
 
 def is_limit_line(titles: list[list[str]], chosen: list[Column], figures: Figures) -> bool:

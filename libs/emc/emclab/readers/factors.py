@@ -1,13 +1,13 @@
 """A factor that a table lists beside its readings, with no column of results: do the readings hold it?"""
 
 import re
-from itertools import product
 
 import numpy as np
 
 from emclab.readers import headings
-from emclab.readers.arithmetic import Figures, added_db
+from emclab.readers.arithmetic import added_db
 from emclab.readers.cells import number
+from emclab.readers.figures import Figures
 from emclab.readers.found import ListedFactor
 from emclab.readers.headings import Column
 from emclab.readers.words import word
@@ -55,9 +55,8 @@ def _held_by_heading(level: Column, *, antenna: bool) -> bool | None:
 
 def _held_by_margin(level: Column, factors: list[Column], columns: list[Column], figures: Figures) -> bool | None:
     """A margin is the distance of the limit from the corrected level. A factor within the rounding fits either way."""
-    limits, margins = ([column for column in columns if column.role == role][:6] for role in ("limit", "margin"))
     total_db = np.sum([added_db(factor, figures[factor]) for factor in factors], axis=0)
     for held, shift_db in ((True, 0.0), (False, total_db)):
-        if any(figures.margin_fits(level, limit, margin, shift_db) for limit, margin in product(limits, margins)):
+        if figures.fitting([level], *headings.with_roles(columns, "limit", "margin"), added_db=shift_db):
             return held
     return None

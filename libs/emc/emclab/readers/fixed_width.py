@@ -3,19 +3,23 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 from emclab.errors import BadInput
 from emclab.readers import headings, words
 from emclab.readers.cells import count_numbers, sample_lines, split
-from emclab.readers.sheet import Block
+from emclab.readers.sheet import COMMENT_SIGNS, Block
 
 Span = tuple[int, int]
 
 # A longer table is a scan, whose rows are all full.
 _LONGEST = 80_000
 # What test software puts on its worst rows, after the row's number if it has one.
-_MARK = re.compile(r"^( *(?:\d{1,3} +)?)(?:[*!※]+|(?<=\d )(?:[#x]|pp|qp|av|pk)) +(?=[\d.])", re.I)
+_MARK = re.compile(r"^( *(?:\d{1,3} +)?)(?:[*!※x×]+|(?<=\d )(?:#|pp|qp|av|pk)) +(?=[\d.])", re.I)
+# It fills a column of figures though it is no number: a bound, a range such as 0-360, or a ditto mark.
+_LIKE_A_FIGURE = re.compile(rf"[<>≤≦≥≧][-\d.,]+|{words.BAND.pattern}|{words.DITTO.pattern}")
+_SIGN_APART = re.compile(r"(?<!\S)([<≤≦]|(?<!\d )[#%]) (?=\d)")
 _WORDS = re.compile(r"\S+")
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:[kmg]?hz|db\S*|c?m|deg(?:rees)?)(?!\S))", re.I)
 _PHRASES = re.compile(r"\S+(?: \S+)*")
@@ -27,20 +31,22 @@ def cut(heading: list[str], block: Block) -> tuple[list[list[str]] | None, Block
     """The cells of the heading's lines, or None if they fit the columns in no way, and the rows to go with them."""
     short = len(block.text) <= _LONGEST
     lines = block.text.split("\n") if short else sample_lines(block.text)
-    figures = [count_numbers(line.split()) for line in lines]
+    lines = [re.sub(r'(?<!\S)"(?!\S)', "”", _SIGN_APART.sub(r" \1", line)) for line in lines]
+    figures = [_count_figures(line.split()) for line in lines]
     most = max(figures)
     rows = {i: line for i, line in enumerate(lines) if _is_row(line, figures[i], most)}
     marked = sum(bool(_MARK.match(row)) for row in rows.values())
     plain = {i: _MARK.sub(r"\1", row) if short and marked < len(rows) else row for i, row in rows.items()}
     plain = {i: re.sub(r"(?i)\b(?:line|phase) 1(?!\S)", "L1", row) for i, row in plain.items()}  # This 1 is no value.
-    cells = {i: split(row, " ") for i, row in plain.items()}
+    cells = {i: split(row.lstrip(COMMENT_SIGNS), " ") for i, row in plain.items()}
     # A word before only some rows, as a merged cell leaves it, would shift the others.
-    leading = {i: next((n for n, cell in enumerate(row) if count_numbers([cell])), 0) for i, row in cells.items()}
+    leading = {i: next((n for n, cell in enumerate(row) if _count_figures([cell])), 0) for i, row in cells.items()}
     values = {
-        i: count_numbers(row) + sum(not cell.strip("-") for cell in row[leading[i] :]) for i, row in cells.items()
+        i: _count_figures(row) + sum(not cell.strip("-") for cell in row[leading[i] :]) for i, row in cells.items()
     }
     even = len(set(values.values())) < 2 and len(set(leading.values())) < 2
     counted = _counted(heading, next(iter(cells.values()), []))
+    padded = any(re.search("^ |  ", line) for line in [*heading, *rows.values()])  # Or else words line up by chance.
     # 48.2 dBuV is one cell, unless the units have headings of their own.
     united = bool(heading) and not re.search("(?i)unit|単位", "".join(heading))
     for wide in _likely_widths(heading, list(rows.values())) if short and rows and (heading or not even) else ():
@@ -49,11 +55,10 @@ def cut(heading: list[str], block: Block) -> tuple[list[list[str]] | None, Block
         grid = {i: [row[start:end].replace("\0", "").strip() for start, end in spans] for i, row in shown.items()}
         if any(count_numbers(cell.split()) > 1 for row in grid.values() for cell in row if " " in cell):
             continue
-        numeric = [count_numbers(column) > 0 for column in zip(*grid.values(), strict=True)]
+        numeric = [_count_figures(column) > 0 for column in zip(*grid.values(), strict=True)]
         placed, flush = _placed([_widened(line) if wide else line for line in heading], spans, numeric)
-        if placed and (flush or not even or not counted):
-            text = "\n".join("\t".join(grid[i]) if i in grid else line.strip() for i, line in enumerate(lines))
-            return placed, replace(block, text=text, separator="\t")
+        if placed and ((flush and padded) or not even or not counted):
+            return placed, block.holding(grid.get(i, [line.strip()]) for i, line in enumerate(lines))
     if not short:
         return counted, block
     usual = Counter(values.values()).most_common(1)
@@ -69,9 +74,13 @@ def cut(heading: list[str], block: Block) -> tuple[list[list[str]] | None, Block
     return counted, replace(block, text=text)
 
 
+def _count_figures(cells: Sequence[str]) -> int:
+    return count_numbers(cells) + sum(bool(_LIKE_A_FIGURE.fullmatch(cell)) for cell in cells)
+
+
 def _is_row(line: str, figures: int, most: int) -> bool:
     """Not a sub-heading, a footnote or a comment, though these may hold a figure or two."""
-    if not figures or re.match(r"\s*(#\s*[^\d\s]|//|%|!\s*[^\d\s])", line):
+    if not figures or re.match(r"\s*[#!%/]++\s*[^\d\s]", line):
         return False
     prose = len(re.findall(r"[^\W\d]{2,}", line)) > 1
     if figures < most and re.match(r"\s*\(?\d{1,2}[.)] ?(?:[^\W\d]+[ ,]+){3}", line):  # A numbered remark.

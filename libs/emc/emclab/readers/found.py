@@ -90,8 +90,22 @@ class Found:
     def add(self, rows: Rows, column: int, frequency_unit: str | None, unit: str | None, info: TraceInfo) -> Series:
         overloaded = np.isin(np.arange(len(rows.frequency)), rows.overloaded) if rows.overloaded else None
         frequency_unit = rows.frequency_unit or frequency_unit
+        if rows.bounded:
+            self._take_bounds(list(dict.fromkeys(rows.bounded)))
         self.series.append(Series(rows.frequency, rows.levels[column], frequency_unit, unit, info, overloaded))
         return self.series[-1]
+
+    def _take_bounds(self, lines: list[int]) -> None:
+        """A reading is no worse than its upper bound. A factor may be added or taken off, so its bound is no use."""
+        listed = ", ".join(map(str, lines[:10])) + "…" * (len(lines) > 10)
+        if self.content in ("calibration", "limit"):
+            raise BadInput(f"line {lines[0]} gives only a bound, after <: write the value in its place.")
+        self.warnings.append(
+            Text(
+                f"A level after < was taken as that figure, though it is lower (line {listed}).",
+                f"< の付いたレベルは、実際にはより低いものの、記載の値としました（{listed} 行目）。",
+            )
+        )
 
     def state(self, **facts: str) -> None:
         self.stated |= {key: value.strip()[:300] for key, value in facts.items() if value.strip()}

@@ -1,6 +1,7 @@
 """Where a table's heading is, and what each of its columns holds."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -106,6 +107,11 @@ def describe(index: int, name: str) -> Column:
     return Column(index, name, role, unit, None if role == "detector" else detector)
 
 
+def with_roles(columns: Collection[Column], *roles: Role) -> list[list[Column]]:
+    """A list for each role. It is cut short, because every combination of them gets tried."""
+    return [[column for column in columns if column.role == role][:7] for role in roles]
+
+
 def finality(column: Column) -> int:
     """By its heading: below 0 for a meter's reading, above 0 for a result."""
     if column.says(CORRECTED) and not column.says("uncorr"):
@@ -208,6 +214,7 @@ def join_rows(rows: list[list[str]]) -> list[str]:
         above = describe(0, top[i - 1])
         # Read over Level, or Limit over Line, is one name in two rows.
         own = (above.role in ("limit", "margin", "factor") or above.says(RAW)) and re.search(MEASURED, below[i])
+        own = own or top[i - 1].endswith("-")  # So is Measure- over ment.
         if top[i] or not (below[i] and below[i - 1]) or below[i] in below[start:i] or own or above.role == "frequency":
             start = i
         elif top[i - 1]:

@@ -9,11 +9,13 @@ from emclab.errors import BadInput
 from emclab.readers import fixed_width, headings, words
 from emclab.readers.cells import count_numbers, number, split
 from emclab.readers.found import NoTable
-from emclab.readers.sheet import MAX_COLUMNS, Block, Sheet
+from emclab.readers.sheet import COMMENT_SIGNS, MAX_COLUMNS, Block, Sheet
 
 MAX_TABLES = 200
 # How far into a file its first table is looked for, in lines.
 _REACH = 2000
+# In characters. A longer table is an instrument's, with nothing but a figure in each cell.
+_LONGEST_TYPED = 200_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def tables(sheet: Sheet) -> list[Table]:
     sheet = _without_padding(sheet)
     text, found = sheet.text, _headings(sheet)
     if not found:
-        return [_bare_table(sheet)]
+        return [_with_dittos_filled(_bare_table(sheet))]
     result, line = [], 1 + text.count("\n", 0, found[0].end)
     titles = _rows(sheet, text[max(0, found[0].start - 20_000) : found[0].start])
     for heading, following in zip(found, [*found[1:], None], strict=True):
@@ -52,7 +54,7 @@ def tables(sheet: Sheet) -> list[Table]:
         next_titles: list[list[str]] = []
         while following and end > heading.end:  # The lines of text before a heading are its titles.
             start = max(text.rfind("\n", heading.end, end - 1) + 1, heading.end)
-            if _is_data(split(text[start:end].rstrip("\n"), sheet.separator)) or len(next_titles) > 100:
+            if _is_data(_unmarked(text[start:end].rstrip("\n"), sheet)) or len(next_titles) > 100:
                 break
             next_titles, end = _rows(sheet, text[start:end]) + next_titles, start
         result.append(_table(titles, heading, sheet.block(heading.end, end, line)))
@@ -70,26 +72,34 @@ def _table(titles: list[list[str]], heading: _Heading, block: Block) -> Table:
     else:
         rows = [headings.heading_cells(line, block.separator, heading.width) for line in heading.lines]
     if rows is None:
-        return Table(titles, [], block, " ".join(heading.lines))
+        return _with_dittos_filled(Table(titles, [], block, " ".join(heading.lines)))
     names = headings.join_rows([headings.before_notes(row)[:MAX_COLUMNS] for row in rows])
-    return _with_suffixes_apart(Table(titles, names, block))
+    return _with_suffixes_apart(_with_dittos_filled(Table(titles, names, block)))
+
+
+def _with_dittos_filled(table: Table) -> Table:
+    """A ditto mark stands for the cell in the row of figures above it."""
+    block = table.block
+    if len(block.text) > _LONGEST_TYPED or not words.DITTO.search(block.text):
+        return table
+    rows, above = [split(line, block.separator) for line in block.text.split("\n")], list[str]()
+    for row in rows:
+        row[: len(above)] = [old if words.DITTO.fullmatch(new) else new for old, new in zip(above, row, strict=False)]
+        above = row if count_numbers(row) > 1 else above
+    return replace(table, block=block.holding(rows))
 
 
 def _with_suffixes_apart(table: Table) -> Table:
     """Some reports print the detector after the level, as 32.1 QP, and the polarisation after the height."""
     block = table.block
     for i, name in reversed(list(enumerate(table.names))):
-        height = headings.describe(i, name).role == "height"
+        height = headings.describe(i, name).role == "height" and any(c[-1] in "HVhv" for c in block.column(i))
         suffixed = re.compile(rf"([-+\d.,]+) ?({'[hv]' if height else 'qp|pk|peak|avg?|average'})", re.I)
-        if len(block.text) < 200_000 and any(map(suffixed.fullmatch, block.column(i))):
+        if len(block.text) <= _LONGEST_TYPED and any(map(suffixed.fullmatch, block.column(i))):
             rows = [split(line, block.separator) for line in block.text.split("\n")]
             for row in (row for row in rows if len(row) > i):
                 row[i : i + 1] = found.groups() if (found := suffixed.fullmatch(row[i])) else (row[i], "")
-            block = replace(
-                block,
-                text="\n".join("\t".join(cell.replace("\t", " ") for cell in row) for row in rows),
-                separator="\t",
-            )
+            block = block.holding(rows)
             names = [*table.names[: i + 1], "Polarisation" if height else "Detector", *table.names[i + 1 :]]
             table = replace(table, names=names, block=block)
     return table
@@ -109,6 +119,13 @@ def _without_padding(sheet: Sheet) -> Sheet:
 def _rows(sheet: Sheet, text: str) -> list[list[str]]:
     separator = "\t" if sheet.separator == " " else sheet.separator
     return [split(line[0], separator) for line in _lines(text, 0)]
+
+
+def _unmarked(line: str, sheet: Sheet) -> list[str]:
+    """A row of figures belongs to its table even behind a comment's sign. Whether it counts is settled there."""
+    plain = split(line.lstrip(COMMENT_SIGNS), sheet.separator)
+    wordy = any(number(cell) is None and words.without_units(cell) for cell in plain)
+    return split(line, sheet.separator) if wordy else plain
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -202,7 +219,7 @@ def _bare_table(sheet: Sheet) -> Table:
     """A table that names no frequency column. The line above it is a heading if it has a cell for each column."""
     lines = list(islice(_lines(sheet.text, 0), _REACH))
     for i, line in enumerate(lines):
-        cells = split(line[0], sheet.separator)
+        cells = _unmarked(line[0], sheet)
         filled = [cell for cell in cells if cell]
         if _is_data(cells) and number(filled[0]) is not None and 2 * count_numbers(cells) >= len(filled):
             above = headings.heading_cells(lines[i - 1][0], sheet.separator, len(cells)) if i else []

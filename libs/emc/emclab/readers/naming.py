@@ -5,9 +5,10 @@ from dataclasses import replace
 from emclab.errors import BadInput
 from emclab.names import Text
 from emclab.readers import headings, words
-from emclab.readers.arithmetic import Figures, name_columns
+from emclab.readers.arithmetic import check_ignoring_headings, name_columns
 from emclab.readers.cells import count_numbers, number
 from emclab.readers.columns import choose, counts_rows, describe_columns, is_limit_line, left_out
+from emclab.readers.figures import Figures
 from emclab.readers.found import Found, NoTable
 from emclab.readers.headings import Column
 from emclab.readers.layout import Table
@@ -23,14 +24,20 @@ def understand(found: Found, table: Table, given: str | None) -> tuple[Table, li
         if sum(column.role in ("level", "factor", "limit", "margin", "unknown") for column in columns) > 1:
             columns = name_columns(found, columns, figures)
         found.content, chosen = choose(found, columns, table.block, figures)
-    if not chosen:
+    if not frequency or not chosen:
         names = ", ".join(column.label for column in columns[:8] if column.name)
         # With no word of frequency or level, it is some other list, such as that of the instruments.
         other = table.names and not any(c.unit or c.detector or c.says(headings.FREQUENCY) for c in columns)
         raise (NoTable if other and not given else BadInput)(
             f"no column of levels was found beside the frequency, among {names or 'its columns'}: {headings.NAME_THEM}"
         )
+    if found.content in ("readings", "table") and len(columns) > 3:
+        check_ignoring_headings(figures, columns, chosen)
     roles = {column.role for column in columns}
+    spare = any(c.role in ("other", "unknown") and c.name != "-" and figures.wanders(c) for c in columns)
+    for column in [frequency, *chosen] if spare and not given and roles & {"limit", "margin"} else ():
+        if counts_rows(figures.cells(column)):
+            raise BadInput(f"{column.label} counts the rows, so its headings are out of place: {headings.NAME_THEM}")
     if table.unplaced and table.block.width > 2 and not {"reading", "margin"} <= roles:
         raise BadInput(f"its headings do not line up with its columns: {headings.NAME_THEM}")
     if found.content == "table" and len(chosen) > 1 and "margin" in roles and "limit" in roles:
@@ -51,7 +58,7 @@ def understand(found: Found, table: Table, given: str | None) -> tuple[Table, li
 def _as_named(found: Found, table: Table, given: str) -> Table:
     """With the user's headings. The table's own still give what these leave unsaid, such as a unit or a line."""
     names = [name.strip() or "-" for name in tidy(given).split(",")]
-    first = next((row for row in table.block.sample if count_numbers(row) > 1), [])
+    first = next(iter(table.block.numeric_rows), [])
     width = max(len(table.names), table.block.width, len(first))
     if len(names) > width or count_numbers(first[len(names) :]):
         raise BadInput(f"{len(names)} columns are named, but its rows are like {' | '.join(first)[:200]}: name each.")
@@ -79,7 +86,7 @@ def _as_named(found: Found, table: Table, given: str) -> Table:
 
 def _with_every_heading(table: Table) -> Table:
     """Some programs leave the row numbers without a heading. Of headings that do not line up, the units still tell."""
-    rows = [row for row in table.block.sample if count_numbers(row[:30]) > 1]
+    rows = table.block.numeric_rows
     if not rows or (not table.unplaced and count_numbers(rows[0][len(table.names) :][:1]) == 0):
         return table
     if not table.unplaced:

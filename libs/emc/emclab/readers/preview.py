@@ -8,7 +8,7 @@ import numpy as np
 
 from emclab.errors import BadInput
 from emclab.readers import headings, layout, words
-from emclab.readers.cells import count_numbers, number, split
+from emclab.readers.cells import number
 from emclab.readers.columns import describe_columns
 from emclab.readers.found import Found
 from emclab.readers.headings import Column
@@ -54,8 +54,7 @@ def preview(data: bytes) -> TablePreview:
 
 
 def _preview(table: layout.Table) -> TablePreview:
-    lines = table.block.text[:20_000].split("\n")
-    rows = [row[:MAX_COLUMNS] for line in lines if count_numbers(row := split(line, table.block.separator)) > 1]
+    rows = [row[:MAX_COLUMNS] for row in table.block.numeric_rows[:SHOWN_ROWS]]
     described: dict[int, Column] = {}
     with contextlib.suppress(BadInput):
         described = {column.index: column for column in describe_columns(table)}
@@ -64,7 +63,7 @@ def _preview(table: layout.Table) -> TablePreview:
     columns = []
     for i in range(max(map(len, rows[:1]), default=0)):
         heading, column = "".join(table.names[i : i + 1]), described.get(i)
-        cells = tuple("".join(row[i : i + 1])[:40] for row in rows[:SHOWN_ROWS])
+        cells = tuple("".join(row[i : i + 1])[:40] for row in rows)
         unit = (column.unit if column else None) or words.frequency_unit_in(heading)
         columns.append(ColumnPreview(heading[:100], _name(column), unit, cells))
     shape = [(each.heading, any(number(cell) is not None for cell in each.cells)) for each in columns]

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from emclab.readers.arithmetic import Figures, alike
+from emclab.readers.arithmetic import alike
 from emclab.readers.cells import number, rounding
+from emclab.readers.figures import Figures
 from emclab.readers.found import Printed, Series
-from emclab.readers.headings import Column
+from emclab.readers.headings import Column, with_roles
 
 
 def add_printed(
     series: Series, level: Column, levels: list[Column], cells: dict[Column, list[str]], at: list[str], figures: Figures
 ) -> None:
     """Keeps the limits and margins that belong to this column of levels, for comparing with the standard's."""
-    limits, margins = ([column for column in cells if column.role == role][:6] for role in ("limit", "margin"))
-    fitting = [(each, a, b) for each in levels for a in limits for b in margins if figures.margin_fits(each, a, b)]
+    limits, margins = with_roles(cells, "limit", "margin")
+    fitting = figures.fitting(levels, limits, margins)
     pairs: list[tuple[Column | None, Column | None]] = [(a, b) for each, a, b in fitting if each == level]
     # A margin that fits no level is misprinted, and is this one's if the headings leave no doubt.
     spare = [

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from emclab.units import HERTZ
 
 MAX_COLUMNS = 200
 MAX_VALUES = 100_000_000
+COMMENT_SIGNS = "#!%/ "
 _MAX_SECTIONS = 200
 _CHUNK = 1 << 18
 _NO_VALUE = re.compile(r"[-_*/. ー]*|[-+]?(nan|inf(inity)?)|#?n[/.]?a\.?|null|none|#[a-z/0]+[!?]|なし|未測定", re.I)
@@ -36,6 +37,8 @@ class Rows:
     overloaded: list[int]
     # Lines of text among the rows, each with the number of rows before it.
     notes: list[tuple[int, str]]
+    # The numbers of the lines with a level such as <30.2.
+    bounded: list[int]
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,18 @@ class Block:
         rows = (split(line, self.separator) for line in cells.sample_lines(self.text, 3000))
         return [row for row in rows if any(row)]
 
+    @cached_property
+    def numeric_rows(self) -> list[list[str]]:
+        """The sample without its sub-headings and notes."""
+        return [row for row in self.sample if count_numbers(row[:30]) > 1]
+
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.sample if index < len(row) and row[index]]
+
+    def holding(self, rows: Iterable[Sequence[str]]) -> "Block":
+        """With these cells in place of its own, line for line."""
+        lines = ("\t".join(cell.replace("\t", " ") for cell in row) for row in rows)
+        return replace(self, text="\n".join(lines), separator="\t")
 
     @cached_property
     def width(self) -> int:
@@ -94,7 +107,8 @@ class Block:
             scale = np.full(reader.count, HERTZ[(frequency_unit or "Hz").lower()])
             scale[list(reader.scales)] = list(reader.scales.values())
             table[0], frequency_unit = table[0] * scale, "Hz"
-        return Rows(table[0], table[1:], reader.texts, frequency_unit, reader.units, reader.overloaded, reader.notes)
+        remarks = reader.units, reader.overloaded, reader.notes, reader.bounded
+        return Rows(table[0], table[1:], reader.texts, frequency_unit, *remarks)
 
 
 @dataclass
@@ -109,6 +123,7 @@ class _RowReader:
     units: dict[int, str] = field(default_factory=dict)
     overloaded: list[int] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)
+    bounded: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.texts: list[list[str]] = [[] for _ in self.labels]
@@ -182,9 +197,13 @@ class _RowReader:
             cell = words.OVERLOAD.sub("", cell).replace("()", "").strip()
             if _NO_VALUE.fullmatch(cell):
                 return math.nan
-            found = quantity(cell)
+            found = quantity(cell.lstrip("<≤≦"), self.decimal_mark)
+            self.bounded += [line_number] * (cell[0] in "<≤≦")
         if found is None:
-            raise BadInput(f"{_short(row[column])} on line {line_number} is not a number: mend it or leave it empty.")
+            raise BadInput(
+                f"{_short(row[column])} on line {line_number} is not a number: "
+                "write the figure, or --- if nothing was measured."
+            )
         if found[1] and words.unit_in(self.units.setdefault(column, found[1])) != words.unit_in(found[1]):
             raise BadInput(f"the unit changes to {found[1]} on line {line_number}: keep one unit to a column.")
         return found[0]
@@ -196,7 +215,8 @@ class _RowReader:
         """A line with no frequency may be a note or a total, but no reading is ever dropped."""
         frequency, has_levels = row[self.wanted[0]], self._has_levels(row)
         if _COMMENT.match(line):
-            if self.labels and has_levels and quantity(frequency.lstrip("#%/ ")):
+            plain = split(line.lstrip(COMMENT_SIGNS), self.separator) + [""] * len(row)
+            if quantity(plain[self.wanted[0]]) and self._has_levels(plain):
                 raise BadInput(
                     f"line {line_number} ({_short(line)}) may be a marked reading or one that was struck out: "
                     "remove the mark before it, or delete the row."

@@ -15,7 +15,7 @@ from emclab.readers.cells import count_numbers, number, quantity
 from emclab.readers.columns import TableOfBands
 from emclab.readers.factors import listed_factor
 from emclab.readers.found import MAX_FINALS, Content, Found, Series, combine, require_count
-from emclab.readers.headings import Column, Role
+from emclab.readers.headings import NAME_THEM, Column, Role
 from emclab.readers.layout import Table
 from emclab.readers.naming import understand
 from emclab.readers.printed import add_printed
@@ -34,7 +34,8 @@ def read(sheet: Sheet) -> Found:
     except BadInput as error:
         # Bands such as 30 - 230 are refused in many ways, whose advice would not help.
         rows = re.findall(r"(?m)^[ \t\"]*+(\d.*)", sheet.text[:4000])
-        if len(rows) > 1 and all(map(words.BAND.match, rows)):
+        bands = [band[0] for band in map(words.BAND.match, rows) if band]
+        if len(bands) == len(rows) and len(set(bands)) > 1:  # An azimuth of 0-360 is the same in every row.
             raise type(error)(f"its rows are bands, {words.NO_BANDS}") from error
         raise
 
@@ -274,14 +275,16 @@ def _grouped(
         current = current | changes[i] if i in changes else current
         groups[(*current.items(), *((role, texts[role][i]) for role in roles))].append(i)
     if len(groups) > layout.MAX_TABLES:
-        raise BadInput(f"its columns of {' and '.join(roles)} hold too many different values: check their headings.")
+        raise BadInput(f"its columns of {' and '.join(roles)} hold too many different values: {NAME_THEM}")
     # L2 is the neutral only where there are two lines.
     three_phase = {"n", "neutral", "l3"} & set(map(words.fold, texts.get("line", ())))
+    # Lines with other names, such as R, S and T, are kept apart under those.
+    several = len({cell for cell in texts.get("line", ()) if cell.strip("-/ ")}) > 1
     result = []
     for key, chosen in groups.items():
         said = {name: value for name, value in key if value.strip("-/ ")}
         conditions = {
-            "line": words.line_named(said.get("line", "")),
+            "line": words.line_named(line := said.get("line", "")) or line[:20] * several,
             "polarisation": words.polarisation_named(said.get("polarisation", "")),
         }
         if three_phase and words.fold(said.get("line", "")) == "l2":

@@ -91,7 +91,9 @@ _PLAIN: dict[int, str | None] = {
     ord("’"): "'",
     ord("、"): ",",
 }
-_QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,300}"(?![^,;\t\n])')
+# A lone quotation mark is a ditto mark, unless the next one ends a cell that it began.
+_DITTO = r'''""""|"(?![^"]{0,300}[^,;\t\n"]"(?![^,;\t\n]))'''
+_QUOTED = re.compile(rf'(?<![^,;\t\n])(?:({_DITTO})|"[^"]{{0,300}}")(?![^,;\t\n])')
 
 
 def _plain(piece: str) -> str:
@@ -116,5 +118,5 @@ def tidy(text: str) -> str:
     if block := re.match(r"#([1-9])(\d+)", text[:12]):  # IEEE 488.2: #, a digit n, and n digits of length.
         text = text[2 + int(block[1]) :] if len(block[2]) >= int(block[1]) else text
     if '"' in text:  # A spreadsheet's cell may hold a line break.
-        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
+        text = _QUOTED.sub(lambda cell: "〃" if cell[1] else cell[0].replace("\n", " "), text)
     return text.replace("\x1a", "").replace("\f", "")

@@ -10,6 +10,7 @@ OVERLOAD = re.compile(r"(?<!no )\b(?:overload(?:ed)?|ovld?|over ?range)\b|過負
 TOTAL = re.compile(r"^[ \t,;|\"]*+(?:totals?|sum(?:me)?|合計)(?![a-z])", re.IGNORECASE | re.MULTILINE)
 SUMMARY = re.compile(r"(?:(?:max|min)(?:imum)?|mean|average|worst|最大値?|最小値?|平均値?)[.:]?", re.I)
 BAND = re.compile(r"[\d.]{1,9}(?: ?[kmg]?hz)?( ?)(?:[-–~〜]|to)\1[\d.]+(?![-\d])(?: ?[kmg]?hz)?", re.I)
+DITTO = re.compile("〃|同上|[Dd]itto|”|''")
 NO_BANDS = (
     "with a start and a stop frequency, as in a table of limits: "
     "give a file with one frequency to a row. Limits are chosen with --standard."
@@ -142,6 +143,9 @@ _LINES = {
     **dict.fromkeys(("l", "l1", "live", "line", "line 1", "phase", "phase 1", "hot"), "L"),
     **dict.fromkeys(("n", "l2", "neutral", "line 2"), "N"),
     "l3": "L3",
+    # A V-network's terminals. Labs differ on which of them is the neutral.
+    "va": "VA",
+    "vb": "VB",
 }
 _POLARISATIONS = {"h": word(r"h|hor(?:i|iz|z|izontal)?") + "|水平", "v": word(r"v|ver(?:t|ti[ck]al)?") + "|垂直"}
 
@@ -170,12 +174,12 @@ def polarisation_named(text: str) -> str | None:
 def conditions_in(text: str, *, heading: bool = False) -> Conditions:
     """The line or polarisation that a title names. In a column's heading a letter is enough."""
     folded = without_units(text)
-    name, noun = r"(l[123]?|n|neutral|live)(?![a-zà-ÿ\d])", "(?:line|phase|ライン|相)"
+    name, noun = r"(l[123]?|n|neutral|live|v[ab])(?![a-zà-ÿ\d])", "(?:line|phase|ライン|相)"
     named = re.findall(rf"(?<![a-zà-ÿ])(?:{'' if heading else noun}[- =]*{name}|{name}[- ]?{noun})", folded)
     lines = {_LINES[after or before] for after, before in named}
     if not heading:
         if alone := re.fullmatch(
-            r"(line(?: [12])?|live|phase(?: 1)?|hot|l[123]?|n)(?: line| conductor)?", folded.strip("-= ")
+            r"(line(?: [12])?|live|phase(?: 1)?|hot|l[123]?|n|v[ab])(?: line| conductor)?", folded.strip("-= ")
         ):
             lines.add(_LINES[alone[1]])
         mentioned = {_LINES[each] for each in re.findall(word("l[123]?|n|neutral|live"), folded)}
