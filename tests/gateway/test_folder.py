@@ -187,7 +187,6 @@ def test_a_table_that_was_set_aside_is_taken_once_its_columns_are_named(folder):
     table = b"1,0.6,40.6\n2,1.2,58.4\n"
     folder.save(PLACE, table)
     folder.wait(FINISHED_SECONDS)
-    print((folder.root / f"_set-aside/{PLACE}.reason.txt").read_text("utf-8"))
     assert "columns" in (folder.root / f"_set-aside/{PLACE}.reason.txt").read_text("utf-8")
     folder.save("RX/emclab.toml", b'columns = "-,MHz,QP dBuV"\n')
     folder.save(PLACE, table)
