@@ -214,8 +214,9 @@ def join_rows(rows: list[list[str]]) -> list[str]:
         above = describe(0, top[i - 1])
         # Read over Level, or Limit over Line, is one name in two rows.
         own = (above.role in ("limit", "margin", "factor") or above.says(RAW)) and re.search(MEASURED, below[i])
-        own = own or top[i - 1].endswith("-")  # So is Measure- over ment.
-        if top[i] or not (below[i] and below[i - 1]) or below[i] in below[start:i] or own or above.role == "frequency":
+        broken = top[i - 1].endswith("-")  # So is Measure- over ment.
+        ends = own or broken or above.role == "frequency"
+        if top[i] or not (below[i] and below[i - 1]) or below[i] in below[start:i] or ends:
             start = i
         elif top[i - 1]:
             for row in grid:
