@@ -59,6 +59,19 @@ def folder(tmp_path):
     return Folder(tmp_path)
 
 
+def test_the_room_is_given_beside_the_file_and_not_for_all_time(folder):
+    folder.save("RX/001/mains/emclab.toml", b'temperature_c = 23\nbandwidth_hz = "9 kHz"\nscan_time_s = 0.02')
+    folder.save(PLACE, SCAN)
+    folder.wait(FINISHED_SECONDS)
+    (run,) = folder.runs()
+    assert run.facts.environment.temperature_c == 23
+    assert {(each.bandwidth_hz, each.measuring_time_s) for each in run.receiver_settings} == {(9e3, 0.02)}
+    folder.save("emclab.toml", b"humidity_percent = 45")
+    folder.save(PLACE, LOUD)
+    folder.wait(FINISHED_SECONDS)
+    assert f"_set-aside/{PLACE}" in folder.files()
+
+
 def test_a_saved_file_becomes_a_run_and_is_kept(folder):
     folder.save(PLACE, SCAN)
     folder.wait(STILL_SECONDS - 1)

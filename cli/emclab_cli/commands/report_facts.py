@@ -99,14 +99,11 @@ def environment(
         print_json({"runs": listed})
         return
     facts = {each["run"]: each["facts"] for each in request(url, "GET", path_of("products", product, "runs")).json()}
-    rows = []
-    for each in listed:
+    for each in listed:  # Not as a table, which would break an id that is to be copied.
         own = facts[each["run"]]
-        what = f"{own['sample']} {own['test']} {format_conditions(own['conditions'])}"
-        rows.append(
-            [each["run"], what, *("-" if value is None else f"{value:g}" for value in each["environment"].values())]
-        )
-    print_table(["Run", "Sample and test", "°C", "% RH", "hPa"], rows, right=(2, 3, 4))
-    for each in listed:
+        print(f"{each['run']}: sample {own['sample']}, {own['test']} {format_conditions(own['conditions'])}".strip())
+        for key, (name, unit, _) in QUANTITIES.items():
+            value = each["environment"][key]
+            print(f"  {name}: {'not recorded' if value is None else f'{value:g} {unit}'}")
         for warning in each["warnings"]:
-            print(f"Warning: {each['run']}: {warning['en']}")
+            print(f"  Warning: {warning['en']}")

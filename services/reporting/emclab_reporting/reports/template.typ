@@ -164,7 +164,8 @@
     block(below: 1em, text(size: 10.5pt, heavy(fill: accent, doc.words.contents)))
     outline(title: none, depth: 1)
   })
-  pagebreak()
+  // The first page stands alone. Where the contents have run over, the first section follows them.
+  context if here().page() == 1 { pagebreak() }
 }
 #for section in doc.sections {
   heading(level: 1, section.title)

@@ -45,16 +45,16 @@ def calculation_blocks(worked: SampleCalculation, source: Words) -> list[Block]:
     emission, of = worked.emission, joined(source)
     unit, at = format_unit(emission.unit), f"{format_frequency(emission.frequency_hz)}, {emission.detector.upper()}"
     rows: list[list[Cell]] = [
-        [None, Text("Reading", "読み値"), None, Number(emission.reading), format_unit(emission.reading_unit)],
+        [Text("Reading", "読み値"), None, Number(emission.reading), format_unit(emission.reading_unit)],
         *(
-            ["−" if term.added_db < 0 else "+", _TERMS[term.kind], term.name, Number(abs(term.added_db)), "dB"]
+            [joined("−" if term.added_db < 0 else "+", _TERMS[term.kind]), term.name, Number(abs(term.added_db)), "dB"]
             for term in worked.terms
         ),
-        ["=", words.LEVEL, None, Number(emission.level), unit],
-        [None, joined(words.LIMIT, f"({emission.limit_detector.upper()})"), None, Number(emission.limit), unit],
-        [None, Text("Margin = limit − level", "マージン＝許容値−レベル"), None, Number(emission.margin_db), "dB"],
+        [joined("=", words.LEVEL), None, Number(emission.level), unit],
+        [joined(words.LIMIT, f"({emission.limit_detector.upper()})"), None, Number(emission.limit), unit],
+        [Text("Margin = limit − level", "マージン＝許容値−レベル"), None, Number(emission.margin_db), "dB"],
     ]
-    columns = [Column(" "), Column(Text("Quantity", "項目")), Column(Text("Taken from", "出所"))]
+    columns = [Column(Text("Quantity", "項目")), Column(Text("Taken from", "出所"))]
     columns += [figures(Text("Value", "値")), Column(Text("Unit", "単位"))]
     note = joined(
         None

@@ -210,7 +210,16 @@ def photograph_file(photograph: Photograph) -> str:
 
 
 def gallery(photographs: Iterable[Photograph]) -> Gallery:
-    return Gallery([Picture(photograph_file(each), each.caption) for each in photographs])
+    """A caption names its test, whose heading may be on the page before."""
+    return Gallery(
+        [
+            Picture(
+                photograph_file(each),
+                joined(each.test and words.name_of_test(each.test), each.caption, by=Text(": ", "：")),
+            )
+            for each in photographs
+        ]
+    )
 
 
 def photographs(report: Report) -> Section:

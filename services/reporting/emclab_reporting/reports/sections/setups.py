@@ -44,8 +44,10 @@ def setups_and_conditions(report: Report) -> Section:
     allowed, numbers = report.environment_range, report.run_numbers
     spans = joined(*map(allowed.span, QUANTITIES), by=words.COMMA)
     introduction = Text(
+        "R1, R2 and so on number the runs, which the last section lists. "
         "The diagrams show each arrangement in principle, with the measuring chain that its runs record. They are not "
         f"to scale. The laboratory's range for temperature, humidity and pressure is {spans.en}.",
+        "R1、R2 などは測定番号であり、最終章に一覧を示します。"
         "図は試験配置の概略と、測定に記録された測定系を示します（縮尺は実際と異なります）。"
         f"試験所が定める温度、湿度及び気圧の範囲は {spans.ja} です。",
     )
@@ -73,22 +75,21 @@ def settings_table(runs: Iterable[tuple[str | None, tuple[ReceiverSetting, ...]]
             width = each.bandwidth_hz or 0, each.bandwidth_at_db
             key = each.kind, *width, each.measuring_time_s is None, each.detector or ""
             alike.setdefault(key, []).append((number, each))
-    rows: list[list[Cell]] = []
+    detectors: dict[tuple[Cell, ...], list[Words]] = {}
     for (kind, width_hz, at_db, untimed, detector), group in sorted(
-        alike.items(), key=lambda item: (item[0][0] != "scan", item[0])
+        alike.items(), key=lambda each: (each[0][0] != "scan", each[0])
     ):
         edges_hz = sorted({edge for _, each in group for edge in each.band_hz})
         times_s = sorted(each.measuring_time_s or 0 for _, each in group)
-        rows.append(
-            [
-                _KINDS[kind],
-                format_band((edges_hz[0], edges_hz[-1])) if edges_hz[1:] else format_frequency(edges_hz[0]),
-                detector.upper() or words.NOT_RECORDED,
-                format_frequency(width_hz) + " (3 dB)" * (at_db == 3) if width_hz else words.NOT_RECORDED,
-                words.NOT_RECORDED if untimed else " – ".join(dict.fromkeys(map(_duration, (times_s[0], times_s[-1])))),
-                words.run_list(number for number, _ in group),
-            ]
+        cells = (
+            _KINDS[kind],
+            format_band((edges_hz[0], edges_hz[-1])) if edges_hz[1:] else format_frequency(edges_hz[0]),
+            format_frequency(width_hz) + " (3 dB)" * (at_db == 3) if width_hz else words.NOT_RECORDED,
+            words.NOT_RECORDED if untimed else " – ".join(dict.fromkeys(map(_duration, (times_s[0], times_s[-1])))),
+            words.run_list(number for number, _ in group),
         )
+        detectors.setdefault(cells, []).append(detector.upper() or words.NOT_RECORDED)
+    rows: list[list[Cell]] = [[*cells[:2], joined(*names, by=", "), *cells[2:]] for cells, names in detectors.items()]
     if unrecorded:
         rows.append([None, None, None, words.NOT_RECORDED, words.NOT_RECORDED, words.run_list(unrecorded)])
     headings = [
