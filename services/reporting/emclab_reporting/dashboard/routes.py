@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 from emclab.names import Language
+from emclab.testkinds import TEST_KINDS
 from emclab_reporting.dashboard.words import names, translate, translations
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ PAGES = {
     "/products/{product_id}/compare": "compare",
     "/schedule": "schedule",
     "/equipment": "equipment",
+    "/equipment/{instrument_id}": "instrument",
+    "/register": "register",
+    "/register/chambers/{chamber_id}": "chamber-entry",
+    "/first-run": "first-run",
     "/parked": "parked",
     "/settings": "settings",
     "/set-password": "set-password",
@@ -86,6 +91,7 @@ def _page(name: str) -> Callable[[Request], Response]:
             t=partial(translate, language),
             translations=translations(language),
             names=names(language),
+            test_kinds=TEST_KINDS,
         )
         response = HTMLResponse(html, headers=_HEADERS)
         if "lang" in request.query_params:

@@ -94,6 +94,13 @@ NAMES: dict[str, Mapping[Any, Text]] = {
         "uncalibrated": Text("Not calibrated", "未校正"),
         "out-of-tolerance": Text("Out of tolerance", "許容差外"),
     },
+    "site-check": {
+        "amn": Text("Impedance of the mains network", "擬似電源回路網のインピーダンス"),
+        "site-attenuation": Text("Site attenuation", "サイトアッテネーション"),
+        "nsa": Text("Normalised site attenuation", "正規化サイトアッテネーション"),
+        "site-1-3ghz": Text("The site from 1 to 3 GHz", "1～3 GHz のサイト評価"),
+        "far-field": Text("Far-field distance", "遠方界の距離"),
+    },
     "link": {**LINKS, "pad": Text("Matching pad", "整合パッド")},
     # Kinds of instrument, and the roles of a run's files.
     "kind": {

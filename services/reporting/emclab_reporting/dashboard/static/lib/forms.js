@@ -2,9 +2,15 @@
 
 import { Problem } from "./api.js";
 import { $, $$, show } from "./dom.js";
-import { frequency, parseFrequency, parseNumber, plain, t } from "./words.js";
+import { band, frequency, parseFrequency, parseNumber, plain, t } from "./words.js";
 
 const LIST_SEPARATOR = /[,;、，]/;
+
+/** 2027/1/5 as 2027-01-05. NaN for any other order, and for a day that the calendar lacks. */
+function isoDate(text) {
+  const iso = text.replace(/\b\d\b/g, "0$&").replaceAll("/", "-");
+  return new Date(iso).toJSON()?.slice(0, 10) === iso ? iso : NaN;
+}
 
 // By an input's data-type: how its text is read (NaN if it cannot be), how a value is written, and what to say.
 const TYPES = {
@@ -21,6 +27,19 @@ const TYPES = {
     help: () => t("Enter a frequency with its unit, such as 83 MHz."),
   },
   lines: { read: (text) => text.split(/\s*\n\s*/), write: (list) => list.join("\n") },
+  dates: {
+    read: (text) => text.normalize("NFKC").split(/[\s,;、]+/).filter(Boolean).map(isoDate),
+    write: (list) => list.join("\n"),
+    help: () => t("Enter each date as year, month and day, such as 2027-01-01."),
+  },
+  band: {
+    read: (text) => {
+      const ends = text.split(/[-–—:~〜～]/).map(parseFrequency);
+      return ends.length === 2 && ends[0] < ends[1] ? ends : NaN;
+    },
+    write: (ends) => band(ends, 15),
+    help: () => t("Enter the lower and the upper frequency with their units, such as 30 MHz – 300 MHz."),
+  },
   frequencies: {
     read: (text) => text.split(LIST_SEPARATOR).map(parseFrequency),
     write: (list) => list.map((hertz) => frequency(hertz, 15)).join(", "),
@@ -49,6 +68,9 @@ function read(scope, faults, prefix = "") {
   }
   return values;
 }
+
+/** What has been entered so far, without the fields that cannot be read. */
+export const valuesOf = (form) => read(form, []);
 
 function valueOf(input) {
   if (input.type === "checkbox") return { value: input.checked };
@@ -125,6 +147,25 @@ export function ask(form, values = {}) {
 /** Show or hide a part of a form. What is hidden is not sent. */
 export function offer(fieldset, wanted) {
   fieldset.hidden = fieldset.disabled = !wanted;
+}
+
+/** Call `take` with the files that are dropped on the page. */
+export function onFilesDropped(take) {
+  // A file dropped on a file field is that field's. Anywhere else the browser would leave the page to show it.
+  const ours = (event) => event.dataTransfer.types.includes("Files") && event.target.type !== "file";
+  const highlight = (on) => document.body.classList.toggle("dropping", on);
+  addEventListener("dragleave", (event) => event.relatedTarget || highlight(false));
+  addEventListener("dragover", (event) => {
+    if (!ours(event)) return;
+    event.preventDefault();
+    highlight(true);
+  });
+  addEventListener("drop", (event) => {
+    highlight(false);
+    if (!ours(event)) return;
+    event.preventDefault();
+    take(event.dataTransfer.files);
+  });
 }
 
 function clearErrors(form) {

@@ -28,7 +28,23 @@ equipment.onchange = () => {
 };
 coaxial_input.onchange = () => (coaxial_input.dataset.chosen = "");
 
+/** The API takes these, and plans by one of the two without a word. */
+function checkPorts(product) {
+  const { coaxial_input, built_in_antenna, antenna_impedance_ohm, antenna_terminated, channels } = product;
+  if (built_in_antenna && coaxial_input) {
+    throw refusal("built_in_antenna", t("This says that it has no antenna terminal, but a coaxial input is ticked: untick one."));
+  }
+  if (built_in_antenna && antenna_impedance_ohm) {
+    throw refusal("antenna_impedance_ohm", t("A set with only a built-in antenna has no terminal: clear this, or untick that."));
+  }
+  const terminal = coaxial_input || antenna_impedance_ohm || channels.some((each) => each.antenna_impedance_ohm);
+  if (antenna_terminated && !terminal) {
+    throw refusal("antenna_terminated", t("There is no antenna terminal to terminate: give it one, or untick this."));
+  }
+}
+
 onSubmit(form, async ({ product_id: id, ...product }) => {
+  checkPorts(product);
   if (id.includes("/") || /^\.\.?$/.test(id))
     throw refusal("product_id", t("An ID cannot hold a slash, or be only dots."));
   if (!here.product_id && (await find(path`/v1/products/${id}`))) {

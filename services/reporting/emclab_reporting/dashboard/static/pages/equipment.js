@@ -4,12 +4,13 @@ import { follow, refresher } from "../lib/live.js";
 import { nameOf } from "../lib/names.js";
 import { day, said, t } from "../lib/words.js";
 import { budgetsCard } from "../parts/budgets.js";
-import { badge, card, empty, icon, productLink, table } from "../parts/widgets.js";
+import { calibrationBadge, editInstrument } from "../parts/register/instruments.js";
+import { card, empty, icon, productLink, table } from "../parts/widgets.js";
 
 const DAY_MS = 86_400_000;
-const LOOKS = { valid: ["pass", "pass"], "due-soon": ["incomplete", "alert"] };
 
 const commas = (items) => items.flatMap((item, index) => (index ? [", ", item] : [item]));
+const instrumentLink = (id) => h("a", { href: path`/equipment/${id}` }, h("b", id));
 const dueTime = ({ due }) => (due ? Date.parse(due) : 0);
 
 function dueOf(instrument) {
@@ -19,10 +20,6 @@ function dueOf(instrument) {
 }
 
 function instrumentsCard(instruments) {
-  const state = (each) => {
-    const [tone, shape] = LOOKS[each.state] ?? ["fail", "fail"];
-    return badge(tone, nameOf("calibration", each.state), shape);
-  };
   const latest = ({ calibrations }) => calibrations.toSorted((a, b) => dueTime(a) - dueTime(b)).at(-1);
   const soonestFirst = instruments.toSorted(
     (a, b) => (a.state === "valid") - (b.state === "valid") || dueTime(a) - dueTime(b),
@@ -30,12 +27,12 @@ function instrumentsCard(instruments) {
   const rows = table(soonestFirst, [
     [
       t("Instrument"),
-      ({ id, model, serial }) => [h("b", id), h("small.under", [model, serial].filter(Boolean).join(" · "))],
+      ({ id, model, serial }) => [instrumentLink(id), h("small.under", [model, serial].filter(Boolean).join(" · "))],
       "text",
     ],
     [t("Kind"), ({ kind }) => nameOf("kind", kind)],
-    [t("Chamber"), ({ chamber }) => chamber && h("a", { href: path`/chambers/${chamber}` }, chamber)],
-    [t("Calibration"), state],
+    [t("Chamber"), ({ chambers }) => commas(chambers.map((id) => h("a", { href: path`/register/chambers/${id}` }, id)))],
+    [t("Calibration"), calibrationBadge],
     [t("Valid until"), dueOf, "whole"],
     [
       t("Last calibrated"),
@@ -43,16 +40,13 @@ function instrumentsCard(instruments) {
       "text",
     ],
   ]);
-  const none = empty(
-    t("No instruments yet"),
-    t("Describe the lab's instruments and their calibrations with “emclab lab load”."),
-  );
+  const none = empty(t("No instruments yet"), t("Add each receiver, transducer and cable, and then its calibration."));
   return card(t("Instruments"), null, instruments.length ? rows : none);
 }
 
 function findingsCard(findings) {
   const rows = table(findings, [
-    [t("Instrument"), ({ instrument }) => h("b", instrument), "text"],
+    [t("Instrument"), ({ instrument }) => instrumentLink(instrument), "text"],
     [t("Found"), ({ found }) => day(found), "whole"],
     [t("Reason"), ({ reason }) => reason, "text"],
     [t("Runs"), ({ runs }) => runs.length, "figure"],
@@ -81,5 +75,7 @@ const refresh = refresher(async () => {
     budgetsCard(chambers),
   );
 });
+
+$("#add")?.addEventListener("click", () => editInstrument(undefined, (id) => location.assign(path`/equipment/${id}`)));
 
 follow(refresh, { everySeconds: 60 });

@@ -55,11 +55,10 @@ function drawChambers() {
   // Rows of equal length, as far as the number allows: four stand two by two or in one row, never three and one.
   const columns = (most) => Math.max(Math.ceil(chambers.size / Math.ceil(chambers.size / most)), 2);
   const style = { "--few": columns(3), "--many": columns(4), "--square": Math.ceil(Math.sqrt(chambers.size)) };
-  const help = t(
-    "Files from any receiver can be judged without one. To measure live, describe the lab with “emclab lab load” and start a gateway in each chamber.",
-  );
+  const help = t("Files from any receiver can be judged without one. To measure live, add a chamber and its instruments.");
+  const begin = h("a.button.primary", { href: "/first-run" }, t("Set up the lab"));
   const tiles = h("div.tiles", { style }, [...chambers.values()].map(tile));
-  show($("#chambers"), chambers.size ? tiles : card(t("Chambers"), null, empty(t("No chambers yet"), help)));
+  show($("#chambers"), chambers.size ? tiles : card(t("Chambers"), null, empty(t("No chambers yet"), help, begin)));
 }
 
 function attentionCard({ warnings, jobs, parked }) {

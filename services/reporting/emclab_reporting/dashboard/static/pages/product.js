@@ -7,6 +7,7 @@ import { language, moment, signed, t } from "../lib/words.js";
 import { offerTemplates } from "../parts/procedures.js";
 import { matrixCard, otherResultsCard, runLink, statisticsCard } from "../parts/evidence.js";
 import { heading } from "../parts/margins.js";
+import { changedUnitCard } from "../parts/modification.js";
 import { excessNotice, quickScansCard } from "../parts/quick-scans.js";
 import { photosCard, reportsCard, takeReportForms } from "../parts/reports.js";
 import { besidesObjections, countersignCard, objectionsCard, takeWaivers } from "../parts/review.js";
@@ -43,6 +44,14 @@ async function addToResult() {
   history.replaceState(null, "", location.pathname + location.search);
   const { sample, test, conditions, modification } = wanted.judged;
   submit({ sample, test, conditions, modification, corrected: method.corrections });
+}
+
+/** The first steps lead here, with what is to be done after the #. */
+async function continueFirstSteps() {
+  const step = { "#sample": () => editSample({}), "#book": editOrder }[location.hash];
+  if (!step || !may("operator")) return;
+  history.replaceState(null, "", location.pathname + location.search);
+  await step();
 }
 
 function editSample(sample) {
@@ -117,13 +126,15 @@ function dropZone() {
   );
 }
 
+async function editOrder() {
+  const { order } = known;
+  await offerTemplates($("#order"));
+  const due = order?.due && new Date(order.due).toLocaleString("sv").slice(0, 16); // Swedish writes local time as ISO does.
+  ask($("#order"), { priority: order?.priority ?? 1, due, procedure: order?.procedure });
+}
+
 function bookingCard({ record, order, jobs }) {
-  const edit = async () => {
-    await offerTemplates($("#order"));
-    const due = order?.due && new Date(order.due).toLocaleString("sv").slice(0, 16); // Swedish writes local time as ISO does.
-    ask($("#order"), { priority: order?.priority ?? 1, due, procedure: order?.procedure });
-  };
-  const book = may("operator") && !record.archived && button(order ? t("Change") : t("Book"), edit, "small");
+  const book = may("operator") && !record.archived && button(order ? t("Change") : t("Book"), editOrder, "small");
   const ends = jobs.map((job) => Date.parse(job.ends_at));
   const about = facts([
     [t("Due"), order?.due && moment(order.due)],
@@ -200,6 +211,12 @@ function draw() {
       h(
         "div.stack",
         verdictCard(known),
+        changedUnitCard(known, {
+          addSample: () => editSample({}),
+          addFiles: (sample) => submit({ sample }),
+          book: editOrder,
+          changed: refresh,
+        }),
         reviewCards(known),
         matrixCard(known, { submit, editSample }),
         [known.compliance, ...Object.values(known.compliance.by_standard)].map((compliance) =>
@@ -239,6 +256,7 @@ const refresh = refresher(async () => {
   known.record = record;
   draw();
   await addToResult();
+  await continueFirstSteps();
 });
 
 onSubmit($("#sample"), async ({ serial, ...sample }) => {

@@ -1,4 +1,4 @@
-// The chambers' uncertainty budgets, to read. The lab file sets them.
+// The chambers' uncertainty budgets, to read. Each is set with its test's chain.
 
 import { h } from "../lib/dom.js";
 import { nameOf } from "../lib/names.js";
