@@ -47,6 +47,10 @@ REPORTING = _table(
         GET /chambers/{chamber_id}/bench
         GET /chambers/{chamber_id}/daily-check
         GET /equipment
+        GET /equipment/{instrument_id}
+        GET /first-run
+        GET /register
+        GET /register/chambers/{chamber_id}
         GET /new-product
         GET /parked
         GET /products
