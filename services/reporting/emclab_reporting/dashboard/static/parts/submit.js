@@ -46,7 +46,10 @@ function layOutTest() {
   const keys = new Set(planned.flatMap(({ conditions }) => Object.keys(conditions)));
   $("#conditions").replaceChildren(...[...keys].map((key) => conditionField(key, planned)));
   offer($("#distance"), test === "radiated");
-  if (test !== chainsTest) for (const rows of $$(".rows", form)) rows.replaceChildren();
+  if (test !== chainsTest) {
+    for (const rows of $$(".rows", form)) rows.replaceChildren();
+    form.elements.apply_curves.checked = false;
+  }
   chainsTest = test;
 }
 
@@ -117,6 +120,7 @@ export function submitFiles(known, { files, test, conditions = {}, corrected = [
     register.map(({ id, model }) => h("option", { value: id }, [id, model].filter(Boolean).join(" · "))),
   );
   offer(instruments, register.length > 0);
+  offer($("#curves"), register.length > 0);
   // Finals that lacked the scan's corrections would read low.
   const names = corrected.map(({ name }) => name).join(", ");
   const again = t("The last run was corrected by {names}. Add them again if these files need them.", { names });
@@ -124,6 +128,7 @@ export function submitFiles(known, { files, test, conditions = {}, corrected = [
   offer($("#retesting"), results.length > 0);
   const kept = $$(".rows", form).map((list) => [list, [...list.children]]);
   for (const [list] of kept) list.replaceChildren(); // Out of the way while the form is cleared.
+  given = { apply_curves: form.elements.apply_curves.checked, ...given }; // It is kept with the instruments.
   ask(form, { sample: record.samples.length === 1 ? record.samples[0].serial : "", ...given, ...(test && { test }) });
   for (const [list, rows] of kept) list.append(...rows);
   layOutTest();
@@ -156,6 +161,7 @@ function reword(problem) {
     throw refusal("scan", t("The columns of {name} need naming.", { name: unclear.name }));
   }
   problem.message = problem.message.replace(LINK_OPTIONS, `“${t("Corrections")}”`);
+  problem.message = problem.message.replace("--instrument", `“${t("Add an instrument")}”`);
   const blank = problem.message.includes("--condition") && $$("#conditions select").find(({ value }) => !value);
   throw blank ? refusal(blank.name, t("The file does not state this: choose it.")) : problem;
 }
