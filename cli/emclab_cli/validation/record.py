@@ -29,6 +29,12 @@ _SCOPE = Text(
     f"差が {TOLERANCE} 以内なら一致とします。読み値は架空のものです。測定器とそのドライバ・ファイル、"
     "試験所独自の許容値ファイルは対象外です。未確認の許容値は、一致しても確認済みにはなりません。",
 )
+_KEY = Text(
+    "In the inputs, [1, 44] is a reading of 44 at 1 MHz, in dBµV unless a unit is given. A trace is either a list of "
+    "finals, or a scan of noise within 0.5 dB of its floor with lines on it. Margin is limit minus level.",
+    "入力の [1, 44] は 1 MHz での読み値 44 を表し、単位の指定がなければ dBµV です。トレースは最終測定値 (finals) "
+    "の一覧か、floor ±0.5 dB の雑音に lines を加えた掃引です。マージンは許容値からレベルを引いた値です。",
+)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,7 @@ def as_pdf(record: Record, language: Language) -> bytes:
         front=[
             Banner(_AGREES if record.agrees else _DIFFERS, outcome, []),
             Paragraph(_SCOPE),
+            Paragraph(_KEY),
             Fields(facts),
             signatures,
         ],

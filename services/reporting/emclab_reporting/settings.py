@@ -1,5 +1,6 @@
 """Reporting's own settings."""
 
+from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -13,6 +14,10 @@ from emclab_common.settings import Settings
 class ReportingSettings(Settings):
     # The first administrator's token. Further tokens are made through the API.
     token: SecretStr | None = Field(None, min_length=16)
+
+    # A PKCS #12 file. With it every issued PDF is signed.
+    signing_certificate: Path | None = None
+    signing_password: SecretStr | None = None
 
     # Single sign-on is offered when the provider's address is given.
     oidc_issuer: str | None = None

@@ -16,7 +16,9 @@ from emclab_reporting.feeds import changes, restores
 from emclab_reporting.reports.collecting import gather, latest_issue, state_of
 from emclab_reporting.reports.model import Authorisation, Conclusion, IssueRecord, Report, sha256
 from emclab_reporting.reports.render import render_all
+from emclab_reporting.reports.signing import Signer, SigningKey, sign_pdfs, signer_of
 from emclab_reporting.reports.worker import in_worker
+from emclab_reporting.settings import ReportingSettings
 from emclab_reporting.tables import report_files, reports
 
 # A number is printed before it is stored, so another replica may take it first.
@@ -42,6 +44,8 @@ async def issue(
                 return record, False
         gathered = await gather(service, product_id, illustrated=True, standard=standard)
         check_issuable(gathered.report, draft, reason)
+        key = _signing_key(service)
+        signer = await in_worker(signer_of, key) if key else None  # A refusal should not wait for the pages.
         async with service.store.reading() as reader:
             position, restored_at = await _next_position(reader), await restores.last_restored_at(reader)
             full_name = (await full_names(reader)).get(approver)
@@ -52,7 +56,11 @@ async def issue(
         )
         report = gathered.report.model_copy(update={"issue": authorisation})
         files = await in_worker(render_all, report, gathered.illustrations)
-        record = record_for(report, files)
+        if key:
+            pdfs = {name: content for name, content in files.items() if name.endswith(".pdf")}
+            signed, signer = await in_worker(sign_pdfs, pdfs, key, number)
+            files |= signed
+        record = record_for(report, files, signer)
         async with service.store.transaction() as transaction:
             await transaction.lock("reports", f"product {product_id}")
             if (
@@ -72,7 +80,7 @@ def number_for(report: Report, position: int, issued_at: datetime, restored_at: 
     return f"TR-{year}-{position:04d}{mark}"
 
 
-def record_for(report: Report, files: dict[str, bytes]) -> IssueRecord:
+def record_for(report: Report, files: dict[str, bytes], signer: Signer | None = None) -> IssueRecord:
     assert report.issue
     return IssueRecord(
         **dict(report.issue),
@@ -86,7 +94,16 @@ def record_for(report: Report, files: dict[str, bytes]) -> IssueRecord:
         sha256=sha256(files["json"]),
         files={key: sha256(content) for key, content in files.items()},
         runs=tuple(run.run for run in report.counting_runs),
+        signer=signer,
     )
+
+
+def _signing_key(service: Service) -> SigningKey | None:
+    settings = service.settings
+    if not isinstance(settings, ReportingSettings) or settings.signing_certificate is None:
+        return None
+    password = settings.signing_password
+    return SigningKey(settings.signing_certificate, password.get_secret_value() if password else None)
 
 
 def check_issuable(report: Report, draft: str, reason: str | None) -> None:

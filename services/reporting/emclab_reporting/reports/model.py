@@ -28,6 +28,7 @@ from emclab_common.messages.base import Model, Name, Reason
 from emclab_common.messages.products import Doubt, ResultChanged, Revision, RunChanged, RunStatus
 from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.calculation import SampleCalculation
+from emclab_reporting.reports.signing import Signer
 
 
 def sha256(content: bytes) -> str:
@@ -322,3 +323,4 @@ class IssueRecord(Authorisation, Conclusion):
     sha256: str = Field(description="Of report.json, as printed on the first page.")
     files: dict[str, str] = Field(description="The SHA-256 of each file: json, en.pdf, ja.docx and so on.")
     runs: tuple[str, ...] = Field(description="The runs that it rests on.")
+    signer: Signer | None = Field(None, description="The certificate that signed its PDFs, if the lab had one.")

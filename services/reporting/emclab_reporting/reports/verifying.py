@@ -16,7 +16,9 @@ from emclab_common.service import Service
 from emclab_reporting.reports.collecting import few_at_once, rejudge
 from emclab_reporting.reports.issuing import stored_file
 from emclab_reporting.reports.model import Report, sha256
+from emclab_reporting.reports.signing import signature_fault
 from emclab_reporting.reports.status import IssuedReport, status_of
+from emclab_reporting.reports.worker import in_worker
 
 
 class ReportCheck(Model):
@@ -40,6 +42,10 @@ async def verify(service: Service, number: str) -> Verification:
         intact = sha256(content) == issued.files[key]
         detail = "SHA-256 as issued" if intact else "The stored file is not the one that was issued."
         checks.append(ReportCheck(subject=f"File {key}", agrees=intact, detail=detail))
+        if issued.signer and key.endswith(".pdf"):
+            fault = await in_worker(signature_fault, content, issued.signer)
+            detail = fault or f"Signed by {issued.signer.subject}"
+            checks.append(ReportCheck(subject=f"Signature of {key}", agrees=not fault, detail=detail))
     try:
         report = Report.model_validate_json(files["json"])
     except ValidationError:
