@@ -51,7 +51,7 @@ class Writer:
             title = run(f"{number}\u2002{section['title']}")
             place = f'w:id="{100_000 + number}"'
             marked = f'<w:bookmarkStart {place} w:name="_Section{number}"/>{title}<w:bookmarkEnd {place}/>'
-            yield paragraph(marked, self.style["heading 1"], "<w:pageBreakBefore/>" * (number == 1) + _UNNUMBERED)
+            yield paragraph(marked, self.style["heading 1"], _UNNUMBERED)
             yield from self.blocks(section["blocks"])
         yield paragraph(run(document["words"]["end"]), self.style["caption"])
 

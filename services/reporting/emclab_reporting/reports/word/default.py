@@ -56,7 +56,9 @@ def default_template() -> bytes:
     document.element.body[:0] = elements(
         markup.table([markup.row([lab, pictures], widths)], widths)
         + paragraph(run("{{ title }}"), style["Title"])
-        + "".join(paragraph(run(f"{{{{ {part} }}}}")) for part in ("front_page", "contents", "sections"))
+        + paragraph(run("{{ front_page }}"))
+        + paragraph(run("{{ contents }}"), layout="<w:pageBreakBefore/>")
+        + paragraph(run("{{ sections }}"))
     )
     output = io.BytesIO()
     document.save(output)

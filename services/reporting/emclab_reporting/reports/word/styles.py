@@ -11,7 +11,9 @@ from emclab_reporting.reports.word.markup import ACCENT, KEEP_NEXT, MUTED, RULE,
 def _paragraphs(
     points: float | None, before: float, after: float, look: str = "", first: str = "", last: str = ""
 ) -> str:
-    spacing = f'<w:spacing w:before="{before * 20:.0f}" w:after="{after * 20:.0f}" w:line="240" w:lineRule="auto"/>'
+    # Kanji make a line taller. With room for them in every line, the cells of a row share a baseline.
+    line = f'w:line="{(points or 9) * 28:.0f}" w:lineRule="atLeast"'
+    spacing = f'<w:spacing w:before="{before * 20:.0f}" w:after="{after * 20:.0f}" {line}/>'
     size = f'<w:sz w:val="{points * 2:.0f}"/>' if points else ""
     return f'<w:qFormat/><w:pPr>{first}<w:snapToGrid w:val="0"/>{spacing}{last}</w:pPr><w:rPr>{look}{size}</w:rPr>'
 
@@ -32,8 +34,8 @@ STYLES = {
     "caption": _paragraphs(7.5, 1, 6, coloured(MUTED), last=aligned("center")),
     "Report Bullet": _paragraphs(None, 0, 3, last='<w:ind w:left="280" w:hanging="220"/>'),
     "Report Note": _paragraphs(7.5, 3, 7, coloured(MUTED)),
-    "Report Field": _paragraphs(None, 2.5, 2.5, last=_FLUSH),
-    "Report Table Text": _paragraphs(7.5, 2, 2, last=_FLUSH),
+    "Report Field": _paragraphs(None, 1, 2.5, last=_FLUSH),
+    "Report Table Text": _paragraphs(7.5, 1, 2, last=_FLUSH),
     TABLE: (
         f"<w:tblPr><w:tblBorders><w:bottom {_RULE}/><w:insideH {_RULE}/></w:tblBorders></w:tblPr>"
         f'<w:tblStylePr w:type="firstRow"><w:rPr>{coloured(ACCENT)}</w:rPr>'

@@ -73,24 +73,20 @@ def _part(name: str, writer: Writer, content: Printed) -> Iterable[str]:
 def _replace(paragraph: Any, blocks: Iterable[str]) -> None:
     """A page break that Word keeps in the field's paragraph, and the end of a section, stay where they were."""
     breaks = paragraph.xpath("./w:r/w:br[@w:type='page']")
-    if paragraph.xpath("./w:pPr/w:pageBreakBefore[not(@w:val='0' or @w:val='false')]"):
-        paragraph.addprevious(_page_break())
     after = paragraph.xpath("./w:r/w:br[@w:type='page'][not(following-sibling::w:t | ../following-sibling::w:r/w:t)]")
-    if len(after) < len(breaks):
-        paragraph.addprevious(_page_break())
-    for block in blocks:
-        for element in markup.elements(block):
-            paragraph.addprevious(element)
+    written = [element for block in blocks for element in markup.elements(block)]
+    if len(after) < len(breaks) or paragraph.xpath("./w:pPr/w:pageBreakBefore[not(@w:val='0' or @w:val='false')]"):
+        if not written or written[0].tag != qn("w:p"):
+            written[:0] = markup.elements(markup.gap(1))
+        written[0].get_or_add_pPr().pageBreakBefore_val = True
+    for element in written:
+        paragraph.addprevious(element)
     if after:
-        paragraph.addprevious(_page_break())
+        paragraph.addprevious(markup.elements(markup.paragraph('<w:r><w:br w:type="page"/></w:r>'))[0])
     if paragraph.xpath("./w:pPr/w:sectPr"):
         paragraph.clear_content()
     else:
         paragraph.getparent().remove(paragraph)
-
-
-def _page_break() -> Any:
-    return markup.elements(markup.paragraph('<w:r><w:br w:type="page"/></w:r>'))[0]
 
 
 def _text_width(paragraph: Any) -> int:
