@@ -12,13 +12,17 @@ from docx.enum.section import WD_ORIENT
 from docx.shared import Mm, Pt, RGBColor
 from PIL import Image
 
+from emclab.drawing.spectrum import spectrum_svg
+from emclab.names import Text
+from emclab_reporting.reports.blocks import Document, Picture
 from emclab_reporting.reports.collecting import as_of
+from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.render import LOGO_FILE
 from emclab_reporting.reports.word.default import default_template
 from emclab_reporting.reports.word.fields import FIELDS
 from emclab_reporting.reports.word.sandbox import check_template
 from tests.reporting.reports.campaign import campaign
-from tests.reporting.reports.made import ISSUE, changed, made, picture, printed
+from tests.reporting.reports.made import ISSUE, changed, made, pages_of, picture, printed
 from tests.reporting.reports.test_guards import view_of
 from tests.reporting.reports.word_files import opened, pages_in_libreoffice, paragraphs_of, template, word_file
 
@@ -121,8 +125,21 @@ def test_every_maximised_emission_is_printed():
     content = word_file(report, illustrations)
     assert sum("Search for the maximum at" in each for each in paragraphs_of(content)) == searched
     assert sum(name.endswith(".png") for name in zipfile.ZipFile(io.BytesIO(content)).namelist()) > searched
-    assert " ".join(printed(report, illustrations)).count("Search for the maximum at") == searched
+    pages = printed(report, illustrations)
+    assert " ".join(pages).count("Search for the maximum at") == searched
+    assert all(f"{number} / {len(pages)}" in page for number, page in enumerate(pages, 1))
 
 
 def test_the_default_template_passes_its_own_check():
     assert check_template(default_template())[1] == []
+
+
+def test_a_plots_title_in_any_letters_does_not_stop_the_pdf():
+    titles = ["Łódź", "試料 Ł \u0378 ไทย"]
+    plots = {
+        f"{n}.svg": spectrum_svg(made(50)[1].spectra["result0"], None, title=each) for n, each in enumerate(titles)
+    }
+    pictures = [Picture(file, "Plot") for file in plots]
+    document = Document(title=Text("T", "T"), identity="", subject="", marks=[], front=pictures, sections=[])
+    said = " ".join(pages_of(write_pdf(document, "en", plots)))
+    assert "Łódź" in said and "試料 □ □ □□□" in said

@@ -7,7 +7,7 @@ from html import escape
 from typing import Literal
 
 from emclab.drawing.style import INK
-from emclab.drawing.typesetting import FONTS
+from emclab.drawing.typesetting import FONTS, in_one_font
 
 Point = tuple[float, float]
 
@@ -36,11 +36,12 @@ def text(
     upwards: bool = False,
 ) -> str:
     """`at` is half way up its digits."""
-    place = f"translate({at[0]:.1f} {at[1]:.1f}){' rotate(-90)' if upwards else ''}"
-    return (
-        f'<text transform="{place}" y="{0.36 * size:.1f}" font-size="{size}" text-anchor="{anchor}" fill="{colour}">'
-        f"{escape(_NOT_XML.sub('', words), quote=False)}</text>"
+    words, font = in_one_font(_NOT_XML.sub("", words))
+    look = {"font_size": size, "text_anchor": anchor, "fill": colour} | (
+        {} if font == FONTS[0] else {"font_family": font}
     )
+    place = f"translate({at[0]:.1f} {at[1]:.1f}){' rotate(-90)' if upwards else ''}"
+    return f'<text transform="{place}" y="{0.36 * size:.1f}"{_attributes(look)}>{escape(words, quote=False)}</text>'
 
 
 def text_width(words: str, size: float) -> float:

@@ -1,14 +1,18 @@
 """Typst, with only the fonts that are installed with emclab. It sees one folder, and fetches nothing."""
 
 import json
+import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
 # The last has a sign for every character, and PDF/A allows none to be missing.
 FONTS = ("Noto Sans CJK JP", "DejaVu Sans", "Last Resort High-Efficiency")
+# The first font has all of these, which spares opening it.
+_USUAL = re.compile("[ -~\u00a1-\u00ff–−…Ω\u3000-\u3011\u3041-\u3096\u30a1-\u30ff\u4e00-\u9fa5\uff01-\uff5e]*")
 
 _A_PAGE_EACH = """
 #set page(width: auto, height: auto, margin: 0pt)
@@ -27,11 +31,37 @@ def _package(name: str) -> Path:
     return Path(spec.origin).parent
 
 
+def _font_folders() -> tuple[Path, Path]:
+    return _package("noto_cjk_sans_jp_regular"), _package("matplotlib") / "mpl-data" / "fonts" / "ttf"
+
+
+@cache
+def _glyph_lookups() -> list[Callable[[int], int]]:
+    from matplotlib.ft2font import FT2Font
+
+    noto, dejavu = _font_folders()
+    return [FT2Font(str(file)).get_char_index for file in (next(noto.glob("*.otf")), dejavu / "DejaVuSans.ttf")]
+
+
+def in_one_font(text: str) -> tuple[str, str]:
+    """The font that has most of a drawing's text, and the text with a square for each letter that it lacks.
+
+    In a drawing, Typst's own turn to another font may blot out the whole text, or fail.
+    """
+    if _USUAL.fullmatch(text):
+        return text, FONTS[0]
+    tried = [
+        ("".join(letter if has(ord(letter)) else "□" for letter in text), font)
+        for font, has in zip(FONTS, _glyph_lookups(), strict=False)
+    ]
+    return min(tried, key=lambda each: each[0].count("□"))
+
+
 def typeset(source: Path, **options: Any) -> Any:
     """The options and the answer are those of `typst.compile`."""
     import typst
 
-    folders = [str(_package("noto_cjk_sans_jp_regular")), str(_package("matplotlib") / "mpl-data" / "fonts" / "ttf")]
+    folders = list(map(str, _font_folders()))
     return typst.compile(str(source), root=str(source.parent), font_paths=folders, ignore_system_fonts=True, **options)
 
 

@@ -163,9 +163,11 @@
   block(breakable: false, above: 2.4em, {
     block(below: 1em, text(size: 10.5pt, heavy(fill: accent, doc.words.contents)))
     outline(title: none, depth: 1)
+    [#metadata(none) <end-of-contents>]
   })
   // The first page stands alone. Where the contents have run over, the first section follows them.
-  context if here().page() == 1 { pagebreak() }
+  // It must not ask for its own page: the break would move it, and the page numbers would never settle.
+  context if query(<end-of-contents>).all(each => each.location().page() == 1) { pagebreak() }
 }
 #for section in doc.sections {
   heading(level: 1, section.title)
