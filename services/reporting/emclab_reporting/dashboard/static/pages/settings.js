@@ -5,6 +5,7 @@ import { refresher } from "../lib/live.js";
 import { t } from "../lib/words.js";
 import { showConfirmations } from "../parts/confirmations.js";
 import { toast } from "../parts/widgets.js";
+import { showWordTemplate } from "../parts/word-template.js";
 
 const ADDRESS = "/v1/lab/settings";
 const form = $("#settings");
@@ -18,5 +19,6 @@ refresher(async () => {
   fill(form, await get(ADDRESS));
   $("#choices").disabled = !may("admin");
   form.hidden = false;
+  await showWordTemplate();
   await showConfirmations();
 })();

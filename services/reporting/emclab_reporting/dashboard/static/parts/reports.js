@@ -5,6 +5,7 @@ import { $, h, show } from "../lib/dom.js";
 import { ask, offer, onSubmit } from "../lib/forms.js";
 import { nameOf } from "../lib/names.js";
 import { language, moment, said, t } from "../lib/words.js";
+import { followReports } from "./report-progress.js";
 import { attempt, badge, button, card, confirmed, icon, simulatedTag, toast, verdictBadge } from "./widgets.js";
 
 const product = path`/v1/products/${here.product_id}`;
@@ -12,13 +13,14 @@ let draft; // The id of the draft that the approver was shown. The lab issues th
 let issueNext; // The letterhead is being asked for on the way to issuing.
 let changed;
 
-function downloads(folder) {
+function downloads(folder, { word = true } = {}) {
   const link = (name, file, lang) =>
-    h("a", { href: `${folder}/${file}?lang=${lang}`, target: "_blank" }, icon("download"), name);
+    h("a", { href: `${folder}/${file}?lang=${lang}`, target: "_blank", onclick: followReports }, icon("download"), name);
   return h(
     "div.downloads",
     link(t("PDF, English"), "report.pdf", "en"),
     link(t("PDF, Japanese"), "report.pdf", "ja"),
+    word && [link(t("Word, English"), "report.docx", "en"), link(t("Word, Japanese"), "report.docx", "ja")],
     link("XLSX", "report.xlsx", language),
     link("JSON", "report.json", language),
   );
@@ -44,7 +46,7 @@ function issued(report) {
     report.doubts.map((doubt) =>
       h("p.notice.fail", t("{subject} was found out of tolerance: {reason}", doubt)),
     ),
-    downloads(path`/v1/reports/${report.number}`),
+    downloads(path`/v1/reports/${report.number}`, { word: "en.docx" in report.files }),
   );
 }
 
@@ -68,6 +70,7 @@ function unrecorded({ revision, samples, runs }) {
 
 async function beginIssue() {
   if (may("admin") && !(await find("/v1/letterhead"))) return editLetterhead({ thenIssue: true });
+  followReports();
   const report = await get(`${product}/report.json?draft=true`);
   if (report.pending) return toast(t("The verdict is being judged. Issue the report when that is done."), "incomplete");
   draft = report.draft;
@@ -76,7 +79,7 @@ async function beginIssue() {
     verdictBadge(report.compliance.verdict),
     h(
       "a",
-      { href: `${product}/report.pdf?draft=true&lang=${language}`, target: "_blank" },
+      { href: `${product}/report.pdf?draft=true&lang=${language}`, target: "_blank", onclick: followReports },
       t("Review draft {id}", { id: draft }),
     ),
   );
@@ -124,6 +127,7 @@ export function photosCard({ photos, record }) {
 export function takeReportForms(refresh) {
   changed = refresh;
   onSubmit($("#issue"), async (values) => {
+    followReports();
     const report = await call("POST", `${product}/reports`, { draft, ...values });
     toast(t("Report {number} is issued.", report));
     changed();
