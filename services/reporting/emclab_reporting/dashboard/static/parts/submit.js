@@ -2,7 +2,7 @@
 
 import { call, get, here, multipart, path } from "../lib/api.js";
 import { $, $$, h, show } from "../lib/dom.js";
-import { addRow, ask, fill, offer, onSubmit, refusal } from "../lib/forms.js";
+import { addRow, ask, fill, offer, onFilesDropped, onSubmit, refusal } from "../lib/forms.js";
 import { conditionsName, nameOf } from "../lib/names.js";
 import { t } from "../lib/words.js";
 import { nameColumns } from "./columns.js";
@@ -201,20 +201,7 @@ export function takeFiles(open, accepted) {
     $("select", row).focus();
   };
 
-  // A file dropped on a file field is that field's. Anywhere else the browser would leave the page to show it.
-  const ours = (event) => event.dataTransfer.types.includes("Files") && event.target.type !== "file";
-  const highlight = (on) => document.body.classList.toggle("dropping", on);
-  addEventListener("dragleave", (event) => event.relatedTarget || highlight(false));
-  addEventListener("dragover", (event) => {
-    if (!ours(event)) return;
-    event.preventDefault();
-    highlight(true);
-  });
-  addEventListener("drop", (event) => {
-    highlight(false);
-    if (!ours(event)) return;
-    event.preventDefault();
-    const { files } = event.dataTransfer;
+  onFilesDropped((files) => {
     if (form.closest("dialog").open) form.elements.scan.files = files;
     else if (!$("dialog[open]")) open({ files });
     layOutNamed();
