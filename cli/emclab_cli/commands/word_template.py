@@ -29,10 +29,7 @@ def get(
     """
     if file.suffix.lower() != ".docx" or file.exists():
         raise BadInput(f"The template is not saved as {file}: name a .docx file that does not exist yet.")
-    try:
-        response = request(url, "GET", f"{PATH}/{'default' if default else 'own'}.docx")
-    except BadInput as error:
-        raise BadInput(f"{error} It is saved with --default." if "of its own" in str(error) else str(error)) from None
+    response = request(url, "GET", f"{PATH}/{'default' if default else 'own'}.docx")
     write_file(file, response.content)
     print(f"Saved the {'default' if default else 'lab’s'} template as {file}.")
 

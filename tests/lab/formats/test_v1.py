@@ -191,5 +191,6 @@ def test_a_lab_on_the_first_data_gives_the_same_answers(tmp_path, postgres, toda
         assert verdicts_in(now) == verdicts_in(first)
         (report,) = lab.get("/v1/reports")
         assert lab.get(f"/v1/reports/{report['number']}/verification")["agrees"]
+        assert "no Word file" in lab.http.get(f"/v1/reports/{report['number']}/report.docx").json()["detail"]
         assert lab.get("/v1/parked") == []
         assert lab.get("/openapi.json") == today["openapi.json"]

@@ -39,6 +39,7 @@ def with_word_field(*pieces):
         ({TYPES: (b"wordprocessingml.document.main", b"document.macroEnabled.main")}, "macros"),
         (with_link("image", "file:///logo.png"), "links to file:///logo.png"),
         (with_link("attachedTemplate", "house.dotm"), "links to house.dotm"),
+        (with_paragraph('<w:pict><v:imagedata src="file:///logo.png"/></w:pict>'), "links to file:///logo.png"),
         (with_link("oleObject", "embeddings/sheet.bin", "Internal"), "embeds the object"),
         (with_word_field("INCLUDE", 'TEXT "notes.docx"'), "Word field INCLUDETEXT"),
         (with_word_field('HYPERLINK "notes.docx"'), "Word field HYPERLINK"),

@@ -19,6 +19,11 @@ MAX_XML_BYTES = 5_000_000
 _TYPES = "[Content_Types].xml"
 _DOCUMENT, _DOTX = b"wordprocessingml.document.main+xml", b"wordprocessingml.template.main+xml"
 _MACROS = re.compile("vba|macroEnabled|attachedToolbars|keyMapCustomizations|customUI|webextension", re.IGNORECASE)
+# A link is a relationship or, in drawings of the older kind, an address in the drawing itself.
+_OUTSIDE = (
+    "//*[@TargetMode != 'Internal']/@Target"
+    r" | //@*[local-name() = 'src' or local-name() = 'href'][contains(., '://') or starts-with(., '\\')]"
+)
 _EMBEDDED = {"oleObject", "package", "control", "aFChunk", "subDocument", "frame"}
 _REVIEW_MARKS = [qn(f"w:{name}") for name in ("ins", "del", "moveFrom", "moveTo", "comment")]
 # Word's own fields that only show something of the document itself.
@@ -83,12 +88,12 @@ def _check_part(name: str, part: bytes) -> None:
         raise not_word() from error
     if root.getroottree().docinfo.doctype and not name.lower().endswith(".svg"):
         raise not_word()
+    for target in root.xpath(_OUTSIDE):
+        raise BadInput(
+            f"The template links to {target[:200]}, which is outside it: remove the link. "
+            "An address may stay as plain text."
+        )
     for link in root.iter("{*}Relationship"):
-        if link.get("TargetMode", "Internal") != "Internal":
-            raise BadInput(
-                f"The template links to {link.get('Target', '')[:200]}, which is outside it: remove the link. "
-                "An address may stay as plain text."
-            )
         if link.get("Type", "").rpartition("/")[2] in _EMBEDDED:
             raise BadInput(f"The template embeds the object {link.get('Target', '')[:200]}: paste it as a picture.")
     if next(root.iter(*_REVIEW_MARKS), None) is not None:
