@@ -11,19 +11,21 @@ import { attempt, button, card } from "./widgets.js";
  * @typedef {{addSample: () => void, addFiles: (serial: string) => void, book: () => void, changed: () => void}} Actions
  */
 
-const stateName = (/** @type {string} */ state) => state || t("unmodified");
-
 /**
  * No job is booked for a sample in another state than its product, and nothing else on the page says so.
- * @param {{record: ProductRecord, results: {judged: {modification: string}}[], jobs: unknown[]}} known
+ * @param {{record: ProductRecord, results: {judged: {sample: string, modification: string}}[], jobs: unknown[]}} known
  * @param {Actions} actions
  */
 export function changedUnitCard({ record, results, jobs }, { addSample, addFiles, book, changed }) {
   const { modification, units } = record.product;
   const ready = record.samples.filter((each) => each.modification === modification);
-  const earlier = ready.length < units ? record.samples.filter((each) => each.modification !== modification) : [];
-  const unmeasured = results.length > 0 && results.every(({ judged }) => judged.modification !== modification);
-  if (record.archived || !may("operator") || !(earlier.length || unmeasured)) return null;
+  const measured = results.filter(({ judged }) => judged.modification === modification).map(({ judged }) => judged.sample);
+  // One that was measured in this state and has been changed since is ahead of its product.
+  const isBehind = (/** @type {Sample} */ sample) =>
+    sample.modification !== modification && !(sample.modification && measured.includes(sample.serial));
+  const earlier = ready.length < units ? record.samples.filter(isBehind) : [];
+  const unmeasured = results.length > 0 && measured.length === 0;
+  if (!modification || record.archived || !may("operator") || !(earlier.length || unmeasured)) return null;
 
   const recordChange = async (/** @type {Sample} */ { serial, draw, received, condition }) => {
     const sample = { draw, received, condition, modification };
@@ -33,7 +35,7 @@ export function changedUnitCard({ record, results, jobs }, { addSample, addFiles
   const sampleLine = (/** @type {Sample} */ sample) =>
     h(
       "div.inline",
-      t("Sample {serial} is on record as “{state}”.", { serial: sample.serial, state: stateName(sample.modification) }),
+      t("Sample {serial} is on record as “{state}”.", { serial: sample.serial, state: sample.modification || t("unmodified") }),
       button(t("{serial} now has the change", sample), () => recordChange(sample), "small"),
     );
   const measure = ready.length > 0 && [
@@ -47,7 +49,7 @@ export function changedUnitCard({ record, results, jobs }, { addSample, addFiles
     null,
     h(
       "div.body",
-      h("p", t("The product is judged in the state “{state}”. Only runs in that state count.", { state: stateName(modification) })),
+      h("p", t("The product is judged in the state “{state}”. Only runs in that state count.", { state: modification })),
       earlier.map(sampleLine),
       h("div.inline", measure, ready.length < units && button(t("Add another unit in this state"), addSample)),
     ),

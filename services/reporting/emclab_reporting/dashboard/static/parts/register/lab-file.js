@@ -17,7 +17,7 @@ function listErrors(problem) {
   /** @type {import("./editing.js").Columns<FileError>} */
   const columns = [
     [t("Line number"), ({ line }) => line ?? NONE, "figure"],
-    [t("Key"), ({ field }) => h("code", field), "text"],
+    [t("Key"), ({ field }) => h("code", field), "whole"],
     [t("Error"), ({ message }) => message, "text"],
   ];
   show($("#lab-file-errors"), table(errors, columns));
