@@ -14,9 +14,10 @@ import { attempt, badge, button, confirmed, empty, table } from "../parts/widget
 /** @param {Webhook} hook */
 function state({ failures, last_failure, next_attempt_at, disabled, missed_restore }) {
   const retry = t("Failed attempts: {n}. The next is at {time}.", { n: failures, time: moment(next_attempt_at) });
+  const status = last_failure?.match(/^It answered (\d+)/)?.[1];
   const notes = [
     disabled ? t("It answered 410 Gone. Its messages wait until you resume it.") : failures > 0 && retry,
-    failures > 0 && last_failure,
+    failures > 0 && (status ? t("It answered {status}.", { status }) : last_failure),
     missed_restore && t("It refused the news of a restore, and may hold passes that are gone."),
   ].filter(Boolean);
   const failing = badge("fail", disabled ? t("Stopped") : t("Failing"));
