@@ -4,15 +4,15 @@ import mimetypes
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
-from emclab.names import Language
 from emclab.testkinds import TEST_KINDS
 from emclab_reporting.dashboard.words import names, translate, translations
+from emclab_reporting.language import LANGUAGE_COOKIE, language_of
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -52,8 +52,6 @@ _POLICY = (
     "form-action 'self'; base-uri 'none'; frame-ancestors 'self'; require-trusted-types-for 'script'"
 )
 _HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
-_LANGUAGE_COOKIE = "emclab-language"
-_LANGUAGES: tuple[Language, ...] = get_args(Language)
 _HERE = Path(__file__).parent
 
 mimetypes.add_type("text/javascript", ".js")  # Windows' registry may say text/plain, which no browser runs.
@@ -69,16 +67,9 @@ def _templates() -> "Environment":
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
 
 
-def _language(request: Request) -> Language:
-    """The one asked for now, else the one asked for last time, else the browser's."""
-    accepted = [each.strip()[:2].lower() for each in request.headers.get("accept-language", "").split(",")]
-    wishes = [request.query_params.get("lang"), request.cookies.get(_LANGUAGE_COOKIE), *accepted]
-    return next((language for wish in wishes for language in _LANGUAGES if language == wish), "en")
-
-
 def _page(name: str) -> Callable[[Request], Response]:
     def render(request: Request) -> Response:
-        language = _language(request)
+        language = language_of(request, request.query_params.get("lang"))
         page = _templates().get_template(f"{name}.html")
         html = page.render(
             request.path_params,
@@ -95,7 +86,7 @@ def _page(name: str) -> Callable[[Request], Response]:
         )
         response = HTMLResponse(html, headers=_HEADERS)
         if "lang" in request.query_params:
-            response.set_cookie(_LANGUAGE_COOKIE, language, max_age=365 * 24 * 3600, httponly=True)
+            response.set_cookie(LANGUAGE_COOKIE, language, max_age=365 * 24 * 3600, httponly=True)
         return response
 
     return render
