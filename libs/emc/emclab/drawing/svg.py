@@ -45,10 +45,14 @@ def text(
 
 
 def text_width(words: str, size: float) -> float:
-    """A little over what the font takes."""
-    return size * sum(
-        1 if c >= "\u1100" else 0.28 if c in " .,:()iljtfr" else 0.68 if c.isupper() else 0.57 for c in words
-    )
+    """About what it takes in a sans-serif font."""
+    return size * sum(map(_width_em, words))
+
+
+def _width_em(letter: str) -> float:
+    if letter >= "\u1100" or letter in "mwMW%@":
+        return 1
+    return 0.3 if letter in " .,:()iljtf" else 0.7 if letter.isupper() else 0.57
 
 
 def figure(value: float) -> str:

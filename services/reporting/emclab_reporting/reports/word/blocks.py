@@ -144,7 +144,7 @@ class Writer:
         spare = max(room, 0) / len(natural) if not sharing else 0
         widths = [min(width, widest) + spare for width in natural]
         return [round(width * self.width / sum(widths)) for width in widths], _CELL_MARGIN + min(
-            round(spare / 2), twips(3)
+            round(spare / 3), twips(3)
         )
 
     def _picture(self, picture: Printed, width: int, height_mm: float = 200) -> str:
