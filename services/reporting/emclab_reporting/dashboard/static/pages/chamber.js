@@ -5,6 +5,7 @@ import { follow, refresher } from "../lib/live.js";
 import { nameOf, testName } from "../lib/names.js";
 import { moment, said, t, timeOfDay, unitName } from "../lib/words.js";
 import { LiveRun, asHeard, hear, progressOf, stateBadge } from "../parts/chambers.js";
+import { environmentInputs, environmentTyped, environmentWarnings } from "../parts/environment.js";
 import { finalsReview } from "../parts/finals-review.js";
 import { marginsTable } from "../parts/margins.js";
 import {
@@ -112,8 +113,9 @@ function controlsOf(job) {
   const add = button(t("Add a frequency"), withFrequency($("#add-frequency")));
   if (!job.started) {
     const left = job.checklist.filter((text) => !ticked.has(itemKey(job, text))).length;
-    const onclick = () => command("start", { checklist_confirmed: true });
+    const onclick = () => attempt(() => command("start", { checklist_confirmed: true, environment: environmentTyped() }));
     return [
+      environmentInputs(job),
       h(
         "div.controls",
         { "data-key": "start" },
@@ -179,7 +181,7 @@ function jobCards() {
     card(
       t("Job"),
       null,
-      h("div.body", silence, about, progressOf(job), job.prompt && !offline && promptOf(job), controlsOf(job)),
+      h("div.body", silence, about, environmentWarnings(job.environment_warnings), progressOf(job), job.prompt && !offline && promptOf(job), controlsOf(job)),
     ),
     job.checklist.length > 0 && card(t("Set-up checklist"), null, h("ul.body.checklist", job.checklist.map(item))),
   ];

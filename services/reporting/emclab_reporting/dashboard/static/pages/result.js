@@ -5,6 +5,7 @@ import { follow, refresher } from "../lib/live.js";
 import { nameOf, testName } from "../lib/names.js";
 import { byStandard, standardOf, under } from "../lib/standards.js";
 import { band, day, frequency, moment, said, signed, size, t } from "../lib/words.js";
+import { environmentCard, environmentOf } from "../parts/environment.js";
 import { familiesOf, harmonicsCard } from "../parts/harmonics.js";
 import { heading, marginsTable } from "../parts/margins.js";
 import { excessNotice } from "../parts/quick-scans.js";
@@ -285,6 +286,7 @@ const refresh = refresher(async () => {
   objections = objectionsOn(result, found[3]?.by_standard[standardOf(result)] ?? found[3]);
   if (!unchanged) [plotted, worstOf, harmonics] = await Promise.all([plotOf(chosen), worstMargins(), findHarmonics()]);
   if (!unchanged) searches = await findSearches();
+  const rooms = await environmentOf(runs);
   const retests = await retestsOf(record.id, result.judged);
   const scans = (await find(`${product}/quick-scans`))?.filter(({ test }) => test === result.judged.test) ?? [];
   setTitle(testName(result.judged));
@@ -305,6 +307,7 @@ const refresh = refresher(async () => {
     searches && searchesCard(searches.found, runName(searches.run), result.judged.result.worst?.frequency_hz, refresh),
     harmonics && harmonicsCard(harmonics.families, runName(harmonics.run)),
     runsCard(),
+    environmentCard(rooms, runName, refresh),
     decisionsCard(),
   );
 });
