@@ -16,7 +16,10 @@ WIDTH = 648
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 634, 30, 284
 _SIZE, _LEGEND_TOP, _LEGEND_ROW, _SAMPLE_WIDTH = 9, 326, 14, 18
 _TRACE_COLOURS = {"pk": style.BLUE, "qp": style.PURPLE, "av": style.TEAL}
-_MARKERS = {"pk": [(0, -4), (4, 3), (-4, 3)], "qp": [(0, -4.3), (4.3, 0), (0, 4.3), (-4.3, 0)]}
+_MARKERS: dict[str, list[svg.Point]] = {
+    "pk": [(0, -4), (4, 3), (-4, 3)],
+    "qp": [(0, -4.3), (4.3, 0), (0, 4.3), (-4.3, 0)],
+}
 _DASHES = {"-": "none", "--": "5 4", ":": "0.5 3"}
 # A sample of a line for the legend, which is moved to its place there.
 _SAMPLE = [[(0.0, 0.0), (_SAMPLE_WIDTH, 0.0)]]

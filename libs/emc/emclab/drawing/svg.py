@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Literal
 
@@ -23,7 +23,7 @@ def picture(width: float, height: float, elements: Iterable[str]) -> bytes:
     ).encode()
 
 
-def _attributes(look: dict[str, object]) -> str:
+def _attributes(look: Mapping[str, object]) -> str:
     return "".join(f' {name.replace("_", "-")}="{value}"' for name, value in look.items())
 
 
