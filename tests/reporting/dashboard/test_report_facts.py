@@ -43,12 +43,13 @@ def test_the_facts_are_entered_on_the_pages(visit, lab, tmp_path):
         with registered_room(lab, "FACTS", "mains"), gateway(lab, tmp_path, "FACTS", SimulatedChamber(), margin_db=9):
             assert lab.http.post(f"{product}/jobs", json=job).is_success
             page.goto("/chambers/FACTS")
-            field(page, "temperature_c").fill("29,5")
+            field(page, "temperature_c").fill("29.5")
             field(page, "humidity_percent").fill("45")
             tick_and_start(page)
 
             def finished():
-                lab.http.post("/v1/chambers/FACTS/commands", json={"action": "answer"})
+                if prompt := (lab.get("/v1/chambers/FACTS")["status"]["job"] or {}).get("prompt"):
+                    lab.http.post("/v1/chambers/FACTS/commands", json={"action": "answer", "prompt": prompt["id"]})
                 return [run for run in lab.get(f"{product}/runs") if run["state"] == "completed"]
 
             (run,) = wait_for(finished, "the run")
