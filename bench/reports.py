@@ -2,7 +2,7 @@
 
 The usual product has five units, each with four mains and two radiated runs, and eight searches in a radiated run.
 The large one has ten operating modes instead of one. Time is that of the processor, in all of the lab's processes,
-less what the idle lab takes meanwhile. A draft is made three times, and the slowest counts. Memory is the most that the
+background work included. A draft is made three times, and the slowest counts. Memory is the most that the
 lab's processes together held beyond what they held before the request, looked at every 50 ms.
 """
 
@@ -33,6 +33,8 @@ from tests.runs import described
 
 UNITS, ROUNDS = 5, 3
 MOST_S, MOST_MB = 3, 1000
+# For the services to finish with the runs. Whatever they still do after it counts against the report.
+SETTLING_S = 10
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ def measure_in(lab: RunningLab, product: str, modes: int) -> None:
 
     uvloop.run(sending())
     lab.expect(product, verdict="pass", units_measured=UNITS)
+    time.sleep(SETTLING_S)
 
 
 def held_mb(lab: RunningLab) -> float:
@@ -84,17 +87,14 @@ def cost_of(lab: RunningLab, request: Callable[[], httpx.Response]) -> tuple[Cos
     def processor_s() -> float:
         return sum(sum(member.cpu_times()[:4]) for member in services)  # With that of the workers that have ended.
 
-    before_s = processor_s()
-    time.sleep(1)
-    idle_share = processor_s() - before_s
-    before_s, before_mb, started = processor_s(), held_mb(lab), time.monotonic()
+    before_s, before_mb = processor_s(), held_mb(lab)
     most_mb = before_mb
     with ThreadPoolExecutor(1) as thread:
         answer = thread.submit(request)
         while not answer.done():
             most_mb = max(most_mb, held_mb(lab))
             time.sleep(0.05)
-    seconds = processor_s() - before_s - idle_share * (time.monotonic() - started)
+    seconds = processor_s() - before_s
     return Cost(seconds, most_mb - before_mb), answer.result().raise_for_status()
 
 
