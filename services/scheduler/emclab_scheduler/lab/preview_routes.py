@@ -62,7 +62,8 @@ def largest_change(old: Correction, new: Correction) -> Change | None:
     """None if they have no frequency in common."""
     known_hz = np.union1d(old.frequency_hz, new.frequency_hz)
     hertz, changes = known_hz if len(known_hz) else np.ones(1), []
-    for line in [each.line for each in new.lines or old.lines] or [None]:
+    lines: list[str | None] = [each.line for each in new.lines or old.lines]
+    for line in lines or [None]:
         change_db = _values_at(new, line, hertz) - _values_at(old, line, hertz)
         if not np.isnan(change_db).all():
             at = np.nanargmax(np.abs(change_db))

@@ -106,7 +106,9 @@ def check(register: Register) -> None:
         raise fault
 
 
-def faults(register: Register, unread: Container[tuple[str, str]] = ()) -> Iterator[tuple[tuple[str, ...], BadInput]]:
+def faults(
+    register: Register, unread: Container[tuple[str | int, ...]] = ()
+) -> Iterator[tuple[tuple[str, ...], BadInput]]:
     """All that does not hang together, each with the keys that lead to it in a lab file.
 
     `unread` names entries such as ("sites", "osaka") that a lab file has, with errors. They do not count as missing.
@@ -152,7 +154,7 @@ def _instrument_faults(register: Register, name: str) -> Iterator[BadInput]:
 
 
 def _rig_faults(
-    register: Register, chamber: str, test: Test, rig: Rig, unread: Container[tuple[str, str]]
+    register: Register, chamber: str, test: Test, rig: Rig, unread: Container[tuple[str | int, ...]]
 ) -> Iterator[BadInput]:
     if rig.substitution and not (TEST_KINDS[test].may_substitute or TEST_KINDS[test].by_substitution):
         yield BadInput(
