@@ -78,9 +78,11 @@ def enter_the_register(page):
     complete(page, "Add a site", id="osaka", address="1 Example Street", time_zone="Asia/Tokyo", holidays="2099/1/1")
     for name, kind in (("rx", "receiver"), ("amn", "amn"), ("cable", "loss")):
         complete(page, "Add an instrument", id=name, kind={"value": kind}, serial=f"SN-{name}")
+    expect(page.get_by_role("button", name="Record a calibration of")).to_have_count(3)
     dates = {"calibrated": in_days(-20), "due": in_days(340)}
     complete(page, "Record a calibration of rx", "Record", **dates, certificate="C-RX-1")
-    for name, link in zip(("amn", "cable"), corrections("mains"), strict=True):
+    for left, name, link in zip((2, 1), ("amn", "cable"), corrections("mains"), strict=True):
+        expect(page.get_by_role("button", name="Record a calibration of")).to_have_count(left)
         press(page, f"Record a calibration of {name}")
         page.evaluate(DROP, {"certificate.pdf": "%PDF-1.4", "factors.csv": calibration_text(link)})
         expect(page.locator("calibration-plot .factor")).to_have_count(1)

@@ -92,7 +92,13 @@ export const action = (label, work, look = "small", subject = "") =>
   may("approver") &&
   h(
     "button.button",
-    { type: "button", class: look, "aria-label": subject ? `${label}: ${subject}` : null, onclick: () => attempt(work) },
+    {
+      type: "button",
+      class: look,
+      "aria-label": subject ? `${label}: ${subject}` : null,
+      "data-key": `${label} ${subject}`, // As a list grows, a button in focus must not become another entry's.
+      onclick: () => attempt(work),
+    },
     label,
   );
 
