@@ -1,13 +1,18 @@
 """A laboratory's accreditation, and which tests it covers."""
 
 from datetime import date
+from typing import Any
 
 from pydantic import ConfigDict, Field
 
 from emclab.names import Test
 from emclab_common.messages.base import ChamberId, Model, Name
 
-_EXAMPLE = {"body": "Example Accreditation Body", "number": "EX-0001", "scope": [{"standard": "cispr32-b"}]}
+_EXAMPLE: dict[str, Any] = {
+    "body": "Example Accreditation Body",
+    "number": "EX-0001",
+    "scope": [{"standard": "cispr32-b"}],
+}
 
 
 class ScopeEntry(Model):

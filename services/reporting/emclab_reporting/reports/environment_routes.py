@@ -1,5 +1,7 @@
 """The temperature, humidity and pressure of a product's runs, and entering them after the test."""
 
+from typing import Any
+
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -22,7 +24,11 @@ from emclab_reporting.tables import environment_entries
 router = APIRouter()
 
 MOST_ENTRIES_OF_A_RUN = 10
-_EXAMPLE = {"runs": ["files.0123456789abcdef"], "temperature_c": 23.5, "source": "The room's data logger"}
+_EXAMPLE: dict[str, Any] = {
+    "runs": ["files.0123456789abcdef"],
+    "temperature_c": 23.5,
+    "source": "The room's data logger",
+}
 
 
 class RunEnvironment(Model):

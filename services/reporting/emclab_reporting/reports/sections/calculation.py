@@ -44,12 +44,13 @@ def calculation_of(report: Report) -> Section:
 def calculation_blocks(worked: SampleCalculation, source: Words) -> list[Block]:
     emission, of = worked.emission, joined(source)
     unit, at = format_unit(emission.unit), f"{format_frequency(emission.frequency_hz)}, {emission.detector.upper()}"
+    terms: list[list[Cell]] = [
+        [joined("−" if term.added_db < 0 else "+", _TERMS[term.kind]), term.name, Number(abs(term.added_db)), "dB"]
+        for term in worked.terms
+    ]
     rows: list[list[Cell]] = [
         [Text("Reading", "読み値"), None, Number(emission.reading), format_unit(emission.reading_unit)],
-        *(
-            [joined("−" if term.added_db < 0 else "+", _TERMS[term.kind]), term.name, Number(abs(term.added_db)), "dB"]
-            for term in worked.terms
-        ),
+        *terms,
         [joined("=", words.LEVEL), None, Number(emission.level), unit],
         [joined(words.LIMIT, f"({emission.limit_detector.upper()})"), None, Number(emission.limit), unit],
         [Text("Margin = limit − level", "マージン＝許容値−レベル"), None, Number(emission.margin_db), "dB"],
