@@ -95,6 +95,8 @@ def hiding_everything(document):
     wide.orientation, wide.page_width, wide.page_height = WD_ORIENT.LANDSCAPE, Mm(297), Mm(210)
     wide.header.is_linked_to_previous = False
     document.add_paragraph("{{ sections }}")
+    document.add_section()  # Hidden text takes no room, and it needs an odd page after the cover too.
+    document.add_paragraph("Annex").runs[0].font.hidden = False
 
 
 @pytest.mark.long
