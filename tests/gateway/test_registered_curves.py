@@ -1,10 +1,14 @@
 """The register's curves on submitted files, and each line's own factor in the record."""
 
+import numpy as np
 import pytest
 
+from emclab.errors import BadInput
 from emclab.line_factors import join_lines
-from emclab.measurement import Correction, Method
+from emclab.measurement import Correction, Measurement, Method, Trace, TraceInfo
 from emclab.product import Product
+from emclab_common.messages.chambers import RegisteredCurve
+from emclab_gateway.registered_curves import check_uncorrected
 from emclab_gateway.spool import Spool
 from tests.gateway.procedures.rig import job_for, measure, unit_of
 from tests.gateway.test_intake import post, runs_of
@@ -83,3 +87,15 @@ def test_a_chambers_runs_each_record_the_factor_of_their_line(tmp_path):
         ("amn-1 (L)", (10,), ()),
         ("amn-1 (N)", (12,), ()),
     ]
+
+
+def test_an_amplifiers_gain_is_not_taken_off_a_field_strength():
+    gain = RegisteredCurve(correction=Correction(kind="gain", name="amplifier-1", value_db=(30,)))
+
+    def in_unit(unit):
+        trace = Trace(np.array([100e6]), np.array([55.0]), TraceInfo(unit=unit))
+        return Measurement((trace,), Method(corrections=(gain.correction,)))
+
+    check_uncorrected(in_unit("dBuV"), [gain])
+    with pytest.raises(BadInput, match="corrected already"):
+        check_uncorrected(in_unit("dBuV/m"), [gain])

@@ -46,6 +46,8 @@ def test_a_manager_goes_from_the_example_lab_to_a_plan(run, lab, tmp_path):
         assert (radiated["chamber"], radiated["minutes"], radiated["sample"]) == ("anechoic-3m", 100, "番号/1")
         assert "pinned" in run(f"job pin {radiated['id']} anechoic-3m 2030-01-07T09:00Z")
         assert "pinned" not in run(f"job unpin {radiated['id']}")
+        for name, assigned in (("担当者", "担当者"), ("", None)):
+            assert run(f"job assign {radiated['id']} {name} --json")["jobs"][0]["operator"] == assigned
         assert run(f"job minutes {radiated['id']} 600 --json")["jobs"][0]["chamber"] is None
         assert "open for 600 minutes" in run("job list --product planned.tv")
         assert "cancelled" in run(f"job cancel {radiated['id']}")

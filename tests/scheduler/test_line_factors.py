@@ -5,6 +5,7 @@ import pytest
 
 from emclab.corrections import correction_db
 from emclab.line_factors import for_line
+from emclab_common.messages.manual import ManualAnswer
 
 DAYS = {"calibrated": "2026-01-05", "due": "2027-01-05"}
 # The lines cross, so neither is the higher one throughout.
@@ -68,3 +69,37 @@ def test_two_constants_and_one_chosen_column(scheduler):
 def test_slips_are_refused(scheduler, given, refusal):
     scheduler.open_lab("A")
     assert refusal in calibrate(scheduler.refusal, **given)
+
+
+def test_a_forgotten_line_is_warned_of(scheduler):
+    def warnings(curve, **fields):
+        form = {
+            "data": {"calibrated": "2026-02-02", "due": "2027-02-02"} | fields,
+            "files": {"curve": ("new.csv", curve)},
+        }
+        preview = scheduler.call("POST", "instruments/amn-A/calibration-previews", **form)
+        return " ".join(each["en"] for each in preview["warnings"])
+
+    scheduler.open_lab("A")
+    assert "both lines" not in warnings(LIVE) + warnings(BOTH)
+    assert "is line L, and will correct both lines" in warnings(BOTH, column="L1")
+    assert "is line N, and will correct both lines" in warnings(NEUTRAL.replace(b"Factor", b"Neutral"))
+    calibrate(scheduler.call, curve=BOTH)
+    assert "one factor for both lines" in warnings(LIVE)
+
+
+@pytest.mark.parametrize(("conditions", "added_db"), [({"line": "L"}, 10), ({"line": "N"}, 12), ({}, 12)])
+def test_a_quick_scan_gets_the_higher_factor_unless_its_line_was_chosen(scheduler, monkeypatch, conditions, added_db):
+    sent = []
+
+    async def gateway(message, _):
+        sent.append(message.unit)
+        return ManualAnswer(accepted=True)
+
+    monkeypatch.setattr(scheduler.service.bus, "ask", gateway)
+    scheduler.open_lab("A")
+    calibrate(scheduler.call, constant_db=10, neutral_constant_db=12)
+    scheduler.order("p", "1")
+    wanted = {"product_id": "p", "sample": "1", "test": "mains", "conditions": conditions}
+    scheduler.call("POST", "chambers/A/quick-scans", wanted)
+    assert added(sent[0].method, sent[0].conditions["line"]) == [added_db] * 2

@@ -181,3 +181,20 @@ def test_utilisation_and_the_orders_at_risk(scheduler):
     assert week["utilisation"] == round(210 / 2640, 4)
     (sunday,) = scheduler.call("GET", "schedule/utilisation", params={"starts_at": at(-33 * 60), "days": 1})
     assert sunday["utilisation"] is None
+
+
+def test_a_lab_file_replaces_its_own_maintenance_and_keeps_what_was_blocked_in_the_schedule(scheduler):
+    def reasons_after_loading(upload):
+        scheduler.call("POST", "lab", files=upload)
+        return [each["reason"] for each in scheduler.call("GET", "chambers/A")["maintenance"]]
+
+    listed = f'maintenance = [{{ starts_at = {at(300)}, ends_at = {at(360)}, reason = "Paint" }}]\n'
+    with_paint = lab_upload(lab_file("A").replace("[chambers.A]\n", f"[chambers.A]\n{listed}"))
+    scheduler.open_lab("A")
+    scheduler.call("POST", "chambers/A/blocks", period(0, 50, reason="Customer", purpose="visitor"))
+    assert reasons_after_loading(with_paint) == ["Paint", "Customer"]
+    saved = scheduler.send("GET", "/v1/lab").content
+    assert reasons_after_loading([("lab", ("register.zip", saved))]) == ["Paint", "Customer"]
+    assert reasons_after_loading(lab_upload(lab_file("A"))) == ["Customer"]
+    scheduler.order("p", "1", **HOUR)
+    assert starts(scheduler) == [50]

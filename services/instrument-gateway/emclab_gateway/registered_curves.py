@@ -8,7 +8,7 @@ from emclab.submission import Submission
 from emclab_common.messages.chambers import ProductFound, RegisteredCurve
 
 _WITHOUT_CURVE = ("receiver", "generator", "other")
-_CORRECTED_UNITS = {"antenna": "dBuV/m", "clamp": "dBpW"}
+_CORRECTED_UNITS = ("dBuV/m", "dBpW")
 
 
 def curves_to_apply(found: ProductFound, submission: Submission) -> tuple[Submission, list[RegisteredCurve]]:
@@ -43,13 +43,15 @@ def check_uncorrected(measurement: Measurement, curves: list[RegisteredCurve]) -
             f"A file says that its levels hold corrections already ({claimed}), so a curve could count twice: "
             "leave out --apply-curves, and give only what they lack."
         )
+    # A receiver that adds the antenna's factor usually takes off the amplifier's gain too.
+    corrected = any(trace.info.unit in _CORRECTED_UNITS for trace in measurement.traces)
+    if corrected and not measurement.method.substitution and curves:
+        raise BadInput(
+            "The unit of the readings shows that they are corrected already, so a curve could count twice: "
+            "leave out --apply-curves, and give only what they lack."
+        )
     for curve in curves:
         link, distance_m = curve.correction, measurement.method.distance_m
-        if any(trace.info.unit == _CORRECTED_UNITS.get(link.kind) for trace in measurement.traces):
-            raise BadInput(
-                f"The unit of the readings shows that they hold the factor of {link.name}, which would count twice: "
-                "leave out --apply-curves, and give only what they lack."
-            )
         if curve.distance_m and curve.distance_m != distance_m:
             raise BadInput(
                 f"The factors of {link.name} are those for {curve.distance_m:g} m: state that with --distance, "

@@ -16,6 +16,7 @@ from emclab_gateway.chamber import manual_mode
 from emclab_gateway.chamber.manual_readings import max_hold
 from tests.gateway.procedures.rig import MONITOR, job_for
 from tests.gateway.procedures.test_control import MAINS, room  # noqa: F401
+from tests.gateway.test_registered_curves import network
 from tests.servers import wait_for
 
 RADIATED = job_for(MONITOR, "radiated", only={"polarisation": "h"})
@@ -91,6 +92,22 @@ def test_the_meters_read_a_known_signal_against_the_limit(room):  # noqa: F811
     # CISPR 13, table 1: 60 and 50 dBµV from 5 to 30 MHz.
     assert [(each.detector, each.limit) for each in meters] == [("pk", None), ("qp", 60), ("av", 50)]
     assert [each.level for each in meters] == pytest.approx([70 + LOSS_AT_10_MHZ_DB] * 3, abs=0.5)
+
+
+def test_meters_and_quick_scans_take_the_factor_of_the_line_that_is_switched_to(room):  # noqa: F811
+    room = room()
+    room.model.add_ambient(10e6, 70.0)
+    engineer = Engineer(room, MAINS.model_copy(update={"method": network(10, 13)}))
+    for line, factor_db in (("N", 13), ("L", 10)):
+        engineer.do("move", line=line)
+        engineer.sees(lambda view, line=line: view.conditions["line"] == line and view.activity != "move")
+        engineer.do("tune", frequency_hz=10e6)
+        assert engineer.sees(lambda view: view.meters).meters[0].level == pytest.approx(70 + factor_db, abs=0.5)
+        scan_id = engineer.do("quick-scan", band_hz=(9e6, 11e6)).quick_scan
+        engineer.sees(lambda view, kept=scan_id: view.last_quick_scan == kept and view.activity != "quick-scan")
+        scan = next(each for each in room.chamber.quick_scans.waiting() if each.id == scan_id)
+        (link,) = scan.measurement().method.corrections
+        assert (link.name, link.value_db) == (f"amn-1 ({line})", (factor_db,))
 
 
 def test_sweeps_repeat_and_a_new_span_clears_the_hold(room):  # noqa: F811

@@ -179,6 +179,8 @@ def test_people_keep_their_own_tokens_within_their_role(front):
     mine = front.client(browser.post(path, json={"name": "mine", "role": "operator"}).json()["token"])
     assert mine.post(path, json={"name": "renewed", "role": "reader"}).status_code == 403
     assert [each["name"] for each in browser.get(path).json()] == ["mine"]
+    only_reads = front.client(front.token("wall-display", "reader", user="engineer"))
+    assert [only_reads.delete(f"{path}/{name}").status_code for name in ("mine", "wall-display")] == [403, 204]
     assert [browser.delete(f"{path}/{name}").status_code for name in ("erp", "mine")] == [404, 204]
     assert status(mine) == 401
 

@@ -277,6 +277,9 @@ class ManualSession:
             with self._motion():
                 bench.mast.polarise("v" if wanted["polarisation"] == "v" else "h")
             self._locate(bench)  # A large antenna is raised before it is turned upright.
+        other_line = wanted.get("line") not in (None, self._unit.conditions.get("line"))
+        if other_line and any(link.lines for link in self._unit.method.corrections):
+            self._held = []  # What was held would be drawn with this line's factor.
         self._unit = self._unit.model_copy(update={"conditions": self._unit.conditions | wanted})
         self._readings = ManualReadings(self._unit)  # Each line may have its own factor.
         self._show(conditions=self._unit.conditions)

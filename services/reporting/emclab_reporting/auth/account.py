@@ -108,6 +108,8 @@ async def create_own_token(
 
 @router.delete("/v1/account/tokens/{name:path}", status_code=204, dependencies=_ANY_ROLE)
 async def revoke_own_token(service: ServiceDependency, me: Me, request: Request, name: str) -> None:
-    """Revoke a token that belongs to you."""
+    """Revoke a token that belongs to you. A token can revoke only itself, since it may have less than your role."""
+    if request.state.actor.by_token and name != request.state.actor.name:
+        raise HTTPException(403, "A token cannot revoke another: sign in with your own name.")
     await tokens.revoke(service.store, name, tables.tokens.c.user_name == me.name)
     request.app.state.credentials.forget()

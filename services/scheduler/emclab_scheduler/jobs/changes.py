@@ -88,6 +88,7 @@ async def assign(transaction: Transaction, job_id: str, assignment: Assignment) 
 async def block(transaction: Transaction, chamber_id: str, time: Maintenance) -> None:
     if time.ends_at <= now():
         raise BadInput("That time is over already: correct its dates.")
+    time = time.model_copy(update={"from_schedule": True})
     blocks = [each for each in (await registered(transaction, chamber_id)).maintenance if each != time]
     blocks.sort(key=lambda each: each.ends_at)
     if len(blocks) >= MAX_BLOCKS and blocks.pop(0).ends_at > now():

@@ -43,6 +43,13 @@ def read_curve(
         warnings = tuple(dict.fromkeys(live.warnings + neutral.warnings))
         return Curve(join_lines(name, live.correction, neutral.correction), warnings, None)
     curve = load(link, file)
+    if link.kind == "amn" and file and (line := _only_line(link, file)):
+        warning = Text(
+            f"The column read from {file[0]} is line {line}, and will correct both lines: give the other line too.",
+            f"{file[0]} から読んだ列はライン {line} のものですが、両ラインの補正に使われます。"
+            "もう一方のラインも指定してください。",
+        )
+        return curve._replace(warnings=(*curve.warnings, warning))
     if link.kind == "antenna" and file and distance_m:
         try:
             load(link, file, None)
@@ -68,8 +75,7 @@ def _lines(
     stated = bool(neutral_file or entry.neutral_column)
     if entry.column and not stated:
         return []
-    options = ReadOptions(frequency_unit=link.frequency_unit)
-    tables = {line: read_named(data, options, name, None, (0.0, float("inf"))) for line, (name, data) in files.items()}
+    tables = {line: _table(link, each) for line, each in files.items()}
     columns = {line: column or _column_of(line, tables[line]) for line, column in columns.items()}
     if not stated and not all(columns.values()):
         return []
@@ -83,6 +89,19 @@ def _lines(
     if files["L"][1] == files["N"][1] and traces["L"].info.name == traces["N"].info.name and _same(*traces.values()):
         raise BadInput(f"Both lines would be read from one column of {file[0]}: give each line its own.")
     return [(replace(link, file=files[line][0], column=columns[line]), files[line]) for line in files]
+
+
+def _table(link: Link, file: File) -> InstrumentFile:
+    return read_named(file[1], ReadOptions(frequency_unit=link.frequency_unit), file[0], None, (0.0, float("inf")))
+
+
+def _only_line(link: Link, file: File) -> str | None:
+    """The line with which a network's one curve is headed, if any."""
+    table = _table(link, file)
+    if link.column:
+        return _line_of(pick_column(table, file[0], link.column))
+    lines = set(map(_line_of, table.traces))
+    return lines.pop() if len(lines) == 1 else None
 
 
 def _same(one: Trace, other: Trace) -> bool:

@@ -12,6 +12,7 @@ from posixpath import dirname, join, normpath
 
 from fastapi import Response
 from pydantic import TypeAdapter, ValidationError
+from sqlalchemy import select
 
 from emclab.documents import parse_document
 from emclab.errors import BadInput
@@ -19,6 +20,7 @@ from emclab.names import Text
 from emclab.procedure import BUILT_IN
 from emclab.readers.budget import read_budget
 from emclab.site.record import SiteCheck
+from emclab_common.store.columns import now
 from emclab_common.store.database import Store, Transaction
 from emclab_scheduler import tables
 from emclab_scheduler.lab import register
@@ -26,7 +28,7 @@ from emclab_scheduler.lab.amendments import amending
 from emclab_scheduler.lab.labfile import ListedCalibration, ListedChamber, ListedSiteCheck, ParsedLab, parse_sound_parts
 from emclab_scheduler.lab.labfile_errors import BadLabFile, Fault
 from emclab_scheduler.lab.procedures import store_template
-from emclab_scheduler.lab.records import Chamber, Finding, Instrument
+from emclab_scheduler.lab.records import MAX_BLOCKS, Chamber, Finding, Instrument
 from emclab_scheduler.lab.register import ReadCalibration, Register, Upload
 from emclab_scheduler.request_bodies import MAX_FILE_BYTES
 
@@ -185,6 +187,19 @@ async def _add_finding(transaction: Transaction, finding: Finding) -> None:
     )
 
 
+async def _with_blocked_time(transaction: Transaction, name: str, listed: Chamber) -> Chamber:
+    """Whoever keeps the file may not know what has been blocked in the schedule."""
+    present: Chamber | None = await transaction.scalar(select(tables.chambers.c.entry).filter_by(id=name))
+    times = {(each.starts_at, each.ends_at) for each in listed.maintenance}
+    blocked = (each for each in (present.maintenance if present else ()) if each.from_schedule)
+    blocks = [*listed.maintenance, *(each for each in blocked if (each.starts_at, each.ends_at) not in times)]
+    if len(blocks) > MAX_BLOCKS:
+        blocks = [each for each in blocks if each.ends_at > now()]
+    if len(blocks) > MAX_BLOCKS:
+        raise BadInput(f"{name} would have over {MAX_BLOCKS} blocked times to come: free some in the schedule first.")
+    return listed.model_copy(update={"maintenance": tuple(blocks)})
+
+
 async def apply(store: Store, parsed: ParsedLab, files: Mapping[str, bytes], response: Response) -> list[Text]:
     """Answers with what had to be assumed of the curves."""
     async with store.reading() as reader:
@@ -199,7 +214,7 @@ async def apply(store: Store, parsed: ParsedLab, files: Mapping[str, bytes], res
             for finding in instrument.findings:
                 await _add_finding(transaction, Finding(instrument=name, **dict(finding)))
         for name, chamber in reading.chambers.items():
-            await transaction.put(tables.chambers, id=name, entry=chamber)
+            await transaction.put(tables.chambers, id=name, entry=await _with_blocked_time(transaction, name, chamber))
         for name, check, record in reading.site_checks:
             await register.add_site_check(transaction, name, check, record)
         for name, settings in lab.procedures.items():

@@ -92,7 +92,14 @@ def _doubts(old: Calibration, new: Calibration, change: Change | None) -> list[T
                 f"範囲は {now} ですが、前回の校正は {before} でした。ファイルと周波数の単位を確認してください。",
             )
         )
-    pairs = ((old.curve, new.curve), (old.document, new.document))
+    if old.per_line and not new.per_line:
+        doubts.append(
+            Text(
+                "It has one factor for both lines, and the last calibration had one for each. Check for line N's.",
+                "前回の校正はラインごとの係数でしたが、今回は両ライン共通です。ライン N の係数を確認してください。",
+            )
+        )
+    pairs = ((old.curve, new.curve), (old.neutral_curve, new.neutral_curve), (old.document, new.document))
     for name in (later.name for earlier, later in pairs if earlier and later and earlier.sha256 == later.sha256):
         doubts.append(
             Text(

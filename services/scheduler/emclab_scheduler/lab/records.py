@@ -115,6 +115,7 @@ class Maintenance(Body):
     ends_at: Instant
     reason: Note = ""
     purpose: Literal["maintenance", "visitor"] = "maintenance"
+    from_schedule: bool = Field(False, description="It was blocked in the schedule, so no lab file takes it away.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
