@@ -13,6 +13,8 @@ command = typer.Typer(
     help="See the lab's plan, and add, pin, cancel or requeue jobs.\n\nExample: emclab job list", no_args_is_help=True
 )
 
+PAGE = 10_000
+
 Id = Annotated[str, typer.Argument(metavar="JOB", help="The job's id, as `emclab job list` shows it.")]
 
 
@@ -49,9 +51,13 @@ def list_all(
 
     Example: emclab job list --chamber anechoic-3m
     """
-    filters = {"product": product, "chamber": chamber, "open": not everything, "limit": 10_000}
+    filters = {"product": product, "chamber": chamber, "open": not everything, "limit": PAGE}
     params = {key: value for key, value in filters.items() if value}
-    print_jobs(request(url, "GET", "/v1/jobs", params=params).json(), as_json)
+    jobs = page = request(url, "GET", "/v1/jobs", params=params).json()
+    while len(page) == PAGE:
+        page = request(url, "GET", "/v1/jobs", params=params | {"offset": len(jobs)}).json()
+        jobs = jobs + page
+    print_jobs(jobs, as_json)
 
 
 @command.command("add")

@@ -17,6 +17,7 @@ from emclab.result import Emission
 from emclab.spectrum import Spectrum, spectrum
 from emclab.strictest import strictest_limits
 from emclab.testplan import TEST_NAMES
+from emclab_common.http.paging import Before, older_than
 from emclab_common.messages.chambers import Answer
 from emclab_common.messages.manual import QuickScanMeasured, QuickScansChanged
 from emclab_common.service import ServiceDependency
@@ -86,8 +87,9 @@ def excess_notes(latest_first: Sequence[QuickScan]) -> dict[str, Text]:
     return {state: _note_on(*found) for state, found in list(worst.items())[:MOST_NOTED_STATES]}
 
 
-def _latest_first(product_id: str) -> Select[tuple[QuickScan]]:
-    return select(quick_scans.c.summary).filter_by(product_id=product_id).order_by(quick_scans.c.measured_at.desc())
+async def _latest_first(reader: Reader, product_id: str, before: str | None = None) -> Select[tuple[QuickScan]]:
+    its_own = select(quick_scans.c.summary).filter_by(product_id=product_id)
+    return await older_than(reader, its_own, quick_scans.c.measured_at, quick_scans.c.id, before)
 
 
 async def on_measured(store: Store, measured: QuickScanMeasured) -> Answer:
@@ -99,7 +101,7 @@ async def on_measured(store: Store, measured: QuickScanMeasured) -> Answer:
             row = {"id": measured.id, "product_id": summary.product_id, "measured_at": measured.at}
             await transaction.execute(quick_scans.insert().values(**row, summary=summary, payload=measured.received))
             if summary.excess:
-                scans = await transaction.scalars(_latest_first(summary.product_id))
+                scans = await transaction.scalars(await _latest_first(transaction, summary.product_id))
                 notes = excess_notes(scans)
                 await transaction.emit(
                     QuickScansChanged(product_id=summary.product_id, version=len(scans), excess_notes=notes)
@@ -120,11 +122,14 @@ async def stored_quick_scan(reader: Reader, scan_id: str) -> QuickScanMeasured:
 
 @router.get("/v1/products/{product_id}/quick-scans")
 async def list_quick_scans(
-    service: ServiceDependency, product_id: str, limit: Annotated[int, Query(ge=1, le=5000)] = 1000
+    service: ServiceDependency,
+    product_id: str,
+    before: Before = None,
+    limit: Annotated[int, Query(ge=1, le=5000)] = 1000,
 ) -> list[QuickScan]:
     """The product's quick scans, the latest first. None counts towards a verdict."""
     async with service.store.reading() as reader:
-        return await reader.scalars(_latest_first(product_id).limit(limit))
+        return await reader.scalars((await _latest_first(reader, product_id, before)).limit(limit))
 
 
 @router.get("/v1/quick-scans/{scan_id}")

@@ -19,6 +19,7 @@ from emclab.result import Emission, Result
 from emclab.searches import corrected
 from emclab.spectrum import Spectrum, spectrum
 from emclab_common.http.downloads import download
+from emclab_common.http.paging import Before, Limit, page_of
 from emclab_common.http.shared_models import Rejudge, RunDetail
 from emclab_common.messages.products import ResultChanged, RunChanged
 from emclab_common.messages.runs import COLUMN_TYPES
@@ -105,11 +106,14 @@ async def list_results(service: ServiceDependency, product_id: str) -> list[Resu
 
 
 @router.get("/v1/products/{product_id}/runs")
-async def list_runs(service: ServiceDependency, product_id: str) -> list[RunChanged]:
-    """Every run on record, replaced and voided ones too, in the order of acceptance."""
+async def list_runs(
+    service: ServiceDependency, product_id: str, before: Before = None, limit: Limit = None
+) -> list[RunChanged]:
+    """Every run on record, replaced and voided ones too, in the order of acceptance. `limit` keeps the newest."""
     async with service.store.reading() as reader:
         found: list[RunChanged] = await reader.scalars(select(runs.c.summary).where(runs.c.product_id == product_id))
-    return sorted(found, key=lambda run: (run.facts.accepted_at, run.run))
+    found.sort(key=lambda run: (run.facts.accepted_at, run.run), reverse=True)
+    return page_of(found, lambda run: run.run, before, limit)[::-1]
 
 
 @router.get("/v1/results/{result_id}")

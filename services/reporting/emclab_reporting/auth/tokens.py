@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validato
 from sqlalchemy import ColumnElement, select
 
 from emclab_common.http.access import Actor, Role, needs
+from emclab_common.http.paging import After, Limit
 from emclab_common.http.problems import at_field
 from emclab_common.messages.base import Name
 from emclab_common.service import ServiceDependency
@@ -85,14 +86,14 @@ async def create(store: Store, wanted: OwnTokenRequest, user_name: str | None) -
 
 
 @router.get("/v1/tokens")
-async def list_tokens(service: ServiceDependency) -> list[TokenState]:
+async def list_tokens(service: ServiceDependency, after: After = "", limit: Limit = None) -> list[TokenState]:
     """All named tokens, revoked and expired ones too."""
-    return await listed(service.store)
+    return await listed(service.store, tokens.c.name > after, limit=limit)
 
 
-async def listed(store: Store, *conditions: ColumnElement[bool]) -> list[TokenState]:
+async def listed(store: Store, *conditions: ColumnElement[bool], limit: int | None = None) -> list[TokenState]:
     async with store.reading() as reader:
-        rows = await reader.all(select(tokens).where(*conditions).order_by(tokens.c.name))
+        rows = await reader.all(select(tokens).where(*conditions).order_by(tokens.c.name).limit(limit))
     return [TokenState(**row._asdict(), user=row.user_name) for row in rows]
 
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select
 
 from emclab_common.http.access import Role, needs
+from emclab_common.http.paging import After, Limit
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Transaction
@@ -55,10 +56,11 @@ def state_of(user: User) -> UserState:
 
 
 @router.get("/v1/users")
-async def list_users(service: ServiceDependency) -> list[UserState]:
+async def list_users(service: ServiceDependency, after: After = "", limit: Limit = None) -> list[UserState]:
     """Everyone, disabled people too. Nobody is deleted, since decisions and reports name them."""
+    page = select(users).where(users.c.folded_name > folded(after)).order_by(users.c.folded_name).limit(limit)
     async with service.store.reading() as reader:
-        return [state_of(user) for user in await reader.records(User, select(users).order_by(users.c.folded_name))]
+        return [state_of(user) for user in await reader.records(User, page)]
 
 
 @router.get("/v1/users/{name}")

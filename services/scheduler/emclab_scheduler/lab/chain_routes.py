@@ -17,6 +17,7 @@ from emclab.names import Test, Text
 from emclab.testkinds import TEST_KINDS
 from emclab_common.errors import Unavailable
 from emclab_common.http.access import Caller, needs
+from emclab_common.http.paging import Before, older_than
 from emclab_common.messages.base import ChamberId, Model, Name
 from emclab_common.messages.chains import (
     ChainMeasured,
@@ -87,7 +88,10 @@ class ChainView(Model):
 
 @router.get("/v1/chambers/{chamber_id}/chains")
 async def list_chains(
-    chamber_id: ChamberId, service: ServiceDependency, limit: Annotated[int, Query(ge=1, le=5000)] = 100
+    chamber_id: ChamberId,
+    service: ServiceDependency,
+    before: Before = None,
+    limit: Annotated[int, Query(ge=1, le=5000)] = 100,
 ) -> list[ChainView]:
     """For each of the chamber's tests: the reference, the last `limit` daily checks, and the runs in doubt by them."""
     column, views = tables.chain_checks.c, []
@@ -96,7 +100,8 @@ async def list_chains(
         chains = await chain_checks.load(reader)
         doubted = await chain_checks.runs_in_doubt(reader, true())
         for test in chamber.tests:
-            latest = select(column.entry).filter_by(chamber=chamber_id, test=test).order_by(column.checked_at.desc())
+            its_own = select(column.entry).filter_by(chamber=chamber_id, test=test)
+            latest = await older_than(reader, its_own, column.checked_at, column.id, before)
             view = ChainView(
                 test=test,
                 reference=chains.reference_entry(lab, chamber_id, test),

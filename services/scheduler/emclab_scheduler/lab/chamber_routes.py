@@ -1,6 +1,6 @@
 """Chambers: their entries, their site checks, their state, and operators' commands to them."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
 import fastapi
@@ -14,6 +14,7 @@ from emclab.site.record import SiteCheck
 from emclab.uncertainty import Budget
 from emclab_common.errors import Unavailable
 from emclab_common.http.access import Caller, needs
+from emclab_common.http.paging import Limit
 from emclab_common.messages.base import ChamberId, Model
 from emclab_common.messages.chambers import Answer, ChamberStatus, Command, Control
 from emclab_common.service import ServiceDependency
@@ -154,13 +155,21 @@ async def delete_chamber(chamber_id: ChamberId, service: ServiceDependency, resp
 
 
 @router.get("/v1/chambers/{chamber_id}/site-checks")
-async def list_site_checks(chamber_id: ChamberId, service: ServiceDependency) -> list[RecordedSiteCheck]:
-    """The chamber's site checks, the latest first."""
+async def list_site_checks(
+    chamber_id: ChamberId,
+    service: ServiceDependency,
+    before: Annotated[date | None, fastapi.Query(description="The oldest day of the previous page.")] = None,
+    limit: Limit = None,
+) -> list[RecordedSiteCheck]:
+    """The chamber's site checks, the latest first. A page ends with a whole day, so it may hold more than `limit`."""
     async with service.store.reading() as reader:
         await registered(reader, chamber_id)
         rows = await reader.all(select(site_checks).filter_by(chamber=chamber_id))
     checks = [RecordedSiteCheck(**dict(row.entry), record=row.record) for row in rows]
-    return sorted(checks, key=lambda check: check.checked, reverse=True)
+    checks = [check for check in checks if before is None or check.checked < before]
+    checks.sort(key=lambda check: check.checked, reverse=True)
+    days = {check.checked for check in checks[:limit]}
+    return [check for check in checks if check.checked in days]
 
 
 @router.post("/v1/chambers/{chamber_id}/site-checks", status_code=201, dependencies=[needs("approver")])

@@ -13,6 +13,7 @@ from emclab.errors import BadInput
 from emclab.names import Text
 from emclab_common.http.access import Caller, needs
 from emclab_common.http.downloads import download
+from emclab_common.http.paging import Before, Limit, page_of
 from emclab_common.messages.base import Reason
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
@@ -205,12 +206,16 @@ async def add_finding(
 
 
 @router.get("/v1/findings")
-async def list_findings(service: ServiceDependency) -> list[Reliance]:
+async def list_findings(
+    service: ServiceDependency, instrument: Label | None = None, before: Before = None, limit: Limit = None
+) -> list[Reliance]:
     """Each finding, the latest first, with the runs, products and reports that relied on the instrument."""
     async with service.store.reading() as reader:
         lab, findings = await register.load(reader), await reader.scalars(select(tables.findings.c.entry))
-        findings.sort(key=lambda finding: finding.recorded_at, reverse=True)
-        return [await traceability.reliance(reader, lab, finding) for finding in findings]
+        findings = [finding for finding in findings if instrument in (None, finding.instrument)]
+        findings.sort(key=lambda finding: (finding.recorded_at, finding.id), reverse=True)
+        page = page_of(findings, lambda finding: finding.id, before, limit)
+        return [await traceability.reliance(reader, lab, finding) for finding in page]
 
 
 @router.post("/v1/findings/{finding_id}/withdrawal", dependencies=[needs("approver")])

@@ -110,15 +110,15 @@ followRegister(async () => {
   const instrument = await findEntry(address);
   known = instrument;
   if (!instrument) return show($("#content"), empty(t("There is no such instrument")));
-  const [comparison, findings] = await Promise.all([get(`${address}/curve`), get("/v1/findings")]);
   const { id, kind, model, serial, calibrations } = instrument;
+  const [comparison, findings] = await Promise.all([get(`${address}/curve`), get(path`/v1/findings?instrument=${id}`)]);
   show($("#subtitle"), [nameOf("kind", kind), model, serial].filter(Boolean).join(" · "));
   show($("#actions"), actions(instrument));
   return show(
     $("#content"),
     summaryCard(instrument),
     dropZone(instrument),
-    findingsCard(findings.filter((/** @type {Finding} */ each) => each.instrument === id)),
+    findingsCard(findings),
     comparison.latest && card(t("Factors"), null, h("div.body", comparisonOf(comparison))),
     calibrationsCard(calibrations),
   );

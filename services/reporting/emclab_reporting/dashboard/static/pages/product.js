@@ -242,7 +242,7 @@ const refresh = refresher(async () => {
     compliance: get(`${address}/statistics`),
     plan: get(`${address}/plan`),
     results: get(`${address}/results`),
-    history: find(`${address}/history`).then((history) => history ?? []),
+    history: find(`${address}/history?limit=200`).then((history) => history ?? []),
     order: find(`${address}/order`),
     register: may("operator") && get("/v1/instruments"),
     quickScans: get(`${address}/quick-scans`),
