@@ -1,6 +1,6 @@
 """Reporting's tables."""
 
-from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, Table, Text, false
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, LargeBinary, Table, Text, false
 
 from emclab import names
 from emclab.gate import Facts
@@ -75,6 +75,7 @@ changes = Table(
     Column("at", Moment, nullable=False),
     Column("notify", Boolean, nullable=False),
     Column("data", Text, nullable=False),
+    Index("ix_changes_by_product", "product_id", "id"),
 )
 
 webhooks = Table(
@@ -155,6 +156,7 @@ audit = Table(
     Column("method", Text, nullable=False),
     Column("path", Text, nullable=False),
     Column("body", Text),
+    Index("ix_audit_by_who", "who", "id"),
 )
 
 audit_outcomes = Table(

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from pydantic import JsonValue
-from sqlalchemy import Boolean, Column, Date, Float, ForeignKey, Integer, LargeBinary, Table, Text
+from sqlalchemy import Boolean, Column, Date, Float, ForeignKey, Index, Integer, LargeBinary, Table, Text, text
 
 from emclab.limits import Confirmation, LimitSet
 from emclab.measurement import Correction
@@ -111,12 +111,14 @@ site_checks = Table(
     Column("record", Document(SiteCheck)),
 )
 
+_IS_REFERENCE = text("id = reference_id")
+
 # Daily checks of the chain, and their references. The other columns repeat what is searched for in the entry.
 chain_checks = Table(
     "chain_checks",
     metadata,
     Column("id", Text, primary_key=True),
-    Column("chamber", Text, nullable=False, index=True),
+    Column("chamber", Text, nullable=False),
     Column("test", Text, nullable=False),
     Column("checked_at", Moment, nullable=False),
     Column("verdict", Text, nullable=False, index=True),
@@ -124,6 +126,8 @@ chain_checks = Table(
     Column("reference_id", Text, nullable=False),
     Column("readings_sha256", Text),
     Column("entry", Document(ChainCheckEntry), nullable=False),
+    Index("ix_chain_checks_by_time", "chamber", "test", "checked_at"),
+    Index("ix_chain_checks_references", "chamber", "test", sqlite_where=_IS_REFERENCE, postgresql_where=_IS_REFERENCE),
 )
 
 findings = Table(
@@ -184,12 +188,14 @@ jobs = Table(
     Column("created_at", Moment, nullable=False),
     Column("sent_at", Moment),
     Column("started_at", Moment),
-    Column("ended_at", Moment),
+    Column("ended_at", Moment, index=True),
     # The template that it was given, in place of its order's.
     Column("procedure", Text),
     # Who is to do it.
     Column("operator", Text),
+    Index("ix_jobs_by_start", "chamber", "test", "started_at"),
 )
+IS_OPEN = jobs.c.state.in_((*QUEUED, *IN_CHAMBER))
 
 # The database refuses overlaps here: see migrations/0002_no_double_booking.py.
 bookings = Table(

@@ -10,10 +10,12 @@ from emclab_common.service import Service
 from emclab_common.store.database import Reader, Transaction
 from emclab_reporting import tables
 from emclab_reporting.feeds import changes
-from emclab_reporting.tables import reports
+from emclab_reporting.tables import WHOLE_LAB, reports
 
 # Time for every gateway to name its spooled runs, or to be found silent.
 _SETTLING_SECONDS = 15
+# The index knows a notice by its product.
+_IS_NOTICE = (tables.changes.c.product_id == WHOLE_LAB) & (tables.changes.c.kind == "restore")
 
 
 async def record_restore(transaction: Transaction) -> None:
@@ -28,11 +30,11 @@ async def record_restore(transaction: Transaction) -> None:
         "products": sorted(row.product_id for row in answers),
         "reports": {record.number: record.sha256 for record in issued},
     }
-    await changes.record(transaction, "restore", "", kept, restored=True)
+    await changes.record(transaction, "restore", WHOLE_LAB, kept, restored=True)
 
 
 async def last_restored_at(reader: Reader) -> datetime | None:
-    notices = select(tables.changes.c.at).where(tables.changes.c.kind == "restore")
+    notices = select(tables.changes.c.at).where(_IS_NOTICE)
     at: datetime | None = await reader.scalar(notices.order_by(tables.changes.c.id.desc()).limit(1))
     return at
 
@@ -41,7 +43,7 @@ async def repeat_passes(service: Service) -> None:
     """A pass of the backup is said again only once the chambers have had time to bring a later run against it."""
     change = tables.changes.c
     async with service.store.reading() as reader:
-        notice = await reader.scalar(select(func.max(change.id)).where(change.kind == "restore"))
+        notice = await reader.scalar(select(func.max(change.id)).where(_IS_NOTICE))
     if notice is None:
         return
     await service.bus.ready()

@@ -16,7 +16,7 @@ from emclab_common.store.columns import now
 from emclab_scheduler.jobs.routes import JobView, find_jobs, in_chamber
 from emclab_scheduler.lab.chamber_routes import registered
 from emclab_scheduler.lab.records import Chamber
-from emclab_scheduler.tables import calendars, jobs
+from emclab_scheduler.tables import IS_OPEN, calendars, jobs
 from emclab_scheduler.transactions import changing
 
 router = APIRouter(tags=["Chambers"])
@@ -60,7 +60,7 @@ async def calendar_feed(key: str, service: ServiceDependency) -> Response:
         if address is None:
             raise no_such_calendar()
         chamber_id = address.chamber
-        recent = jobs.c.ended_at.is_(None) | (jobs.c.ended_at > now() - PAST)
+        recent = IS_OPEN | (jobs.c.ended_at > now() - PAST)
         chamber, booked = await registered(reader, chamber_id), await find_jobs(reader, in_chamber(chamber_id), recent)
     origin = {CHAMBER_HEADER: chamber_id, TOKEN_HEADER: address.made_with or ""}
     return Response(_calendar(chamber_id, chamber, booked), media_type="text/calendar", headers=origin)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 
 from emclab.names import Text
 from emclab.testplan import TEST_NAMES
@@ -282,16 +282,22 @@ def _with_room_meanwhile(problem: Problem, offline: set[str]) -> Problem:
     return replace(problem, jobs=tuple(map(giving_way, problem.jobs)))
 
 
+_LAST_AT_WORK = (
+    select(func.coalesce(jobs.c.ended_at, jobs.c.started_at))
+    .where(jobs.c.chamber == bindparam("chamber"), jobs.c.test == bindparam("test"), jobs.c.started_at.is_not(None))
+    .order_by(jobs.c.started_at.desc())
+    .limit(1)
+)
+
+
 async def _last_used(reader: Reader, lab: Register) -> dict[str, tuple[str, datetime]]:
-    if not any(each.shared for each in lab.instruments.values()):
-        return {}
-    at = func.max(func.coalesce(jobs.c.ended_at, jobs.c.started_at)).label("at")
-    begun = select(jobs.c.chamber, jobs.c.test, at).where(jobs.c.started_at.is_not(None))
-    return {
-        name: (lab.chambers[row.chamber].site, row.at)
-        for row in await reader.all(begun.group_by(jobs.c.chamber, jobs.c.test).order_by(at))
-        for name in lab.shared_in(row.chamber, row.test)
-    }
+    used = []
+    for chamber_id, chamber in lab.chambers.items():
+        for test in chamber.tests:
+            shared = lab.shared_in(chamber_id, test)
+            if shared and (at := await reader.scalar(_LAST_AT_WORK, chamber=chamber_id, test=test)):
+                used += [(at, name, chamber.site) for name in shared]
+    return {name: (site, at) for at, name, site in sorted(used)}
 
 
 async def look(reader: Reader) -> PlannerInput:

@@ -20,13 +20,12 @@ from emclab_scheduler.jobs.routes import JobView, find_jobs
 from emclab_scheduler.lab import register
 from emclab_scheduler.lab.records import Label, Maintenance
 from emclab_scheduler.request_bodies import Body, Instant
-from emclab_scheduler.tables import IN_CHAMBER, QUEUED, jobs
+from emclab_scheduler.tables import IS_OPEN, jobs
 from emclab_scheduler.transactions import changing
 
 router = APIRouter(tags=["Jobs"])
 
 MOST_DAYS = 400
-_OPEN = jobs.c.state.in_((*QUEUED, *IN_CHAMBER))
 
 
 class Change(Body):
@@ -83,7 +82,7 @@ async def _make(transaction: Transaction, change: Change) -> None:
 
 async def _planned(transaction: Transaction) -> list[JobView]:
     await schedule.bring_up_to_date(transaction)
-    return await find_jobs(transaction, _OPEN)
+    return await find_jobs(transaction, IS_OPEN)
 
 
 def _compared(before: list[JobView], after: list[JobView]) -> Preview:
@@ -136,7 +135,7 @@ async def free_time(chamber_id: ChamberId, starts_at: Instant, ends_at: Instant,
 async def list_orders_at_risk(service: ServiceDependency) -> list[OrderOutlook]:
     """The orders that are late, have a job with no booking, or end less than a day before they are due."""
     async with service.store.reading() as reader:
-        return [order for order in outlook.orders(await find_jobs(reader, _OPEN)).values() if order.risk]
+        return [order for order in outlook.orders(await find_jobs(reader, IS_OPEN)).values() if order.risk]
 
 
 @router.get("/v1/schedule/utilisation")
@@ -153,7 +152,7 @@ async def get_utilisation(
 
 async def _utilisation(reader: Reader, period: Period) -> list[Utilisation]:
     lab, beats, at = await register.load(reader), await chamber_status.last_beats(reader), now()
-    done = (jobs.c.state == "done") & (jobs.c.ended_at > period.starts_at) & (jobs.c.started_at < period.ends_at)
-    booked = await find_jobs(reader, _OPEN | done)
+    done = (jobs.c.ended_at > period.starts_at) & (jobs.c.started_at < period.ends_at)
+    booked = await find_jobs(reader, IS_OPEN | done)
     manual = {name: beat.status.manual_mode for name, beat in beats.items() if chamber_status.is_online(beat, at)}
     return [outlook.utilisation(lab, name, period, booked, (at, manual.get(name))) for name in lab.chambers]

@@ -4,11 +4,10 @@ A reference is kept as the first check of its series, one that passed by definit
 """
 
 import secrets
-from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, ScalarSelect, func, select
 
 from emclab.chain_check import ChainReference
 from emclab.errors import BadInput
@@ -70,18 +69,23 @@ class Chains:
 
 
 async def load(reader: Reader) -> Chains:
-    async def newest(among: ColumnElement[bool]) -> dict[tuple[str, Test], ChainCheckEntry]:
-        column = chain_checks.c
-        # Of a pass and a fail at one instant, the fail counts.
-        rank = func.row_number().over(
-            partition_by=(column.chamber, column.test), order_by=(column.checked_at.desc(), column.verdict)
-        )
-        ranked = select(column.id, rank.label("place")).where(among).subquery()
-        first = select(column.entry).where(column.id.in_(select(ranked.c.id).where(ranked.c.place == 1)))
-        return {(entry.chamber, entry.test): entry for entry in await reader.scalars(first)}
-
-    references = await newest(_DECIDES & _IS_REFERENCE)
-    latest = await newest(_DECIDES) if references else {}
+    """Every plan needs this, so it reads the references and each chain's newest check, and none of the others."""
+    column = chain_checks.c
+    entries = await reader.scalars(select(column.entry).where(_IS_REFERENCE))
+    references = {
+        (entry.chamber, entry.test): entry
+        for entry in sorted(entries, key=lambda entry: entry.checked_at)
+        if entry.withdrawn_because is None
+    }
+    chains = select(column.chamber, column.test).where(_IS_REFERENCE).distinct().subquery()
+    newest = (
+        select(column.entry)
+        .where(_DECIDES, column.chamber == chains.c.chamber, column.test == chains.c.test)
+        .order_by(column.checked_at.desc(), column.verdict)  # Of a pass and a fail at one instant, the fail counts.
+        .limit(1)
+    )
+    found = await reader.scalars(select(newest.scalar_subquery()).select_from(chains)) if references else []
+    latest = {(entry.chamber, entry.test): entry for entry in found if entry}
     return Chains(references, latest, (await stored_settings(reader)).daily_chain_check)
 
 
@@ -124,32 +128,40 @@ class DoubtedRun:
     failed: ChainCheckEntry
 
 
+def _nearest_pass(*, later: bool) -> ScalarSelect[datetime]:
+    """When the chain of the enclosing query's check last passed before it, or first passed after it."""
+    this, other = chain_checks.c, chain_checks.alias().c
+    passed = select(other.checked_at).where(
+        other.chamber == this.chamber, other.test == this.test, other.verdict == "pass", ~other.withdrawn
+    )
+    if later:
+        return passed.where(other.checked_at > this.checked_at).order_by(other.checked_at).limit(1).scalar_subquery()
+    return passed.where(other.checked_at < this.checked_at).order_by(other.checked_at.desc()).limit(1).scalar_subquery()
+
+
 async def runs_in_doubt(reader: Reader, ours: ColumnElement[bool]) -> list[DoubtedRun]:
     """Those between the last good check before a failed one and the first good one after it.
 
     Nothing says when in that time the chain went wrong. A submitted run counts if it names one of the instruments.
     """
     column, found = chain_checks.c, dict[str, DoubtedRun]()
-    failures = await reader.scalars(
-        select(column.entry).where(_DECIDES, column.verdict == "fail").order_by(column.checked_at, column.id)
-    )
-    if not failures:
+    failures = select(column.entry, _nearest_pass(later=False), _nearest_pass(later=True))
+    failures = failures.where(_DECIDES, column.verdict == "fail").order_by(column.checked_at, column.id)
+    if not (periods := await reader.all(failures)):
         return []
-    passes = defaultdict(list)
-    passed = select(column.chamber, column.test, column.checked_at).where(_DECIDES, column.verdict == "pass")
-    for row in await reader.all(passed.where(column.chamber.in_({each.chamber for each in failures}))):
-        passes[row.chamber, row.test].append(row.checked_at)
-    for failed in failures:
-        good = passes[failed.chamber, failed.test]
+    first_run_at = await reader.scalar(select(func.min(runs.c.accepted_at)).where(ours))
+    for failed, since, until in periods:
+        if first_run_at is None or (until and until < first_run_at):
+            continue  # Most failures were mended before this product came.
         named = (runs.c.chamber == CENTRAL) & runs.c.id.in_(
             select(uses.c.run).where(uses.c.used.in_(failed.instruments))
         )
         query = select(runs.c.id, runs.c.product_id).where(
             ours, runs.c.test == failed.test, (runs.c.chamber == failed.chamber) | named
         )
-        if since := max((at for at in good if at < failed.checked_at), default=None):
+        if since:
             query = query.where(runs.c.ended_at.is_(None) | (runs.c.ended_at >= since))
-        if until := min((at for at in good if at > failed.checked_at), default=None):
+        if until:
             query = query.where(runs.c.accepted_at <= until)
         for row in await reader.all(query.order_by(runs.c.id)):
             found.setdefault(row.id, DoubtedRun(row.id, row.product_id, failed))

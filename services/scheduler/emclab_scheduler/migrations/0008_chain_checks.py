@@ -18,5 +18,9 @@ def upgrade(op: Operations) -> None:
         sa.Column("entry", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index(op.f("ix_chain_checks_chamber"), "chain_checks", ["chamber"], unique=False)
+    op.create_index("ix_chain_checks_by_time", "chain_checks", ["chamber", "test", "checked_at"])
+    only = sa.text("id = reference_id")
+    op.create_index(
+        "ix_chain_checks_references", "chain_checks", ["chamber", "test"], sqlite_where=only, postgresql_where=only
+    )
     op.create_index(op.f("ix_chain_checks_verdict"), "chain_checks", ["verdict"], unique=False)
