@@ -1,6 +1,7 @@
 """Child processes that are started again when they die, and are gone when the launcher is."""
 
 import _thread
+import os
 import shutil
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,6 +40,14 @@ class Child:
         return lines[-1].removeprefix("emclab: ") if lines else "It left no message."
 
 
+def _rotate(log: Path) -> None:
+    """It is copied and emptied, since a child that runs keeps its log open. The older copy goes."""
+    with suppress(OSError):  # It is not there yet, or the disk is full.
+        if log.stat().st_size > _LARGEST_LOG_BYTES:
+            shutil.copyfile(log, log.with_suffix(".old.log"))
+            os.truncate(log, 0)
+
+
 def _end(children: Sequence[Child]) -> None:
     for child in children:
         child.process.terminate()
@@ -66,8 +76,7 @@ class Children:
     def start(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
         """One that runs under this name is stopped first."""
         log = self._logs / f"{name}.log"
-        if log.exists() and log.stat().st_size > _LARGEST_LOG_BYTES:
-            log.replace(log.with_suffix(".old.log"))
+        _rotate(log)
         with self._lock, log.open("ab") as output:
             if self.stopped.is_set():
                 return
@@ -96,6 +105,8 @@ class Children:
         while not self.stopped.wait(0.2) and not self.failure:
             with self._lock:
                 for name, child in list(self._children.items()):
+                    if sys.platform != "win32":  # There a child would go on writing at its old position.
+                        _rotate(child.log)
                     status = child.process.poll()
                     if status is None or self.stopped.is_set():
                         continue
