@@ -18,7 +18,7 @@ TOPICS: dict[Topic, Text] = {
     "detectors": Text("Detectors and verdicts", "検波器と判定"),
     "statistic": Text("The 80 %/80 % rule", "80 %/80 % ルール"),
     "uncertainty": Text("Uncertainty", "不確かさ"),
-    "objections": Text("Objections", "疑義"),
+    "objections": Text("Objections", "異議"),
     "limits": Text("Limits", "許容値"),
 }
 

@@ -10,6 +10,7 @@ import pytest
 from emclab.measurement import Correction, Method
 from emclab.names import Test
 from emclab.result import Emission
+from emclab_common.gate_facts import assess_results
 from emclab_common.messages.products import Doubt
 from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.blocks import say
@@ -88,6 +89,16 @@ def test_the_summary_shows_no_pass_that_is_pending_in_doubt_or_half_measured():
     assert outcome(changed(open_, pending=True)) == "PENDING"
     assert outcome(changed(open_, doubts=(Doubt(run=report.runs[0].run, subject="RX", reason="-"),))) == "IN DOUBT"
     assert outcome(changed(open_, results=report.results[:1])) == "INCOMPLETE"
+
+
+def test_the_summary_shows_no_pass_by_a_limit_that_nobody_has_confirmed():
+    report, _ = made(50)
+    limit_set = report.revision.limit_set
+    limit_set = replace(limit_set, rows=tuple(replace(row, unconfirmed=True) for row in limit_set.rows))
+    revision = changed(report.revision, limit_set=limit_set)
+    compliance = assess_results(revision, report.results, report.samples, ())
+    assert compliance.verdict == "incomplete"
+    assert outcome(changed(report, revision=revision, compliance=compliance)) == "INCOMPLETE"
 
 
 def test_the_sample_calculation_takes_the_factor_apart():

@@ -14,6 +14,7 @@ from PIL import Image
 
 from emclab.drawing.spectrum import spectrum_svg
 from emclab.names import Text
+from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.blocks import Document, Picture
 from emclab_reporting.reports.collecting import as_of
 from emclab_reporting.reports.pdf import write_pdf
@@ -81,6 +82,17 @@ def test_every_field_is_filled_and_documented():
 def test_a_verdict_that_a_template_drops_for_one_customer_is_put_first():
     own, _ = check_template(template("Cover", "{%p if customer != 'Acme' %}", "{{ conformity }}", "{%p endif %}"))
     assert paragraphs_of(word_file(*made(57, customer="Acme"), own))[0] == "FAIL"
+
+
+def test_a_cover_of_ones_own_says_how_far_the_verdict_reaches():
+    report, illustrations = made(50)
+    elsewhere = Accreditation(body="Example Body", number="EX-1", scope=[{"standard": "cispr32-b"}])
+    report = changed(report, accreditation=elsewhere, standard="cispr13-jp", other_standards=("fcc15-b",))
+    said = paragraphs_of(word_file(report, illustrations, template("{{ conformity }}", "{{ sections }}")))
+    cover = " ".join(said[: said.index("1\u2002Summary of results")])
+    assert "by cispr13-jp alone, and says nothing of the product's other standards: fcc15-b" in cover
+    assert "outside the accredited scope: Mains disturbance voltage" in cover
+    assert said[said.index("This test is outside the laboratory's accredited scope.") - 1].endswith("voltage")
 
 
 def hiding_everything(document):

@@ -140,3 +140,22 @@ def test_a_verdict_left_in_from_an_old_report_is_pointed_out(text, warned):
     _, warnings = sandbox._check(template("{{ conformity }}", text))
     assert "no {{ sections }}" in warnings[0].en
     assert any("even when the product fails" in each.en for each in warnings) == warned
+
+
+@pytest.mark.parametrize("word", ["Passed", "The unit complies", "DRAFT", "TR-2025-0113"])
+def test_what_is_left_in_a_header_or_a_footer_is_pointed_out(word):
+    for place in ("header", "footer"):
+
+        def leave(document, place=place):
+            getattr(document.sections[0], place).paragraphs[0].text = word
+
+        (warning,) = sandbox._check(template("{{ front_page }}", "{{ sections }}", change=leave))[1]
+        assert f'says "{word.split()[-1]}"' in warning.en
+
+
+def test_a_template_that_calls_all_but_a_fail_a_pass_is_refused():
+    parts = "{{ conformity }}", "{{ sections }}"
+    with pytest.raises(BadInput, match='says "PASS" when the verdict is incomplete'):
+        sandbox._check(template('{{ "FAIL" if verdict_code == "fail" else "PASS" }}', *parts))
+    sound = '{{ "PASS" if verdict_code == "pass" else "Not compliant" }} {{ "DRAFT" if draft else "" }}'
+    assert sandbox._check(template(sound, *parts))[1] == []

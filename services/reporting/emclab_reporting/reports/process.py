@@ -1,5 +1,6 @@
 """A function call in a process that ends with it. Each such process starts here, so this imports little."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -83,7 +84,11 @@ def _main() -> None:
     # Whatever a library prints goes to standard error, and so stays out of the answer.
     with os.fdopen(os.dup(1), "wb") as output:
         os.dup2(2, 1)
+        # Loading imports the libraries, and none of that is garbage to search for.
+        gc.disable()
         work, args, options = pickle.load(sys.stdin.buffer)
+        gc.freeze()
+        gc.enable()
         with progress.told_to(lambda step: _send(output, step)):
             try:
                 answer = work(*args, **options)

@@ -1,7 +1,7 @@
 """The first page: what was tested for whom, the statement of conformity, and who stands for it."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from emclab.environment import out_of_range
@@ -13,7 +13,7 @@ from emclab_reporting.reports.sections import words
 from emclab_reporting.reports.sections.instruments import lapsed
 from emclab_reporting.reports.sections.method import decision_rules
 from emclab_reporting.reports.sections.objections import waivers_in_brief
-from emclab_reporting.reports.sections.overview import accreditation_claim, summary_by_test
+from emclab_reporting.reports.sections.overview import accreditation_claim, outside_scope, summary_by_test
 from emclab_reporting.reports.standards import by_standard
 
 MOST_REASONS = 3
@@ -185,6 +185,20 @@ def _provisos(report: Report) -> list[Text]:
     return [Text(f"This report records {listed.en}.", f"本報告書には、{listed.ja}の記録があります。")] if found else []
 
 
+def _bounds(report: Report) -> Iterator[Text]:
+    """How far the verdict reaches. It goes with the verdict, since a Word template may print nothing else."""
+    if others := ", ".join(report.other_standards):
+        yield Text(
+            f"This verdict is by {report.standard} alone, and says nothing of the product's other standards: {others}.",
+            f"この判定は {report.standard} のみによるもので、製品の他の適用規格（{others}）への適合を示しません。",
+        )
+    if outside := outside_scope(report):
+        yield Text(
+            f"The verdict includes tests outside the accredited scope: {outside.en}.",
+            f"この判定には、認定範囲外の試験が含まれます：{outside.ja}。",
+        )
+
+
 def _banner(report: Report) -> Banner:
     compliance, standards = report.compliance, by_standard(report)
     details: list[Words] = [*(compliance.reasons if compliance.verdict == "fail" else compliance.missing)]
@@ -201,7 +215,7 @@ def _banner(report: Report) -> Banner:
                 f"判定に用いた読み値の最小マージン（許容値−レベル）は {figure} です。",
             )
         )
-    details += [*compliance.history, *_changes(report), *waivers_in_brief(report), *_provisos(report)]
+    details += [*_bounds(report), *compliance.history, *_changes(report), *waivers_in_brief(report), *_provisos(report)]
     if report.simulated:
         details.append(_SIMULATED_NOTE)
     if len(standards) == 1:

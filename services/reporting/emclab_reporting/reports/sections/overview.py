@@ -1,7 +1,10 @@
 """The summary of the first pages: a line for each standard and test, and what is outside the accreditation."""
 
+from dataclasses import replace
+
 from emclab.limits import rows_at_any_distance, span_of
 from emclab.names import Test, Text, Verdict
+from emclab.standards.confirming import unconfirmed_in_plan
 from emclab.units import format_band
 from emclab_reporting.reports.blocks import Badge, Block, Cell, Column, Table, Words, figures, joined
 from emclab_reporting.reports.model import Report
@@ -27,11 +30,13 @@ def verdict_of_test(report: Report, test: Test) -> Verdict:
         return "pass"
     if compliance.verdict == "fail" and "fail" in (bands if report.by_statistic and bands else verdicts):
         return "fail"
+    needs = tuple(each for each in plan.requirements if each.test == test)
+    if unconfirmed_in_plan(report.revision.limit_set, replace(plan, requirements=needs)):
+        return "incomplete"
     samples = {each.judged.sample for each in report.counting_results} | set(report.voided_samples)
     measured = len(samples) >= report.revision.product.units and all(
         any(each.judged.sample == sample and need.is_met_by(test, each.judged.conditions) for each in results)
-        for need in plan.requirements
-        if need.test == test
+        for need in needs
         for sample in samples
     )
     passing = {"pass", "not-applicable"}
@@ -56,6 +61,17 @@ def bears_mark(report: Report) -> bool:
     return bool(report.accreditation_mark) and any(within_scope(report).values())
 
 
+def outside_scope(report: Report) -> Text | None:
+    """The names of the tests that are."""
+    several = len(by_standard(report)) > 1
+    outside = [
+        joined(words.name_of_test(test), f"({name})" if several else None)
+        for (name, test), covered in within_scope(report).items()
+        if not covered
+    ]
+    return joined(*outside, by=words.COMMA) if outside else None
+
+
 def accreditation_claim(report: Report) -> Words | None:
     within = within_scope(report)
     if not (report.accreditation and within):
@@ -63,16 +79,10 @@ def accreditation_claim(report: Report) -> Words | None:
     if not any(within.values()):
         return Text("No test of this report is within an accredited scope.", "本報告書の試験はすべて認定範囲外です。")
     body, number = report.accreditation.body, report.accreditation.number
-    several = len(by_standard(report)) > 1
-    outside = [
-        joined(words.name_of_test(test), f"({name})" if several else None)
-        for (name, test), covered in within.items()
-        if not covered
-    ]
-    listed = joined(*outside, by=words.COMMA)
+    outside = outside_scope(report)
     return joined(
         Text(f"{body}, number {number}", f"{body}、認定番号 {number}"),
-        Text(f"Outside its scope: {listed.en}", f"認定範囲外：{listed.ja}") if outside else None,
+        outside and Text(f"Outside its scope: {outside.en}", f"認定範囲外：{outside.ja}"),
         by="\n",
     )
 

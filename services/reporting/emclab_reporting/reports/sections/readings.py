@@ -25,6 +25,7 @@ from emclab_reporting.reports.blocks import (
 )
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.sections import words
+from emclab_reporting.reports.sections.overview import within_scope
 
 MOST_PLOTS = 80
 # For each limit of a result, the PDF lists this many of the worst readings, and all that are over the limit.
@@ -48,6 +49,7 @@ _DOUBTED = Text(
     "These readings are in doubt: an instrument or the site was found out of tolerance.",
     "使用した機器又は試験場が許容差外と判明したため、これらの読み値には疑義があります。",
 )
+_OUTSIDE_SCOPE = Text("This test is outside the laboratory's accredited scope.", "この試験は認定範囲外です。")
 _READING, _FACTOR = Text("Reading", "読み値"), Text("Factor", "補正値")
 _LIMIT_DETECTOR = Text("Limit for", "許容値の\n検波")
 _PLACES = [
@@ -111,12 +113,15 @@ def results_in_detail(report: Report) -> Section:
     )
     blocks: list[Block] = [Paragraph(joined(policy, KEY))]
     with_plot = {result.result_id for result in plotted(report)}
-    test = None
+    test, accredited = None, within_scope(report)
     for group in grouped(report):
         first = group[0].judged
         if first.test != test:
             test = first.test
             blocks.append(Heading(words.name_of_test(test)))
+            blocks += (
+                [] if accredited.get((report.revision.limit_set.name, test), True) else [Paragraph(_OUTSIDE_SCOPE)]
+            )
         if conditions := words.name_of_conditions(first.conditions):
             name = joined(conditions)
             blocks.append(Heading(Text(name.en[0].upper() + name.en[1:], name.ja), 3))

@@ -19,8 +19,10 @@ from emclab.errors import BadInput
 from emclab.names import Language, Text, Verdict
 from emclab_reporting.reports import process
 from emclab_reporting.reports.word import package
+from emclab_reporting.reports.word.default import default_template
 from emclab_reporting.reports.word.fields import FIELDS, PARTS, PICTURES, WITH_VERDICT
 from emclab_reporting.reports.word.language import ENVIRONMENT
+from emclab_reporting.reports.word.leftovers import contradictions
 
 PROCESSOR_S = 20
 PATIENCE_S = 120
@@ -30,7 +32,6 @@ MOST_PICTURES = 40
 Answer = TypeVar("Answer")
 
 _AROUND_A_PART = {qn(f"w:{name}") for name in ("document", "body", "sdt", "sdtContent")}
-_PASS_IN_WORDS = re.compile(r"\b(PASS|PASSED|Passed|Complies|COMPLIES)\b|(?<!不)(合格|適合)(?!性|し[てな]いま?[せな])")
 _NO_SECTIONS = Text(
     "The template has no {{ sections }}, so its reports hold no readings, method or instruments.",
     "テンプレートに {{ sections }} がないため、報告書に読み値、試験方法及び測定機器が記載されません。",
@@ -80,8 +81,9 @@ def check_template(content: bytes) -> tuple[bytes, list[Text]]:
     return _in_sandbox(_check, content)
 
 
-def fill(template: bytes, values: dict[str, Any], places: Places) -> bytes:
-    return _in_sandbox(_fill, template, values, places)
+def fill(template: bytes | None, values: dict[str, Any], places: Places) -> bytes:
+    """None is the default template. It is emclab's own, so it needs no process to hold it in."""
+    return _in_sandbox(_fill, template, values, places) if template else _fill(default_template(), values, places)
 
 
 def _in_sandbox(work: Callable[..., Answer], *args: object) -> Answer:
@@ -161,7 +163,7 @@ def _fill(content: bytes, values: dict[str, Any], places: Places) -> bytes:
 
 def _check(content: bytes) -> tuple[bytes, list[Text]]:
     content, places = package.checked(content), Places()
-    template, warnings = _Template(content), []
+    template, warnings, said = _Template(content), [], []
     template.render_init()
     for number, (state, values) in enumerate(_trials()):
         if number < len(get_args(Language)):
@@ -175,15 +177,12 @@ def _check(content: bytes) -> tuple[bytes, list[Text]]:
             )
         if "sections" not in found:
             warnings.append(_NO_SECTIONS)
-        paragraphs = "\n".join(map(_text, body.iter(qn("w:p"))))
-        if values["verdict_code"] == "fail" and (fixed := _PASS_IN_WORDS.search(paragraphs)):
-            warnings.append(
-                Text(
-                    f'The template\'s own text says "{fixed[0]}" even when the product fails. Is that meant?',
-                    f"製品が不適合の場合にも、テンプレートの固定文に「{fixed[0]}」と記載されます。ご確認ください。",
-                )
-            )
-    return content, list(dict.fromkeys(warnings))
+        parts = [body]
+        for kind in (template.HEADER_URI, template.FOOTER_URI):
+            made = template.build_headers_footers_xml(values | places.tokens, kind, ENVIRONMENT)
+            parts += [etree.fromstring(xml) for _, xml in made]
+        said.append((values, "\n".join(_text(each) for part in parts for each in part.iter(qn("w:p")))))
+    return content, list(dict.fromkeys([*warnings, *contradictions(said)]))
 
 
 def _trials() -> Iterator[tuple[str, dict[str, Any]]]:

@@ -17,7 +17,6 @@ from emclab_reporting.reports.printed import Printed, printed_document
 from emclab_reporting.reports.word import markup
 from emclab_reporting.reports.word.blocks import Writer
 from emclab_reporting.reports.word.conformity import mark_every_page
-from emclab_reporting.reports.word.default import default_template
 from emclab_reporting.reports.word.fields import WITH_VERDICT
 from emclab_reporting.reports.word.pictures import Pictures
 from emclab_reporting.reports.word.sandbox import Places, fill
@@ -32,7 +31,7 @@ def write_docx(
 ) -> bytes:
     places = Places()
     try:
-        filled = fill(template or default_template(), values, places)
+        filled = fill(template, values, places)
     except BadInput as error:
         raise BadInput(f"The laboratory's Word template fails on this report. {error}") from None
     word, content, pictures = docx.Document(io.BytesIO(filled)), printed_document(document, language), Pictures(files)
