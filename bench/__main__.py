@@ -23,6 +23,7 @@ USUAL = (
     "query",
     "tenfold",
     "reports",
+    "storage",
     "idle",
     "planning",
     "chamber_time",

@@ -1,5 +1,6 @@
 """The evaluator service."""
 
+import asyncio
 from functools import partial
 
 from fastapi import FastAPI
@@ -17,13 +18,26 @@ from emclab_evaluator import decisions, diagnosis, handlers, quick_scans, routes
 from emclab_evaluator.judging import Judge
 from emclab_evaluator.live import Live
 
+_DROP_SECONDS = 10
+
 
 def create_app() -> FastAPI:
     service = Service("evaluator", from_environment(Settings)).with_store()
     judge, live = Judge(service.store), Live(service.store, service.bus)
 
+    stored = asyncio.Event()
+
+    async def drop_stored_parts() -> None:
+        while True:
+            await stored.wait()
+            stored.clear()
+            await asyncio.sleep(_DROP_SECONDS)  # They are acknowledged after the commit.
+            await service.bus.ready()
+            await service.bus.drop_handled(RunPart.family)
+
     async def on_parts(transaction: Transaction, batch: list[RunPart]) -> None:
         transaction.after_commit.append(partial(judge.soon, await handlers.store_parts(transaction, batch)))
+        transaction.after_commit.append(stored.set)
         if len(batch) < BATCH:  # A full batch means a backlog, which is old news and should be cleared first.
             transaction.after_commit.append(partial(live.show, batch))
 
@@ -38,6 +52,7 @@ def create_app() -> FastAPI:
     service.background(report_progress, service)
     service.background(judge.work)
     service.background(live.work)
+    service.background(drop_stored_parts)
 
     app = application(service, routes.router, decisions.router, diagnosis.router, what_if.router, quick_scans.router)
     app.state.judge = judge

@@ -13,7 +13,8 @@ from emclab.setup import Decision
 from emclab_common.messages.products import Countersignature, RunChanged, RunStatus
 from emclab_common.messages.runs import FilePiece, Readings, RunStart, RunStop, measurement_of
 from emclab_common.store.database import Reader
-from emclab_evaluator.tables import countersignatures, decisions, parts, runs
+from emclab_evaluator.parts import payloads_of
+from emclab_evaluator.tables import countersignatures, decisions, runs
 
 
 @dataclass(frozen=True)
@@ -91,12 +92,11 @@ async def record_of(reader: Reader, result_id: str) -> Record:
 
 
 async def start_of(reader: Reader, run: str) -> RunStart | None:
-    payload = await reader.scalar(select(parts.c.payload).where(parts.c.run == run, parts.c.sequence == 0))
-    return None if payload is None else RunStart.decode(payload)
+    return next(map(RunStart.decode, await payloads_of(reader, run, RunStart.kind)), None)
 
 
 async def stop_of(reader: Reader, run: str) -> RunStop | None:
-    return next(map(RunStop.decode, await _payloads(reader, run, RunStop.kind)), None)
+    return next(map(RunStop.decode, await payloads_of(reader, run, RunStop.kind)), None)
 
 
 async def stored_runs(reader: Reader, ids: Sequence[str]) -> list[StoredRun]:
@@ -106,15 +106,12 @@ async def stored_runs(reader: Reader, ids: Sequence[str]) -> list[StoredRun]:
         summary = await reader.scalar(select(runs.c.summary).where(runs.c.run == run))
         if summary is None or (start := await start_of(reader, run)) is None:
             raise LookupError(run)
-        found.append(StoredRun(summary, start, await _payloads(reader, run, Readings.kind), await stop_of(reader, run)))
+        found.append(
+            StoredRun(summary, start, await payloads_of(reader, run, Readings.kind), await stop_of(reader, run))
+        )
     return found
 
 
 async def original_file(reader: Reader, run: str, sha256: str) -> bytes:
-    pieces = map(FilePiece.decode, await _payloads(reader, run, FilePiece.kind))
+    pieces = map(FilePiece.decode, await payloads_of(reader, run, FilePiece.kind))
     return b"".join(piece.data for piece in pieces if piece.sha256 == sha256)
-
-
-async def _payloads(reader: Reader, run: str, kind: str) -> list[bytes]:
-    query = select(parts.c.payload).where(parts.c.run == run, parts.c.kind == kind).order_by(parts.c.sequence)
-    return await reader.scalars(query)

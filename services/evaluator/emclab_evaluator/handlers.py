@@ -9,6 +9,7 @@ from emclab_common.messages.base import digest
 from emclab_common.messages.products import ProductChanged, RunChanged
 from emclab_common.messages.runs import Readings, Receipt, ReceiptWanted, RunPart, RunStart, RunStop, chamber_of
 from emclab_common.store.database import Store, Transaction
+from emclab_evaluator.parts import as_received, insert
 from emclab_evaluator.tables import parts, results, revisions, runs
 
 # These run for every batch, and take longer to build than to run.
@@ -19,7 +20,7 @@ _STORED = select(parts.c.run, parts.c.sequence).where(
 )
 _before = parts.alias()
 _COUNT_BEFORE = select(func.count()).where(_before.c.run == parts.c.run, _before.c.sequence < parts.c.sequence)
-_STOPS_OF_WHOLE_RUNS = select(parts.c.run, parts.c.payload).where(
+_STOPS_OF_WHOLE_RUNS = select(parts.c.run, parts.c.payload, parts.c.grid).where(
     parts.c.run.in_(_IDS), parts.c.kind == RunStop.kind, parts.c.sequence == _COUNT_BEFORE.scalar_subquery()
 )
 
@@ -58,8 +59,8 @@ async def _insert(transaction: Transaction, batch: Sequence[RunPart]) -> set[str
     # Asked first, since an insert that returns its rows takes SQLite twice as long.
     stored = {(row.run, row.sequence) for row in await transaction.all(_STORED, ids=[*ids], numbers=[*numbers])}
     new = {(part.run, part.sequence): part for part in reversed(batch) if (part.run, part.sequence) not in stored}
-    if rows := [{"run": p.run, "sequence": p.sequence, "kind": p.kind, "payload": p.received} for p in new.values()]:
-        await transaction.execute(parts.insert(), rows[::-1])
+    if new:
+        await insert(transaction, [*reversed(new.values())])
     for part in batch:
         if new.get((part.run, part.sequence)) is not part:
             await _check_repeat(transaction, part)
@@ -69,8 +70,9 @@ async def _insert(transaction: Transaction, batch: Sequence[RunPart]) -> set[str
 async def _check_repeat(transaction: Transaction, part: RunPart) -> None:
     """Other readings under a stored number are no repeat, and are parked."""
     (row,) = await transaction.all(select(parts).filter_by(run=part.run, sequence=part.sequence))
+    (payload,) = await as_received(transaction, [row])
     # A file that is submitted again has the same readings, but other times in its start and stop.
-    if row.kind != part.kind or (isinstance(part, Readings) and Readings.decode(row.payload).data != part.data):
+    if row.kind != part.kind or (isinstance(part, Readings) and Readings.decode(payload).data != part.data):
         raise BadInput(f"Part {part.sequence} of run {part.run} differs from the one stored: void the run.")
 
 
@@ -92,7 +94,7 @@ def _arriving(start: RunStart) -> RunChanged:
 async def _now_whole(transaction: Transaction, unfinished: list[str]) -> list[tuple[str, RunStop]]:
     """Those runs that have their stop and every part before it."""
     stops = await transaction.all(_STOPS_OF_WHOLE_RUNS, ids=unfinished)
-    return [(row.run, RunStop.decode(row.payload)) for row in stops]
+    return [(stop.run, stop) for stop in map(RunStop.decode, await as_received(transaction, stops))]
 
 
 async def mark_stale(transaction: Transaction, product_id: str, result_id: str) -> None:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 
+import numpy as np
 from sqlalchemy import select
 
 from emclab.corrections import correction_db
@@ -19,13 +20,16 @@ from emclab_evaluator.evidence import start_of
 from emclab_evaluator.tables import runs
 
 POINTS_PER_FRAME = 200
-_RUNS_REMEMBERED = 200
+# A block that fills few pixels of a plot needs few points. Each is sent to every subscriber.
+_POINTS_PER_DECADE, _FEWEST_POINTS = 1000, 20
+_BLOCKS_WAITING = 1000
+_RUNS_REMEMBERED = 1000
 
 
 class Live:
     def __init__(self, store: Store, bus: Bus) -> None:
         self._store, self._bus = store, bus
-        self._blocks: asyncio.Queue[Readings] = asyncio.Queue(maxsize=256)
+        self._blocks: asyncio.Queue[Readings] = asyncio.Queue(maxsize=_BLOCKS_WAITING)
         self._runs: dict[str, tuple[RunChanged, Method]] = {}
 
     def show(self, batch: Iterable[RunPart]) -> None:
@@ -57,10 +61,12 @@ def _frame(block: Readings, run: RunChanged, method: Method) -> LiveTrace:
     finals = trace.info.kind == "finals"
     frequency_hz, level = trace.frequency_hz, trace.level + correction_db(trace.frequency_hz, trace.info.unit, method)
     if not finals:
-        frequency_hz, level = thin(frequency_hz, level, POINTS_PER_FRAME)
+        decades = np.nan_to_num(np.log10(max(frequency_hz[-1], 1) / max(frequency_hz[0], 1)))
+        points = int(np.clip(decades * _POINTS_PER_DECADE, _FEWEST_POINTS, POINTS_PER_FRAME))
+        frequency_hz, level = thin(frequency_hz, level, points)
     curve = Curve(
         detector=trace.info.detector or "",
-        frequency_hz=tuple(frequency_hz.tolist()),
+        frequency_hz=tuple(frequency_hz.round().tolist()),
         level=tuple(value if math.isfinite(value) else None for value in level.round(2).tolist()),
         finals=finals,
         ambient=trace.info.ambient,

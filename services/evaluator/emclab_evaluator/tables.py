@@ -1,4 +1,4 @@
-"""The evaluator's tables. Parts, decisions and countersignatures are the record; the rest follows from them."""
+"""The evaluator's tables. Parts, grids, decisions and countersignatures are the record; the rest follows from them."""
 
 from sqlalchemy import Boolean, Column, Index, Integer, LargeBinary, Table, Text
 
@@ -10,7 +10,7 @@ from emclab_evaluator.quick_scan_records import QuickScan
 
 metadata = service_metadata()
 
-# Each message of each run, byte for byte as the gateway sent it.
+# Each message of each run. The module `parts` packs them, and gives them back as the gateway sent them.
 parts = Table(
     "parts",
     metadata,
@@ -18,7 +18,16 @@ parts = Table(
     Column("sequence", Integer, primary_key=True),
     Column("kind", Text, nullable=False),
     Column("payload", LargeBinary, nullable=False),
+    # The row of `grids` that holds a block's frequencies, if they have been taken out of its payload.
+    Column("grid", Text),
     Index("ix_parts_by_kind", "run", "kind", "sequence"),
+)
+
+grids = Table(
+    "grids",
+    metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("frequency_hz", LargeBinary, nullable=False),
 )
 
 # Runs whose start has arrived.

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pypdf
 import pytest
+import zstandard
 
-from emclab_common.messages.runs import Readings
 from tests.reporting.reports.made import LETTERHEAD, pages_of, picture
 from tests.running import mains_scan
 
@@ -127,9 +127,9 @@ def test_verifying_finds_a_changed_reading_file_and_copy(lab, tmp_path):
     done = lab.emclab("report", "verify", number, "--file", copy)
     assert done.returncode == 1 and f"{number} agrees" in done.stdout and "copy.pdf is NOT that report" in done.stdout
 
-    block = Readings.decode(payload)
-    assert np.float64(50).tobytes() in block.data
-    louder = payload.replace(np.float64(50).tobytes(), np.float64(60).tobytes())
+    block = zstandard.decompress(payload)
+    assert np.float64(50).tobytes() in block
+    louder = zstandard.compress(block.replace(np.float64(50).tobytes(), np.float64(60).tobytes()))
     statement = "UPDATE parts SET payload = ? WHERE run = ? AND sequence = ?"
     tamper(lab.data / "evaluator.sqlite", "parts", statement, louder, run, sequence)
     statement = "UPDATE report_files SET content = ? WHERE number = ? AND key = 'ja.pdf'"

@@ -45,7 +45,7 @@ def _stream_config(family: str, replicas: int) -> api.StreamConfig:
         # The broker reserves the whole size, and makes no stream on a disk with less room.
         return config.evolve(max_age=3600, max_bytes=200_000_000)
     # Each event holds the whole state of its subject, so the last few are enough.
-    return config.evolve(max_msgs_per_subject=8)
+    return config.evolve(max_msgs_per_subject=8, compression=api.StoreCompression.S2)
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:
@@ -310,6 +310,12 @@ class Bus:
                     return True
             await asyncio.sleep(0.05)
         return False
+
+    async def drop_handled(self, family: str) -> None:
+        """Take out of a stream what every consumer of it has acknowledged."""
+        consumers = await self._jetstream.consumers_info(STREAMS[family])
+        if handled := min((each.ack_floor.stream_seq if each.ack_floor else 0 for each in consumers), default=0):
+            await self._jetstream.purge_stream(STREAMS[family], seq=handled + 1)
 
     async def lag(self, family: str) -> int:
         """How many messages wait for this service."""

@@ -46,7 +46,8 @@ def sign_pdfs(pdfs: dict[str, bytes], key: SigningKey, number: str) -> tuple[dic
 
     def signed(pdf: bytes) -> bytes:
         output = io.BytesIO()
-        signers.sign_pdf(IncrementalPdfFileWriter(io.BytesIO(pdf)), details, signer, output=output)
+        # Typst ends its last line with no line break, and PDF/A wants the next object on a line of its own.
+        signers.sign_pdf(IncrementalPdfFileWriter(io.BytesIO(pdf + b"\n")), details, signer, output=output)
         return output.getvalue()
 
     return {name: signed(pdf) for name, pdf in pdfs.items()}, _named(signer.signing_cert)
