@@ -165,7 +165,12 @@ def settings(
     if as_json:
         print_json(found)
     else:
-        shown = {
-            name: ("on" if value else "off") if isinstance(value, bool) else value for name, value in found.items()
-        }
-        print_table(["Setting", "Value"], [[name, str(value)] for name, value in shown.items()])
+        print_table(["Setting", "Value"], [[name, _in_words(value)] for name, value in found.items()])
+
+
+def _in_words(setting: object) -> str:
+    if isinstance(setting, dict):
+        return "\n".join(f"{name}: {_in_words(value)}" for name, value in setting.items())
+    if isinstance(setting, list):
+        return " to ".join(map(str, setting))
+    return ("on" if setting else "off") if isinstance(setting, bool) else str(setting)

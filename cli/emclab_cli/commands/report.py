@@ -12,8 +12,8 @@ import typer
 
 from emclab.errors import BadInput
 from emclab.names import Language, Test
+from emclab_cli import report_facts, word_template
 from emclab_cli.client import DEFAULT_URL, Url, path_of, request
-from emclab_cli.commands import report_facts, word_template
 from emclab_cli.output import AsJson, print_json, print_table, write_file
 from emclab_cli.report_progress import request_with_progress
 
