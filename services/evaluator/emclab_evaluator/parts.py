@@ -49,7 +49,8 @@ async def payloads_of(reader: Reader, run: str, kind: str) -> list[bytes]:
 
 async def as_received(reader: Reader, rows: Sequence[AnyRow]) -> list[bytes]:
     """The messages that these rows of `parts` hold."""
-    hashes, by_hash = sorted({row.grid for row in rows if row.grid}), {}
+    hashes = sorted({row.grid for row in rows if row.grid})
+    by_hash: dict[str, bytes] = {}
     for first in range(0, len(hashes), 1000):  # A statement takes only so many values.
         found = await reader.all(_GRIDS, hashes=hashes[first : first + 1000])
         by_hash |= {row.sha256: _decompressor.decompress(row.frequency_hz) for row in found}

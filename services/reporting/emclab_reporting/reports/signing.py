@@ -87,6 +87,7 @@ def _load(key: SigningKey) -> "SimpleSigner":
     def refusal(cause: str, remedy: str) -> BadInput:
         return BadInput(f"The lab's signing certificate {cause}: have an administrator {remedy}.")
 
+    signer: SimpleSigner
     try:
         signer = SimpleSigner.load_pkcs12_data(key.path.read_bytes(), (), (key.password or "").encode() or None)
     except OSError as error:
