@@ -49,7 +49,10 @@ def _assess_by_one(
     current = [each for each in results if each.revision == revision.number]
     in_state = [each for each in current if each.judged.modification == revision.product.modification]
     # A result stored by the first release does not say whether any of its runs counts.
-    judged = [dataclasses.replace(each.judged, has_runs=bool(each.counting)) for each in current]
+    judged = [
+        each.judged if each.judged.has_runs == counts else dataclasses.replace(each.judged, has_runs=counts)
+        for each, counts in ((each, bool(each.counting)) for each in current)
+    ]
     facts = gate.Facts(
         older_revision=len(current) < len(results),
         arriving=tuple(

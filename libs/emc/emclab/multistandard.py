@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from emclab.compliance import Compliance, SampleStanding
-from emclab.names import Text, Verdict
+from emclab.names import Conditions, Text, Verdict
 from emclab.objections import Objection
 from emclab.product import Requirement, TestPlan
 
@@ -36,17 +36,13 @@ def combined_plan(plans: Mapping[str, TestPlan]) -> TestPlan:
     """The fewest runs that meet every standard's plan. A run under more conditions stands in for one under fewer."""
     if len(plans) == 1:
         return next(iter(plans.values()))
-    asked = [(name, each) for name, plan in plans.items() for each in plan.requirements]
+    asked = [each for plan in plans.values() for each in plan.requirements]
     requirements: list[Requirement] = []
-    for test in dict.fromkeys(each.test for _, each in asked):
-        of_test = [(name, each) for name, each in asked if each.test == test]
-        most_specific = {
-            frozenset(each.conditions.items()): each.conditions
-            for _, each in of_test
-            if not any(each.conditions.items() < other.conditions.items() for _, other in of_test)
-        }
-        for conditions in most_specific.values():
-            served = [(name, each) for name, each in of_test if each.is_met_by(test, conditions)]
+    for test in dict.fromkeys(each.test for each in asked):
+        for conditions in _most_specific([each.conditions for each in asked if each.test == test]):
+            served = [
+                (name, each) for name, plan in plans.items() for each in plan.requirements_met_by(test, conditions)
+            ]
             requirements.append(replace(_meeting_all(served), conditions=conditions))
     return TestPlan(
         requirements=tuple(requirements),
@@ -55,6 +51,18 @@ def combined_plan(plans: Mapping[str, TestPlan]) -> TestPlan:
         warnings=by_name({name: plan.warnings for name, plan in plans.items()}),
         lot_rule="80/80" if any(plan.lot_rule == "80/80" for plan in plans.values()) else "each-unit",
     )
+
+
+def _most_specific(asked: Sequence[Conditions]) -> list[Conditions]:
+    """Each once, and none that is a part of another."""
+    distinct = {frozenset(each.items()): each for each in asked}
+    parts = {
+        frozenset((name, each[name]) for name in names)
+        for names in {frozenset(each) for each in asked}
+        for each in distinct.values()
+        if names < each.keys()
+    }
+    return [each for pairs, each in distinct.items() if pairs not in parts]
 
 
 def _meeting_all(served: Sequence[tuple[str, Requirement]]) -> Requirement:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Literal, get_args
 
 from emclab.errors import BadInput
@@ -376,5 +377,20 @@ class TestPlan:
 
     def requirement_for(self, test: Test, conditions: Conditions) -> Requirement | None:
         """The one that a run under these conditions meets, and of several the most particular."""
-        met = (each for each in self.requirements if each.is_met_by(test, conditions))
-        return max(met, key=lambda each: len(each.conditions), default=None)
+        return max(self.requirements_met_by(test, conditions), key=lambda each: len(each.conditions), default=None)
+
+    def requirements_met_by(self, test: Test, conditions: Conditions) -> list[Requirement]:
+        """All that a run under these conditions meets, in the plan's order."""
+        places: list[int] = []
+        for names, by_values in self._places.get(test, {}).items():
+            places += by_values.get(tuple(map(conditions.get, names)), ())
+        return [each for place in sorted(places) if (each := self.requirements[place]).is_met_by(test, conditions)]
+
+    @cached_property
+    def _places(self) -> dict[Test, dict[tuple[str, ...], dict[tuple[str | None, ...], list[int]]]]:
+        """Where each requirement stands, by its test and its conditions' names and values. There may be thousands."""
+        found: dict[Test, dict[tuple[str, ...], dict[tuple[str | None, ...], list[int]]]] = {}
+        for place, each in enumerate(self.requirements):
+            by_values = found.setdefault(each.test, {}).setdefault(tuple(each.conditions), {})
+            by_values.setdefault(tuple(each.conditions.values()), []).append(place)
+        return found

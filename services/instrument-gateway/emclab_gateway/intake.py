@@ -148,7 +148,7 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
         )
         start = RunStart(
             run=f"{chamber}.{_identity(revision.product_id, facts, delivery, hashes)}",
-            revision=revision,
+            revision=revision.for_runs(delivery.test, [conditions]),
             setup=setup,
             facts=facts,
             method=method,

@@ -38,13 +38,20 @@ async def on_events(transaction: Transaction, events: list[RunChanged | ResultCh
             if event.product_id in known and await _note_sample(transaction, event):
                 resampled.add(event.product_id)
     for product_id in known:
+        serials = {serial for event in events if event.product_id == product_id and (serial := _sample_of(event))}
         if (
             product_id in resampled | traced
             or await traceability.doubts(transaction, product_id) != doubted[product_id]
         ):
-            await catalogue.publish(transaction, product_id, replan=product_id in resampled)
+            await catalogue.publish(transaction, product_id, replan=product_id in resampled, serials=serials)
         elif await required_jobs.has_any(transaction, product_id):
-            await required_jobs.reconcile(transaction, await catalogue.get(transaction, product_id))
+            await required_jobs.reconcile(transaction, await catalogue.get(transaction, product_id), serials)
+
+
+def _sample_of(event: RunChanged | ResultChanged | ReportIssued) -> str | None:
+    if isinstance(event, RunChanged):
+        return event.facts.sample
+    return event.judged.sample if isinstance(event, ResultChanged) else None
 
 
 async def _note_run(transaction: Transaction, run: RunChanged) -> bool:
@@ -92,5 +99,7 @@ async def on_product_wanted(store: Store, wanted: ProductWanted) -> ProductFound
         return found
     whole = found.model_copy(update={"curves": tuple(filter(None, curves))})
     # The central gateway asks by HTTP. An answer that the broker refused would keep a folder's files waiting for ever.
-    fits = wanted.chamber == register.CENTRAL or len(whole.model_dump_json().encode()) <= MAX_MESSAGE_BYTES
-    return whole if fits else found
+    if wanted.chamber == register.CENTRAL:
+        return whole
+    size_bytes = len(whole.model_dump_json(exclude={"product"}).encode()) + len(product.encode() if product else b"")
+    return whole if size_bytes <= MAX_MESSAGE_BYTES else found

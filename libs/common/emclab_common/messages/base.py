@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import lzma
 import zlib
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -13,7 +14,10 @@ from emclab.errors import BadInput
 PREFIX = "emclab.v1"
 MAX_MESSAGE_BYTES = 1_000_000  # Under the broker's default of 1 MiB, with room for headers.
 _COMPRESS_OVER_BYTES = 500_000
-_MAX_UNPACKED_BYTES = 64_000_000
+_XZ_OVER_BYTES = 8_000_000
+# The plans of a product with every list full, and every name at its longest, take 53 MB, and more in Japanese.
+_MAX_UNPACKED_BYTES = 128_000_000
+_GZIP, _XZ = b"\x1f\x8b", b"\xfd7zXZ\x00"
 
 # A chamber's id is the one name that goes into subjects, so it is kept to what a subject can hold.
 ChamberId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
@@ -28,11 +32,22 @@ def digest(*parts: str) -> str:
 
 
 def compressed(payload: bytes, over_bytes: int = _COMPRESS_OVER_BYTES) -> bytes:
-    return gzip.compress(payload, 3, mtime=0) if len(payload) > over_bytes else payload
+    if len(payload) <= over_bytes:
+        return payload
+    packed = gzip.compress(payload, 3, mtime=0)
+    if len(packed) <= MAX_MESSAGE_BYTES or len(payload) <= _XZ_OVER_BYTES:
+        return packed
+    # The plans of several standards repeat themselves megabytes apart, and gzip looks back only 32 kB.
+    return lzma.compress(payload, filters=[{"id": lzma.FILTER_LZMA2, "preset": 2, "dict_size": 2**25}])
 
 
 def decompressed(payload: bytes) -> bytes:
-    packed = payload.startswith(b"\x1f\x8b")
+    if payload.startswith(_XZ):
+        try:
+            return lzma.LZMADecompressor(memlimit=2**26).decompress(payload, _MAX_UNPACKED_BYTES)
+        except lzma.LZMAError as error:
+            raise BadInput(f"The message cannot be unpacked ({error}): send it again.") from error
+    packed = payload.startswith(_GZIP)
     return zlib.decompressobj(wbits=31).decompress(payload, _MAX_UNPACKED_BYTES) if packed else payload
 
 

@@ -1,6 +1,7 @@
 """What the services tell each other about a product."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
@@ -78,6 +79,20 @@ class Revision(Model):
             )
             for each in self.standards
         }
+
+    def for_runs(self, test: Test, conditions: Sequence[Conditions]) -> "Revision":
+        """With the plans cut to what runs under these sets of conditions need, since a plan may hold thousands.
+
+        Each plan keeps its first requirement of every test, so that it still says which tests it asks for.
+        """
+
+        def cut(plan: TestPlan) -> TestPlan:
+            kept = {id(need) for each in conditions for need in plan.requirements_met_by(test, each)}
+            kept |= {*{need.test: id(need) for need in reversed(plan.requirements)}.values()}
+            return replace(plan, requirements=tuple(need for need in plan.requirements if id(need) in kept))
+
+        standards = tuple(each.model_copy(update={"plan": cut(each.plan)}) for each in self.standards)
+        return self.model_copy(update={"plan": cut(self.plan), "standards": standards})
 
     def under(self, standard: str | None) -> "Revision":
         """None is the first. Raises BadInput for a standard that the product does not have."""
@@ -292,6 +307,10 @@ class Resend(Message):
     kind = "resend"
 
     product_id: str
+    # The version of each result that the verdict has, by its id. Given this, only the description, the verdict,
+    # the other results and the events of `runs` are wanted.
+    known_results: dict[str, int] | None = None
+    runs: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:

@@ -87,8 +87,10 @@ def _assess(
     planned = {requirement.test for requirement in plan.requirements}
     in_state = [each for each in results if each.modification == product.modification]
     units = _units(plan, [each for each in in_state if each.test in planned], samples, rules_version)
+    # Of a sample with no run, only a second one's lacks are listed. For any other, one lack says as much as all.
+    first_only = replace(plan, requirements=plan.requirements[:1])
     waiting = [
-        evidence_of(sample.serial, sample.draw, plan, [], rules_version)
+        evidence_of(sample.serial, sample.draw, plan if sample.draw == "second" else first_only, [], rules_version)
         for sample in sorted(samples, key=lambda sample: sample.serial)
         if sample.modification == product.modification and all(unit.serial != sample.serial for unit in units)
     ]

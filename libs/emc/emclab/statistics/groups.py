@@ -1,8 +1,11 @@
 """Gathers the units' readings into the groups that are compared: lines, and sub-ranges."""
 
+import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import zip_longest
 
 from emclab.compliance import SampleResult
 from emclab.judging.scope import STRIP
@@ -41,8 +44,36 @@ def highest(tops: Iterable[Top | None]) -> Top | None:
     return max(present, key=lambda top: (top.excess_db, -top.frequency_hz, not top.noise_floor), default=None)
 
 
-def groups_of(results: Sequence[SampleResult]) -> list[Group]:
-    """Of the results of one test."""
+class _SameResults:
+    """A key that matches the very same objects, and does not keep them alive."""
+
+    def __init__(self, results: Sequence[SampleResult]) -> None:
+        self._references, self._hash = [*map(weakref.ref, results)], hash(tuple(map(id, results)))
+
+    def results(self) -> list[SampleResult]:
+        return [each for reference in self._references if (each := reference())]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _SameResults) and all(
+            ours is not None and theirs is not None and ours() is theirs() is not None
+            for ours, theirs in zip_longest(self._references, other._references)
+        )
+
+
+def groups_of(results: Sequence[SampleResult]) -> Sequence[Group]:
+    """Of the results of one test. A finished test is not grouped again for each run of the next."""
+    return _remembered_groups(_SameResults(results))
+
+
+@lru_cache(maxsize=32)
+def _remembered_groups(same: _SameResults) -> Sequence[Group]:
+    return _groups(same.results())
+
+
+def _groups(results: Sequence[SampleResult]) -> list[Group]:
     on_lines: dict[tuple[Text, Band, LimitDetector], Levels] = defaultdict(list)
     in_ranges: dict[tuple[tuple[float, ...], LimitDetector], Levels] = defaultdict(list)
     for each in results:
@@ -73,9 +104,12 @@ def whole_test(groups: Sequence[Group]) -> Group | None:
     if not own:
         return None
     _, detector, _ = max(own, key=lambda found: found[2].excess_db)
+    by_serial: dict[str, list[Top]] = defaultdict(list)
+    for serial, _, top in own:
+        by_serial[serial].append(top)
     units = {}
     for serial in dict.fromkeys(serial for group in groups for serial in group.units):
-        worst = highest(top for each, _, top in own if each == serial)
+        worst = highest(by_serial[serial])
         ceiling = highest(group.units[serial].ceiling for group in groups if serial in group.units)
         units[serial] = UnitTops({detector: worst} if worst else {}, ceiling)
     band_hz = min(group.band_hz[0] for group in groups), max(group.band_hz[1] for group in groups)
@@ -83,12 +117,17 @@ def whole_test(groups: Sequence[Group]) -> Group | None:
 
 
 def _by_unit(levels: Levels) -> dict[str, UnitTops]:
-    units: dict[str, UnitTops] = {}
+    tops: dict[str, dict[str, Top]] = defaultdict(dict)
+    ceilings: dict[str, Top | None] = {}
     for serial, level in levels:
-        unit = units.get(serial, UnitTops())
-        tops = {name: highest([top, unit.tops.get(name)]) or top for name, top in level.tops.items()}
-        units[serial] = UnitTops(unit.tops | tops, highest([unit.ceiling, level.ceiling]))
-    return units
+        own = tops[serial]
+        for name, top in level.tops.items():
+            known = own.get(name)
+            if known is None or top.excess_db >= known.excess_db:  # Most are lower, and this is the inner loop.
+                own[name] = highest([top, known]) or top
+        if level.ceiling:
+            ceilings[serial] = highest([ceilings.get(serial), level.ceiling])
+    return {serial: UnitTops(own, ceilings.get(serial)) for serial, own in tops.items()}
 
 
 def _sub_ranges(borders_hz: tuple[float, ...], detector: LimitDetector, levels: Levels) -> Iterator[Group]:

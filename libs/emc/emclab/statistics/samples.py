@@ -9,6 +9,9 @@ from emclab.product import Draw, Requirement, TestPlan
 from emclab.statistics import words
 from emclab.testkinds import TEST_KINDS
 
+# Each result with the requirements that it meets.
+Meeting = list[tuple[SampleResult, list[Requirement]]]
+
 
 @dataclass(frozen=True)
 class Lack:
@@ -53,58 +56,64 @@ def evidence_of(
 ) -> Evidence:
     """A sample's level is the highest over all its conditions, and a missing condition leaves it incomplete."""
     missing: list[Lack] = []
-    counted: list[SampleResult] = []
+    # Results and requirements are told apart by identity, since comparing them whole is slow.
+    counted: set[int] = set()
     measured = True
-    for test in dict.fromkeys(each.test for each in plan.requirements):
-        requirements = [each for each in plan.requirements if each.test == test]
+    by_test: dict[Test, list[Requirement]] = {}
+    for requirement in plan.requirements:
+        by_test.setdefault(requirement.test, []).append(requirement)
+    for test, requirements in by_test.items():
         of_test = [each for each in results if each.test == test]
-        meeting = [each for each in of_test if any(one.is_met_by(test, each.conditions) for one in requirements)]
-        further, main = _completing(serial, requirements, meeting) if rules_version > 1 else ({}, meeting)
-        missing += _lacks(serial, requirements, main, further)
-        measured &= all(any(one.is_met_by(test, each.conditions) for each in main) for one in requirements)
-        counted += [each for each in meeting if each in main or _is_finished(each)]
+        meeting = [(each, met) for each in of_test if (met := plan.requirements_met_by(test, each.conditions))]
+        alike = _by_further_conditions(meeting) if rules_version > 1 and meeting else [({}, meeting)]
+        # The further conditions under which the test is nearest done.
+        lacks, main = min(
+            ((list(_lacks(serial, requirements, found, further)), found) for further, found in alike),
+            key=lambda candidate: len(candidate[0]),
+        )
+        missing += lacks
+        measured &= {id(one) for _, met in main for one in met}.issuperset(map(id, requirements))
+        in_main = {id(each) for each, _ in main}
+        counted |= in_main | {id(each) for each, _ in meeting if _is_finished(each)}
         if rules_version > 1:
-            missing += [lack for each in of_test if each not in main for lack in _left_open(each)]
+            missing += [lack for each in of_test if id(each) not in in_main for lack in _left_open(each)]
     return Evidence(
         serial=serial,
         draw=draw,
-        results=tuple(each for each in results if each in counted),
-        strays=tuple(each for each in results if each not in counted),
+        results=tuple(each for each in results if id(each) in counted),
+        strays=tuple(each for each in results if id(each) not in counted),
         measured=measured,
         missing=tuple(missing),
     )
 
 
-def _completing(
-    serial: str, requirements: Sequence[Requirement], meeting: Sequence[SampleResult]
-) -> tuple[Conditions, list[SampleResult]]:
-    """The further conditions, such as a supply voltage, under which the test is nearest done, and its results there."""
-    alike: dict[str, tuple[Conditions, list[SampleResult]]] = {}
-    for each in meeting:
-        planned = max((one.conditions for one in requirements if one.is_met_by(each.test, each.conditions)), key=len)
+def _by_further_conditions(meeting: Meeting) -> list[tuple[Conditions, Meeting]]:
+    """Results are alike if they name the same conditions beyond the plan's, such as a supply voltage."""
+    alike: dict[str, tuple[Conditions, Meeting]] = {}
+    for each, met in meeting:
+        planned = max((one.conditions for one in met), key=len)
         further = {key: value for key, value in each.conditions.items() if key not in planned}
-        alike.setdefault(format_conditions(further), (further, []))[1].append(each)
-    return min(
-        (alike[name] for name in sorted(alike)),
-        key=lambda found: len(list(_lacks(serial, requirements, found[1], found[0]))),
-        default=({}, []),
-    )
+        alike.setdefault(format_conditions(further), (further, []))[1].append((each, met))
+    return [alike[name] for name in sorted(alike)]
 
 
-def _lacks(
-    serial: str, requirements: Sequence[Requirement], results: Sequence[SampleResult], further: Conditions
-) -> Iterator[Lack]:
+def _lacks(serial: str, requirements: Sequence[Requirement], meeting: Meeting, further: Conditions) -> Iterator[Lack]:
+    by_requirement: dict[int, list[SampleResult]] = {}
+    for each, meets in meeting:
+        for one in {id(one) for one in meets}:
+            by_requirement.setdefault(one, []).append(each)
     for requirement in requirements:
         test, conditions = requirement.test, requirement.conditions | further
-        met = [each for each in results if requirement.is_met_by(each.test, each.conditions)]
+        met = by_requirement.get(id(requirement), [])
         if not met:
             yield Lack(test, (words.needs_fellow if further else words.not_measured)(serial, test, conditions))
         for each in met:
             if not _is_finished(each):
                 yield Lack(test, words.unfinished(each), objected=bool(each.result.objections))
-        judged = [each.result for each in met if each.result.verdict != "not-applicable"]
-        if TEST_KINDS[test].ambient == "required" and judged and not any(each.ambient_checked for each in judged):
-            yield Lack(test, words.needs_ambient(serial, test, conditions))
+        if TEST_KINDS[test].ambient == "required":
+            judged = [each.result for each in met if each.result.verdict != "not-applicable"]
+            if judged and not any(each.ambient_checked for each in judged):
+                yield Lack(test, words.needs_ambient(serial, test, conditions))
 
 
 def _left_open(extra: SampleResult) -> Iterator[Lack]:

@@ -42,7 +42,7 @@ def requirements_of(job: Job) -> list[Requirement]:
         )
     found = []
     for conditions in job.conditions:
-        met = [each for each in job.revision.plan.requirements if each.is_met_by(job.test, conditions)]
+        met = job.revision.plan.requirements_met_by(job.test, conditions)
         if not met:
             raise BadInput(f"The plan has no {job.test} test with {format_conditions(conditions)}: correct the job.")
         found.append(met[0])
@@ -128,8 +128,8 @@ def _start(job: Job, assignment: Assignment, conditions: Conditions, operator_na
         instruments=job.instruments,
         procedure=job.procedure,
     )
-    setup = assignment.requirement.setup
-    return RunStart(run=assignment.run, revision=job.revision, setup=setup, facts=facts, method=assignment.method)
+    revision, setup = job.revision.for_runs(job.test, [conditions]), assignment.requirement.setup
+    return RunStart(run=assignment.run, revision=revision, setup=setup, facts=facts, method=assignment.method)
 
 
 def _measure(session: Session, spool: Spool) -> bool:

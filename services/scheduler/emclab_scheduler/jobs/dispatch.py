@@ -58,7 +58,7 @@ async def _compose(reader: Reader, planner_input: PlannerInput, job: JobToPlan, 
     return Job(
         id=job.id,
         attempt=job.attempt + 1,
-        revision=product.revision,
+        revision=product.revision.for_runs(job.test, job.conditions),
         sample=job.sample,
         modification=job.modification,
         test=job.test,

@@ -96,7 +96,7 @@ async def _unit(reader: Reader, chamber_id: str, choice: UnitChoice) -> UnitOnBe
             raise HTTPException(409, f"{name} has no calibration to correct the readings with: record one first.")
     method = await method_of(reader, lab, chamber_id, choice.test, today)
     return UnitOnBench(
-        revision=product.revision,
+        revision=product.revision.for_runs(choice.test, [met.conditions]),
         sample=sample.serial,
         modification=choice.modification or sample.modification,
         test=choice.test,

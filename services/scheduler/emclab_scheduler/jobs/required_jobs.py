@@ -1,8 +1,10 @@
 """Which jobs a product needs: its order, times its samples, times its test plan, less what has been measured."""
 
 import secrets
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import select
@@ -11,7 +13,7 @@ from emclab import bands
 from emclab.limits import rows_at_any_distance
 from emclab.names import Conditions
 from emclab.procedure import ProcedureTemplate, relative_duration
-from emclab.product import Requirement, Sample
+from emclab.product import Requirement, Sample, TestPlan
 from emclab.testkinds import TEST_KINDS
 from emclab_common.messages.products import ProductChanged, Revision
 from emclab_common.store.columns import now
@@ -126,9 +128,22 @@ class _Evidence:
 
     runs: list[RunRow]
     results: dict[str, ResultRow]
+    plan: TestPlan
+
+    @cached_property
+    def _by_requirement(self) -> dict[int, list[RunRow]]:
+        found = defaultdict(list)
+        for run in self.runs:
+            for need in self.plan.requirements_met_by(run.test, run.conditions):
+                found[id(need)].append(run)
+        return found
 
     def _of(self, need: Requirement) -> Iterable[RunRow]:
-        return (run for run in self.runs if need.is_met_by(run.test, run.conditions))
+        """`need` is one of the plan's own."""
+        return self._by_requirement.get(id(need), ())
+
+    def _decided(self, run: RunRow) -> bool:
+        return run.result_id in self.results and self.results[run.result_id].verdict != "incomplete"
 
     def _voided(self, run: RunRow) -> bool:
         return run.result_id in self.results and self.results[run.result_id].runs.get(run.id) == "voided"
@@ -150,9 +165,8 @@ class _Evidence:
 
         Neither is enough once a standard is added, or the range raised, that it does not satisfy.
         """
-        decided = {name for name, result in self.results.items() if result.verdict != "incomplete"}
         return any(
-            not (self._voided(run) or self._to_measure(run)) and (run.job or run.result_id in decided)
+            not (self._voided(run) or self._to_measure(run)) and (run.job or self._decided(run))
             for run in self._of(need)
         )
 
@@ -170,7 +184,8 @@ class _Evidence:
 
 def _needs_of(job: JobRow, revision: Revision) -> list[Requirement]:
     conditions: tuple[Conditions, ...] = job.conditions
-    return [need for need in revision.plan.requirements if need.test == job.test and need.conditions in conditions]
+    met = (need for each in conditions for need in revision.plan.requirements_met_by(job.test, each))
+    return [*{id(need): need for need in met if need.conditions in conditions}.values()]
 
 
 async def has_any(reader: Reader, product_id: str) -> bool:
@@ -179,35 +194,44 @@ async def has_any(reader: Reader, product_id: str) -> bool:
     return bool(await order_of(reader, product_id) or await reader.first(unfinished))
 
 
-async def reconcile(transaction: Transaction, product: ProductChanged) -> None:
-    """Add, trim and drop queued jobs. One that is in a chamber is left to the dispatcher."""
+async def reconcile(transaction: Transaction, product: ProductChanged, serials: Collection[str] | None = None) -> None:
+    """Add, trim and drop the queued jobs of all samples, or of these. One in a chamber is left to the dispatcher."""
     revision, mine = product.revision, {"product_id": product.product_id}
     order = await order_of(transaction, product.product_id)
-    known = await transaction.records(JobRow, select(jobs).filter_by(**mine))
-    completed = await transaction.records(RunRow, select(runs).filter_by(**mine, state="completed"))
-    judged = {row.id: row for row in await transaction.records(ResultRow, select(results).filter_by(**mine))}
+    its_jobs, its_runs = select(jobs).filter_by(**mine), select(runs).filter_by(**mine, state="completed")
+    if serials is not None:
+        its_jobs, its_runs = its_jobs.where(jobs.c.sample.in_(serials)), its_runs.where(runs.c.sample.in_(serials))
+    known, completed = await transaction.records(JobRow, its_jobs), await transaction.records(RunRow, its_runs)
+    its_results = select(results).where(results.c.id.in_(its_runs.with_only_columns(runs.c.result_id)))
+    judged = {row.id: row for row in await transaction.records(ResultRow, its_results)}
+    places = {id(need): place for place, need in enumerate(revision.plan.requirements)}
     for job in known:
         if job.state in QUEUED and not is_wanted(job, product, order):
             await _drop(transaction, job)
     for sample in product.samples:
+        if serials is not None and sample.serial not in serials:
+            continue
         unit = (sample.serial, sample.modification)
-        evidence = _Evidence([run for run in completed if (run.sample, run.modification) == unit], judged)
-        missing = [need for need in revision.plan.requirements if not evidence.meets(need)]
+        own = [run for run in completed if (run.sample, run.modification) == unit]
+        evidence = _Evidence(own, judged, revision.plan)
+        # By identity, since comparing each of thousands with each is slow.
+        missing = {id(need): need for need in revision.plan.requirements if not evidence.meets(need)}
         for job in known:
             if (job.sample, job.modification) != unit or not is_wanted(job, product, order):
                 continue
-            needs = _needs_of(job, revision)
+            needs = sorted(_needs_of(job, revision), key=lambda need: places[id(need)])
             if job.state in QUEUED:
-                left = [need for need in needs if (not evidence.answers(job, need) if job.extra else need in missing)]
+                left = [n for n in needs if (not evidence.answers(job, n) if job.extra else id(n) in missing)]
                 template = await _template(transaction, job.procedure, order)
                 outline = _outline(revision, order, left, None if job.extra else evidence, template) if left else None
                 await _trim(transaction, job, outline, met=bool(needs))
             # The retest of a changed unit is its first test in that state, which the order must not book again.
             if not job.extra or (job.retest_change == "unit" and job.state != "cancelled"):
-                undone = [need for need in needs if job.state == "done" and evidence.undoes(job, need)]
-                missing = [need for need in missing if need not in needs or need in undone]
+                for need in needs:
+                    if not (job.state == "done" and evidence.undoes(job, need)):
+                        missing.pop(id(need), None)
         if order and not product.archived and sample.modification == revision.product.modification:
-            await add(transaction, revision, sample, missing, evidence)
+            await add(transaction, revision, sample, [*missing.values()], evidence)
 
 
 async def _trim(transaction: Transaction, job: JobRow, outline: dict[str, Any] | None, *, met: bool) -> None:

@@ -1,5 +1,7 @@
 """Products, their revisions and samples, and the limit sets that they are judged by."""
 
+from collections.abc import Collection
+
 from sqlalchemy import select
 
 from emclab.errors import BadInput
@@ -111,15 +113,20 @@ async def judged_by(reader: Reader, standard: str) -> list[Revision]:
 
 
 async def publish(
-    transaction: Transaction, product_id: str, *, replan: bool = True, doubts: tuple[Doubt, ...] | None = None
+    transaction: Transaction,
+    product_id: str,
+    *,
+    replan: bool = True,
+    doubts: tuple[Doubt, ...] | None = None,
+    serials: Collection[str] | None = None,
 ) -> ProductChanged:
-    """After any change to a product: tell the other services, and bring its jobs up to date."""
+    """After any change to a product: tell the other services, and bring its jobs, or these samples', up to date."""
     bump = products.update().where(products.c.id == product_id).values(version=products.c.version + 1)
     await transaction.execute(bump)
     product = await get(transaction, product_id, doubts)
     await transaction.emit(product)
     if await required_jobs.has_any(transaction, product_id):
-        await required_jobs.reconcile(transaction, product)
+        await required_jobs.reconcile(transaction, product, serials)
         if replan:
             await outdate_plan(transaction)
     return product
