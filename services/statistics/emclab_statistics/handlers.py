@@ -4,8 +4,11 @@ from sqlalchemy import select
 
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged
 from emclab_common.store.database import Transaction
+from emclab_statistics.result_cache import ResultCache, checksum
 from emclab_statistics.tables import products, results, verdicts
 from emclab_statistics.verdict import is_premature, verdict_on
+
+_cache = ResultCache()
 
 
 async def handle(transaction: Transaction, batch: list[ProductChanged | ResultChanged]) -> None:
@@ -16,7 +19,8 @@ async def handle(transaction: Transaction, batch: list[ProductChanged | ResultCh
         if isinstance(event, ProductChanged):
             newer = await transaction.put(products, "version", product=event, **keys)
         else:
-            newer = await transaction.put(results, "version", result_id=event.result_id, result=event, **keys)
+            values = {"result_id": event.result_id, "result": event, "checksum": checksum(event)}
+            newer = await transaction.put(results, "version", **values, **keys)
         if newer:
             changed.add(event.product_id)
     for product_id in sorted(changed):
@@ -27,8 +31,7 @@ async def _assess(transaction: Transaction, product_id: str) -> None:
     known = await transaction.scalar(select(products.c.product).where(products.c.product_id == product_id))
     if known is None:
         return  # Its results have overtaken it. It is assessed when it comes.
-    judged = select(results.c.result).where(results.c.product_id == product_id).order_by(results.c.result_id)
-    stored = await transaction.scalars(judged)
+    stored = await _cache.results_of(transaction, product_id)
     verdict = verdict_on(known, stored)
     if is_premature(verdict, known, stored):
         return  # The last verdict lacks that run, so reporting answers "pending" until the product comes again.

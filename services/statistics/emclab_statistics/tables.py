@@ -1,6 +1,6 @@
 """The statistics service's tables."""
 
-from sqlalchemy import Column, Integer, Table, Text
+from sqlalchemy import Column, Index, Integer, Table, Text
 
 from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged
 from emclab_common.store.columns import Document
@@ -23,6 +23,9 @@ results = Table(
     Column("product_id", Text, nullable=False, index=True),
     Column("version", Integer, nullable=False),
     Column("result", Document(ResultChanged), nullable=False),
+    Column("checksum", Text),
+    # So that a product's results are listed without touching their long rows.
+    Index("ix_results_checksums", "product_id", "result_id", "version", "checksum"),
 )
 
 # The latest verdict, and each earlier one that differed from the one after it.
