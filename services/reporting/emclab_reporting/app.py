@@ -24,7 +24,7 @@ from emclab_reporting.auth import (
     users,
 )
 from emclab_reporting.auth.credentials import Credentials
-from emclab_reporting.compliance import outages, pending_runs, products, what_if
+from emclab_reporting.compliance import outages, overdue, pending_runs, products, what_if
 from emclab_reporting.compliance import routes as compliance
 from emclab_reporting.compliance.spools import Spools
 from emclab_reporting.feeds import cursor_routes, events, restores, webhook_delivery, webhooks
@@ -50,7 +50,7 @@ def create_app() -> FastAPI:
     service.background(outages.record, service.store)
     service.consume([ProductChanged, RunChanged, ComplianceChanged, QuickScansChanged], products.learn)
     service.background(service.bus.listen, Heartbeat, spools.hear)
-    service.background(products.chase_overdue, service)
+    service.background(overdue.chase, service, spools)
     service.background(webhook_delivery.deliver, service.store, settings.tls_ca)
     service.background(restores.repeat_passes, service)
     service.background(feed.watch_changes)

@@ -4,7 +4,7 @@ import asyncio
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from datetime import timedelta
+from datetime import datetime
 
 from sqlalchemy import select
 
@@ -14,8 +14,8 @@ from emclab.names import RULES_VERSION, Language, Text, Verdict
 from emclab_common.errors import DiskFull
 from emclab_common.http.peers import no_such_product
 from emclab_common.messages.manual import QuickScansChanged
-from emclab_common.messages.products import ComplianceChanged, ProductChanged, Resend, RunChanged
-from emclab_common.service import Service, ServiceDependency
+from emclab_common.messages.products import ComplianceChanged, ProductChanged, RunChanged
+from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader, Store, Transaction
 from emclab_reporting import freshness
@@ -23,7 +23,6 @@ from emclab_reporting.compliance.answer import AnsweredObjection, Basis, Complia
 from emclab_reporting.feeds import changes
 from emclab_reporting.tables import WHOLE_LAB, answers, outages, products, serials
 
-OVERDUE = timedelta(seconds=20)
 _REWRITE_AT_ONCE = 50
 
 
@@ -152,10 +151,14 @@ class _Known:
 
     @property
     def behind(self) -> bool:
+        return bool(self.awaited) or self.lacks_version
+
+    @property
+    def lacks_version(self) -> bool:
         if not self.product or not self.assessed:
             return True
         # A verdict on a later version than we have is on a description that we cannot show with it.
-        return bool(self.awaited) or not self.needs_version <= self.assessed.product_version <= self.product.version
+        return not self.needs_version <= self.assessed.product_version <= self.product.version
 
     def learn(self, news: News) -> "_Known":
         known = self
@@ -201,6 +204,20 @@ async def view(reader: Reader, product_id: str) -> ProductView:
     return ProductView(row.product, row.assessed, row.pending_since is not None, unconfirmed, row.quick_scans)
 
 
+async def _known(reader: Reader, product_id: str) -> tuple[_Known, datetime | None]:
+    """With the time since when it has been pending."""
+    row = await reader.first(select(products).where(products.c.product_id == product_id))
+    if row is None:
+        return _Known(), None
+    return _Known(*(getattr(row, each.name) for each in fields(_Known))), row.pending_since
+
+
+async def lacks_version(reader: Reader, product_id: str) -> bool:
+    """The verdict and the description that reporting has do not belong together."""
+    known, _ = await _known(reader, product_id)
+    return known.lacks_version
+
+
 async def lasting_outages(reader: Reader) -> dict[str, gate.Facts]:
     return {row.scope: row.facts for row in await reader.all(select(outages).where(outages.c.lasting))}
 
@@ -220,13 +237,13 @@ async def learn(transaction: Transaction, batch: Sequence[News]) -> None:
     await transaction.lock(*(f"product {product_id}" for product_id in ids))
     lasting = await lasting_outages(transaction)
     for product_id in ids:
-        row = await transaction.first(select(products).where(products.c.product_id == product_id))
-        before = known = _Known(*(getattr(row, each.name) for each in fields(_Known))) if row else _Known()
+        before, pending_since = await _known(transaction, product_id)
+        known = before
         for news in batch:
             if news.product_id == product_id:
                 known = known.learn(news)
         if known != before:
-            pending_since = ((row and row.pending_since) or now()) if known.behind else None
+            pending_since = (pending_since or now()) if known.behind else None
             await transaction.put(products, product_id=product_id, pending_since=pending_since, **vars(known))
             if known.product:
                 learnt = ProductView(known.product, known.assessed, known.behind, quick_scans=known.quick_scans)
@@ -288,15 +305,3 @@ async def _list_serials(transaction: Transaction, product: ProductChanged) -> No
     await transaction.execute(serials.delete().where(serials.c.product_id == product.product_id))
     if rows := [{"serial": sample.serial, "product_id": product.product_id} for sample in product.samples]:
         await transaction.execute(serials.insert(), rows)
-
-
-async def chase_overdue(service: Service) -> None:
-    """A verdict that does not come may have been lost by the broker, so its makings are asked for again."""
-    while True:
-        await asyncio.sleep(OVERDUE.total_seconds() / 2)
-        overdue = select(products.c.product_id).where(products.c.pending_since < now() - OVERDUE)
-        async with service.store.reading() as reader:
-            # The newest first, or a few that can never be mended would crowd out those that can.
-            ids = await reader.scalars(overdue.order_by(products.c.pending_since.desc()).limit(20))
-        for product_id in ids:
-            await service.bus.tell(Resend(product_id=product_id))

@@ -39,3 +39,13 @@ class Spools:
             async with self._store.transaction() as transaction:
                 await products.learn(transaction, [products.Awaited(product_id, run) for run, product_id in new])
         self._noted[chamber] = spooled
+
+    def runs(self) -> tuple[set[str], set[str]]:
+        """Those in the spools of gateways that are being heard, and those last known to be in a silent one's."""
+        heard, silent = set[str](), set[str]()
+        since = time.monotonic() - freshness.CHAMBER_SILENCE_SECONDS
+        for chamber, spooled in self._noted.items():
+            # The central gateway is asked at each check of freshness.
+            is_heard = chamber == CENTRAL or freshness.current.heard_at.get(chamber, since) > since
+            (heard if is_heard else silent).update(run for run in spooled if chamber_of(run) == chamber)
+        return heard, silent
