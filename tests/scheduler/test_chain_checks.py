@@ -4,8 +4,11 @@ import itertools
 
 import numpy as np
 
+from emclab_common.messages.chains import ChainOrderWanted
 from emclab_common.messages.products import InstrumentUsed
+from emclab_scheduler.lab.chain_routes import on_order_wanted
 from tests.scheduler.client import holding
+from tests.scheduler.test_schedule import share_receiver
 
 CHAIN = "chambers/A/chains/mains"
 _seeds = itertools.count()
@@ -135,3 +138,41 @@ def test_a_reference_ends_with_an_exchanged_instrument_or_its_withdrawal(schedul
     scheduler.call("PUT", "instruments/spare", {"kind": "receiver"})
     scheduler.call("PUT", "chambers/A", {"site": "osaka", "tests": {"mains": {"instruments": ["spare", "amn-A"]}}})
     assert "no reference" in scheduler.refusal("POST", f"{CHAIN}/checks", files=comb_file())
+
+
+def test_a_failed_check_reaches_the_chambers_that_share_an_instrument(each_scheduler):
+    scheduler = each_scheduler
+
+    def measured_in_b():
+        return measured(scheduler, "B", instruments=(InstrumentUsed(id="receiver-A", kind="receiver"),))
+
+    def why_b_waits():
+        return scheduler.call("GET", "chambers/B/chains")[0]["why_jobs_wait"]
+
+    share_receiver(scheduler)
+    scheduler.order("p")
+    store_reference(scheduler)
+    measured_in_b()
+    scheduler.call("POST", "chambers/B/chains/mains/references", data={"source": "Comb 1"}, files=comb_file())
+    since_its_own_check = {measured_in_b()}
+    assert why_b_waits() is None
+    check(scheduler, -4)
+    assert doubted(scheduler) == since_its_own_check
+    assert "receiver-A was in the chain that failed its check in A" in why_b_waits()["en"]
+    since_its_own_check.add(measured_in_b())
+    # B's own chain is sound, so the fault is not the receiver's now.
+    scheduler.call("POST", "chambers/B/chains/mains/checks", files=comb_file())
+    measured_in_b()
+    assert doubted(scheduler) == since_its_own_check and why_b_waits() is None
+
+
+def test_a_chamber_measures_no_check_while_another_has_its_receiver(scheduler):
+    share_receiver(scheduler)
+    store_reference(scheduler)
+    (job,) = scheduler.order("p", "1")
+    scheduler.call("PUT", f"jobs/{job['id']}/pin", {"chamber": "B", "starts_at": scheduler.now.isoformat()})
+    assert list(scheduler.dispatch()) == ["B"]
+    assert "receiver-A is in use in B" in scheduler.refusal("POST", f"{CHAIN}/checks", data={"level_unit": "dBuV"})
+    at_the_chamber = ChainOrderWanted(chamber="A", test="mains", operator="o")
+    assert "receiver-A is in use in B" in scheduler.run(on_order_wanted(scheduler.store, at_the_chamber)).cause
+    assert check(scheduler)["check"]["verdict"] == "pass", "a file was measured at another time"

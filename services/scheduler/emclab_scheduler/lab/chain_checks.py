@@ -16,7 +16,7 @@ from emclab.testplan import TEST_NAMES
 from emclab_common.messages.chains import ChainOrder, NewReference
 from emclab_common.store.database import Reader, Transaction
 from emclab_scheduler.lab.chain_records import ChainCheckEntry
-from emclab_scheduler.lab.register import CENTRAL, Register
+from emclab_scheduler.lab.register import Register
 from emclab_scheduler.lab.settings_routes import stored_settings
 from emclab_scheduler.tables import chain_checks, runs, uses
 
@@ -56,6 +56,15 @@ class Chains:
                 f"{en}: its chain failed the check of {day}. Mend the chain, and check it again.",
                 f"{ja}{day} の日常点検が不合格でした。測定系を復旧し、再点検してください。",
             )
+        for (other, its_test), failed in self.latest.items():
+            if its_test != test or failed.check.verdict != "fail" or (latest and latest.checked_at > failed.checked_at):
+                continue
+            if shared := [name for name in instruments_of(lab, chamber_id, test) if name in failed.instruments]:
+                return Text(
+                    f"{en}: {shared[0]} was in the chain that failed its check in {other}. Check either chain again.",
+                    f"{ja}{shared[0]} を含む {other} の測定系が日常点検で不合格でした。"
+                    "どちらかの測定系を再点検してください。",
+                )
         if not self.required:
             return None
         if not self.reference_entry(lab, chamber_id, test):
@@ -139,10 +148,20 @@ def _nearest_pass(*, later: bool) -> ScalarSelect[datetime]:
     return passed.where(other.checked_at < this.checked_at).order_by(other.checked_at.desc()).limit(1).scalar_subquery()
 
 
+def _passed_between_run_and(failed_at: datetime) -> ColumnElement[bool]:
+    """The chain of the enclosing query's run passed a check of its own, which vouches for a shared instrument too."""
+    check, run = chain_checks.c, runs.c
+    after_the_run = (check.checked_at > run.ended_at) & (check.checked_at < failed_at)
+    before_the_run = (check.checked_at > failed_at) & (check.checked_at < run.accepted_at)
+    own = select(check.id).where(check.chamber == run.chamber, check.test == run.test)
+    return own.where(_DECIDES, check.verdict == "pass", after_the_run | before_the_run).exists()
+
+
 async def runs_in_doubt(reader: Reader, ours: ColumnElement[bool]) -> list[DoubtedRun]:
     """Those between the last good check before a failed one and the first good one after it.
 
-    Nothing says when in that time the chain went wrong. A submitted run counts if it names one of the instruments.
+    Nothing says when in that time the chain went wrong. A run that was submitted, or made in another chamber, counts
+    if it used one of the instruments.
     """
     column, found = chain_checks.c, dict[str, DoubtedRun]()
     failures = select(column.entry, _nearest_pass(later=False), _nearest_pass(later=True))
@@ -153,9 +172,8 @@ async def runs_in_doubt(reader: Reader, ours: ColumnElement[bool]) -> list[Doubt
     for failed, since, until in periods:
         if first_run_at is None or (until and until < first_run_at):
             continue  # Most failures were mended before this product came.
-        named = (runs.c.chamber == CENTRAL) & runs.c.id.in_(
-            select(uses.c.run).where(uses.c.used.in_(failed.instruments))
-        )
+        named = runs.c.id.in_(select(uses.c.run).where(uses.c.used.in_(failed.instruments)))
+        named &= ~_passed_between_run_and(failed.checked_at)
         query = select(runs.c.id, runs.c.product_id).where(
             ours, runs.c.test == failed.test, (runs.c.chamber == failed.chamber) | named
         )

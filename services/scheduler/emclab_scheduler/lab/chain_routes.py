@@ -32,6 +32,7 @@ from emclab_common.service import Service, ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Store, Transaction
 from emclab_scheduler import tables
+from emclab_scheduler.jobs import shared_instruments
 from emclab_scheduler.lab import chain_checks, register
 from emclab_scheduler.lab.amendments import amending
 from emclab_scheduler.lab.chain_records import ChainCheckEntry
@@ -191,6 +192,8 @@ async def _carry_out(
     async with service.store.reading() as reader:
         await registered(reader, chamber_id)
         order = await chain_checks.make_order(reader, await register.load(reader), chamber_id, test, operator, new)
+        if form.scan is None:
+            await shared_instruments.require_free(reader, chamber_id, test, now())
     if form.scan is None:
         if form.measured_at:
             raise BadInput("A time of measurement goes with a file: send the file, or leave the time out.")
@@ -281,8 +284,11 @@ async def on_order_wanted(store: Store, wanted: ChainOrderWanted) -> ChainOrderF
         lab = await register.load(reader)
         try:
             order = await chain_checks.make_order(reader, lab, wanted.chamber, wanted.test, wanted.operator)
+            await shared_instruments.require_free(reader, wanted.chamber, wanted.test, now())
         except BadInput as error:
             return ChainOrderFound(cause=str(error))
+        except HTTPException as error:
+            return ChainOrderFound(cause=error.detail)
     return ChainOrderFound(order=order)
 
 
