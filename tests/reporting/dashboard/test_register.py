@@ -116,6 +116,7 @@ def book_a_radio(page):
     page.get_by_role("link", name="Book the tests").click()
     complete(page, None, "Book")
     page.goto("/first-run")
+    expect_next_step(page, "People")
     page.get_by_role("link", name="Go to the chamber").click()
 
 

@@ -19,7 +19,8 @@ import { badge } from "../parts/widgets.js";
  * @typedef {import("../parts/register/editing.js").Warning} Warning
  * @typedef {{product_id: string, test: string, chamber: ?string, starts_at: ?string, reason: ?object}} Job
  * @typedef {{sites: {id: string}[], chambers: Chamber[], instruments: Instrument[], warnings: Warning[], jobs: Job[],
- *   product: ?{id: string, samples: unknown[]}, credentials: ?import("../parts/register/gateway.js").Credentials}} Lab
+ *   product: ?{id: string, samples: unknown[]}, credentials: ?import("../parts/register/gateway.js").Credentials,
+ *   users: ?{full_name: string}[]}} Lab
  * @typedef {{title: string, help: string, done: boolean, ready: boolean, has?: unknown, controls: (look: string) => unknown}} Step
  */
 
@@ -127,11 +128,26 @@ function workSteps({ credentials, product, jobs }, chamber) {
   ];
 }
 
+/** Only an administrator can list people, or add them. @param {Lab} lab @returns {Step[]} */
+function peopleSteps({ users }) {
+  if (!users) return [];
+  return [
+    {
+      title: t("People"),
+      help: t("Add yourself and your colleagues before a report is issued. With the lab's first link, records name only “admin”."),
+      done: users.length > 0,
+      ready: true,
+      has: users.slice(0, 5).map(({ full_name }) => full_name).join(", "),
+      controls: (look) => link("/users", t("Add a user"), look),
+    },
+  ];
+}
+
 /** @param {Lab} lab */
 function draw(lab) {
   const registered = lab.chambers.filter((each) => each.registered);
   const chamber = registered.find(({ tests }) => Object.keys(tests).length) ?? registered[0];
-  const steps = [...registerSteps(lab, chamber), ...workSteps(lab, chamber)];
+  const steps = [...registerSteps(lab, chamber), ...workSteps(lab, chamber), ...peopleSteps(lab)];
   const next = steps.find(({ done }) => !done);
   const item = (/** @type {Step} */ step, /** @type {number} */ index) =>
     h(
@@ -157,5 +173,6 @@ followRegister(async () => {
   ]);
   const [first] = products.items;
   const product = first && (await get(path`/v1/products/${first.product_id}`));
-  draw({ sites, chambers, instruments, warnings, jobs, product, credentials });
+  const users = may("admin") ? await get("/v1/users") : null;
+  draw({ sites, chambers, instruments, warnings, jobs, product, credentials, users });
 }, 3);
