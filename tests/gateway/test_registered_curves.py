@@ -63,6 +63,18 @@ def test_a_file_of_both_lines_gets_both_factors_and_is_the_same_run_again(lab, i
     assert lab.expect("RC-lines", verdict="fail")["worst_margin_db"] == pytest.approx(56 - (50 + 12 + 1))
 
 
+def test_the_same_file_takes_a_calibration_that_has_been_put_right(lab):
+    lab.register("RC-mended")
+    assert lab.http.put("/v1/instruments/RC-mistyped", json={"kind": "amn"}).is_success
+    scans = {line: mains_scan({1: (40, 40)}) for line in "LN"}
+    for factor_db, verdict in ((1, "pass"), (10, "fail")):
+        calibration = DAYS | {"constant_db": factor_db}
+        assert lab.http.post("/v1/instruments/RC-mistyped/calibrations", data=calibration).is_success
+        for line, scan in scans.items():
+            lab.submit("RC-mended", "1", f"line={line}", scan, instrument=["RC-mistyped"], apply_curves=True)
+        assert lab.expect("RC-mended", verdict=verdict)["worst_margin_db"] == pytest.approx(46 - (40 + factor_db))
+
+
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
@@ -70,6 +82,7 @@ def test_a_file_of_both_lines_gets_both_factors_and_is_the_same_run_again(lab, i
         ({"loss": "0dB"}, "count twice"),
         ({"content": CORRECTED}, "hold corrections already"),
         ({"instrument": ["RC-receiver"]}, "no instrument with a curve"),
+        ({"instrument": ["RC-receiver", "RC-cable"]}, "no mains network is named"),
         ({"instrument": ["RC-amn", "RC-new"]}, "RC-new has no calibration"),
     ],
 )

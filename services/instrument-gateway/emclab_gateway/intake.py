@@ -12,7 +12,7 @@ from emclab.errors import BadInput
 from emclab.judging import check_judgeable
 from emclab.limits import LimitSet, rows_at_any_distance, span_of
 from emclab.line_factors import for_line
-from emclab.measurement import Bandwidth, Measurement, Trace
+from emclab.measurement import Bandwidth, Correction, Measurement, Trace
 from emclab.names import Conditions, RetestChange, Test
 from emclab.receiver_settings import settings_of
 from emclab.setup import Setup
@@ -109,7 +109,9 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
     asking = _asking_for(revision, delivery.test, planned[0].conditions)
     range_hz = span_of(row for limit_set, setup in asking for row in rows_at_any_distance(limit_set, setup))
     submission, curves = (
-        curves_to_apply(found, delivery.submission) if delivery.apply_curves else (delivery.submission, [])
+        curves_to_apply(found, delivery.submission, delivery.test)
+        if delivery.apply_curves
+        else (delivery.submission, [])
     )
     applied = [each.correction for each in curves]
     loaded = load_submission(submission, delivery.files, range_hz=range_hz, curves=applied)
@@ -147,7 +149,7 @@ def accept(spool: Spool, chamber: str, found: ProductFound, delivery: Delivery) 
             environment=delivery.environment,
         )
         start = RunStart(
-            run=f"{chamber}.{_identity(revision.product_id, facts, delivery, hashes)}",
+            run=f"{chamber}.{_identity(revision.product_id, facts, delivery, hashes, applied)}",
             revision=revision.for_runs(delivery.test, [conditions]),
             setup=setup,
             facts=facts,
@@ -298,7 +300,9 @@ def _source_files(delivery: Delivery, loaded: Loaded, hashes: Mapping[str, str])
     )
 
 
-def _identity(product_id: str, facts: RunFacts, delivery: Delivery, hashes: Mapping[str, str]) -> str:
+def _identity(
+    product_id: str, facts: RunFacts, delivery: Delivery, hashes: Mapping[str, str], curves: Sequence[Correction]
+) -> str:
     """The same for the same files and options, whatever their names and order, and whoever sends them when."""
     submission, bandwidth_hz = delivery.submission, delivery.settings.bandwidth_hz
     parts = [replace(readings, file=hashes[readings.file]) for readings in submission.readings]
@@ -315,6 +319,8 @@ def _identity(product_id: str, facts: RunFacts, delivery: Delivery, hashes: Mapp
         *([f"changed={facts.retest_change}"] if facts.retest_change else []),
         *([f"bandwidth={bandwidth_hz:g}"] if bandwidth_hz else []),
         *(["apply_curves"] if delivery.apply_curves else []),
+        # As with a curve's file, or the run would keep a calibration that has since been put right.
+        *sorted(repr((c.name, c.frequency_hz, c.value_db, c.lines, c.band_hz, c.pad_ohm)) for c in curves),
         "simulated" * facts.simulated,
         *sorted(instrument.id for instrument in facts.instruments),
         # Fields that are not set are left out, so that a new option does not change the ids of old runs.

@@ -4,14 +4,18 @@ from dataclasses import replace
 
 from emclab.errors import BadInput
 from emclab.measurement import Measurement
+from emclab.names import Test
 from emclab.submission import Submission
+from emclab.testkinds import TEST_KINDS
 from emclab_common.messages.chambers import ProductFound, RegisteredCurve
 
 _WITHOUT_CURVE = ("receiver", "generator", "other")
 _CORRECTED_UNITS = ("dBuV/m", "dBpW")
 
 
-def curves_to_apply(found: ProductFound, submission: Submission) -> tuple[Submission, list[RegisteredCurve]]:
+def curves_to_apply(
+    found: ProductFound, submission: Submission, test: Test
+) -> tuple[Submission, list[RegisteredCurve]]:
     """Naming a substitution antenna makes it a substitution, in which the receiving chain cancels."""
     if found.curves is None:
         raise BadInput(
@@ -32,6 +36,13 @@ def curves_to_apply(found: ProductFound, submission: Submission) -> tuple[Submis
                 f"The curve of {link.name} and another correction of the kind {link.kind} could count twice: "
                 "name each as an instrument, or leave out --apply-curves and give each as a file."
             )
+    # Any other transducer that is left out shows in the unit.
+    kinds = {each.correction.kind for each in curves} | {given.kind for given in submission.chain}
+    if TEST_KINDS[test].transducer == "amn" and "amn" not in kinds:
+        raise BadInput(
+            "The readings are taken as uncorrected, but no mains network is named: "
+            "add it with --instrument, or give --amn 0dB if the levels hold its factor."
+        )
     return replace(submission, substitution=substitution), curves
 
 

@@ -1,6 +1,5 @@
 """Manual mode and quick scans: checks the booking, and passes each command on to the chamber's gateway."""
 
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
@@ -26,8 +25,8 @@ from emclab_common.messages.manual import (
 from emclab_common.service import Service, ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader
+from emclab_scheduler.jobs import shared_instruments
 from emclab_scheduler.jobs.dispatch import method_of
-from emclab_scheduler.jobs.planner_input import look
 from emclab_scheduler.lab import qualification, register
 from emclab_scheduler.lab.chamber_routes import registered
 from emclab_scheduler.lab.records import TypedBand
@@ -130,24 +129,6 @@ async def _require_unbooked(reader: Reader, chamber_id: str, until: datetime) ->
         )
 
 
-async def _require_instruments(reader: Reader, chamber_id: str, test: Test, until: datetime) -> None:
-    """A shared instrument must not be in use elsewhere, nor be needed by a pinned job."""
-    lab = await register.load(reader)
-    if not (shared := set(lab.shared_in(chamber_id, test))):
-        return
-    state = replace(await look(reader), lab=lab)
-    for name, other in state.instruments_in_use():
-        if name in shared and other != chamber_id:
-            raise HTTPException(409, f"{name} is in use in {other}: wait until it is free.")
-    for job in state.jobs.values():
-        if job.pinned_chamber and job.starts_at and job.starts_at < until:
-            for name in sorted(shared.intersection(lab.shared_in(job.pinned_chamber, job.test))):
-                starts = f"{job.starts_at:%H:%M} UTC"
-                raise HTTPException(
-                    409, f"Job {job.id} is pinned at {starts} and needs {name}: take it for less long, or unpin it."
-                )
-
-
 async def _ask(service: Service, message: TakeChamber | ManualControl) -> ManualAnswer:
     if len(message.encode()) > MAX_MESSAGE_BYTES:
         raise BadInput("The chain's curves are too large to send to the chamber: record them with fewer points.")
@@ -171,7 +152,7 @@ async def take_quick_scan(
     async with service.store.reading() as reader:
         unit = await _unit(reader, chamber_id, wanted)
         await _require_no_maintenance(reader, chamber_id, now())
-        await _require_instruments(reader, chamber_id, wanted.test, now())
+        await shared_instruments.require_free(reader, chamber_id, wanted.test, now())
     scan = ManualCommand(action="quick-scan", note=wanted.note, band_hz=wanted.band_hz)
     answer = await _ask(service, TakeChamber(chamber=chamber_id, operator=actor.name, unit=unit, quick_scan=scan))
     return ManualCommandTaken(quick_scan=answer.quick_scan)
@@ -186,7 +167,7 @@ async def take_chamber(
     async with service.store.reading() as reader:
         unit = await _unit(reader, chamber_id, booking)
         await _require_unbooked(reader, chamber_id, until)
-        await _require_instruments(reader, chamber_id, booking.test, until)
+        await shared_instruments.require_free(reader, chamber_id, booking.test, until)
     taken = TakeChamber(chamber=chamber_id, operator=actor.name, unit=unit, minutes=booking.minutes, until=until)
     return ControlTaken(key=(await _ask(service, taken)).key or "", until=until)
 
