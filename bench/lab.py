@@ -73,14 +73,14 @@ class Chamber:
         self.service.background(send_spool, self.spool, self.service.bus)
         self.service.background(send_heartbeats, name, self.spool, self.service.bus, ChamberStatus, asyncio.Event())
 
-    def begin(self, product_id: str, sample: str, line: str = "L") -> str:
+    def begin(self, product_id: str, sample: str, line: str = "L", **more: str) -> str:
         run = f"{self.name}.{secrets.token_hex(8)}"
-        self.spool.begin(start_of(_described(product_id), run, line, sample=sample))
+        self.spool.begin(start_of(_described(product_id), run, sample=sample, conditions={"line": line, **more}))
         return run
 
-    def measure(self, product_id: str, sample: str, blocks: Iterable[Trace], line: str = "L") -> str:
+    def measure(self, product_id: str, sample: str, blocks: Iterable[Trace], line: str = "L", **more: str) -> str:
         """Each block is on the spool's disk before the next is taken."""
-        run = self.begin(product_id, sample, line)
+        run = self.begin(product_id, sample, line, **more)
         for block in blocks:
             self.spool.add(run, 0, block)
         self.spool.stop(run, "completed")

@@ -7,6 +7,7 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import uvloop
@@ -14,11 +15,12 @@ import uvloop
 from bench.figure import Figure
 from bench.lab import blocks_of_scan, connected, new_lab, processes, progress, resident_mb
 from emclab.judging import judge
-from emclab.measurement import Measurement, Method
+from emclab.measurement import Measurement, Method, Trace
 from emclab.readers import read
 from emclab.setup import Setup
 from emclab.standards import load_limit_set
 from tests.running import RunningLab
+from tests.servers import wait_for
 
 # Seconds and megabytes.
 Cost = tuple[float, float]
@@ -40,22 +42,43 @@ def points(count: int) -> Cost:
     return min(timeit.repeat(work, number=1, repeat=5)), peak_bytes / 1e6
 
 
-def runs(lab: RunningLab, count: int) -> float:
+def _screening_scan(seed: int) -> list[Trace]:
+    """Quasi-peak values clear a lot only from 6 dB under the average limit."""
+    return [replace(block, level=block.level - 6) for block in blocks_of_scan(6, 1000, seed)]
+
+
+def _wait_for_pass(lab: RunningLab, product: str, units: int) -> None:
+    """Ten units at a time, so that only a lab that stops making progress runs out of time."""
+    for done in range(10, units, 10):
+        wait_for(lambda done=done: lab.get(f"/v1/products/{product}/compliance")["units_measured"] >= done)
+    lab.expect(product, verdict="pass", units_measured=units)
+
+
+def runs(lab: RunningLab, count: int, modes: int = 0) -> float:
     """All of one product, since its verdict is worked out again from all its results as each comes."""
-    product, scans = secrets.token_hex(8), [blocks_of_scan(6, 1000, seed) for seed in range(count)]
-    lab.register(product, units=count // 2)
+    product, scans = secrets.token_hex(8), [_screening_scan(seed) for seed in range(count)]
+    names = [f"mode {number}" for number in range(modes)]
+    planned = [(line, mode) for mode in [{"mode": name} for name in names] or [{}] for line in "LN"]
+    units = count // len(planned)
+    lab.register(product, units=units, modes=names)
 
     async def sending() -> float:
         async with connected(lab, 1) as chambers:
             started, (chamber,) = time.perf_counter(), chambers.all
             for number, blocks in enumerate(scans):
-                await asyncio.to_thread(chamber.measure, product, str(number // 2), blocks, "LN"[number % 2])
-            await asyncio.to_thread(lab.expect, product, verdict="pass", units_measured=count // 2)
+                sample, (line, mode) = str(number // len(planned)), planned[number % len(planned)]
+                await asyncio.to_thread(chamber.measure, product, sample, blocks, line, **mode)
+            await asyncio.to_thread(_wait_for_pass, lab, product, units)
             seconds = time.perf_counter() - started
             await chambers.emptied()
         return seconds
 
     return uvloop.run(sending())
+
+
+def in_ten_modes(lab: RunningLab, count: int) -> float:
+    """A product has at most 100 units, so each of them makes 20 runs."""
+    return runs(lab, count, modes=10)
 
 
 def products(lab: RunningLab, count: int) -> float:
@@ -79,6 +102,7 @@ def measure() -> list[Figure]:
     for work, baseline, memory, costs in [
         ("Read and judge 1,000,000 points", "100,000", "allocated at most", lambda: map(points, (10**5, 10**6))),
         ("200 runs of one product, to its verdict", "20", "RSS of the lab", lambda: in_a_lab(runs, 20)),
+        ("2,000 runs of one product, to its verdict", "200", "RSS of the lab", lambda: in_a_lab(in_ten_modes, 200)),
         ("Register and assess 500 products", "50", "RSS of the lab", lambda: in_a_lab(products, 50)),
     ]:
         progress(work)
