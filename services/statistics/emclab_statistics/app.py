@@ -12,6 +12,6 @@ from emclab_statistics import handlers, routes
 
 def create_app() -> FastAPI:
     service = Service("statistics", from_environment(Settings)).with_store()
-    service.consume([ProductChanged, ResultChanged], handlers.handle)
+    service.consume([ProductChanged, ResultChanged], handlers.handle, pauses=True)
     service.background(report_progress, service)
     return application(service, routes.router)

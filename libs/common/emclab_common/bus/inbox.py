@@ -1,6 +1,8 @@
 """Hands a stream's messages to a service: at least once, acknowledged after the commit, and parked if they fail."""
 
+import asyncio
 import hashlib
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from nats.aio.msg import Msg
 from prometheus_client import Counter
 
 from emclab.errors import BadInput
-from emclab_common.bus.connection import Bus
+from emclab_common.bus.connection import BATCH, Bus
 from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.base import Message
@@ -21,6 +23,9 @@ from emclab_common.store.tables import parked
 # It must leave the same state however often, and in whatever order and company, it is given a message.
 Handler = Callable[[Transaction, list[Any]], Awaitable[None]]
 
+# Of processor time. The longest pause is well within the patience of a check of freshness.
+_COSTLY_SECONDS, _PAUSE_FACTOR, _LONGEST_PAUSE_SECONDS = 0.025, 4, 0.5
+
 HANDLED = Counter("emclab_handled_messages", "Messages that this replica has handled", ["family"])
 
 
@@ -30,6 +35,8 @@ class Inbox:
     # All of one family.
     kinds: Sequence[type[Message]]
     handle: Handler
+    # For a handler that takes as long for one message as for many: after a costly batch, the next is left to fill.
+    pauses: bool = False
     listening: bool = False
 
     def kind_of(self, subject: str) -> type[Message] | None:
@@ -49,7 +56,11 @@ class Inbox:
         try:
             async with aclosing(bus.batches(self.kinds, lambda: setattr(self, "listening", True))) as batches:
                 async for batch in batches:
+                    began = time.thread_time()
                     await self._settle(batch)
+                    spent = time.thread_time() - began
+                    if self.pauses and spent > _COSTLY_SECONDS and len(batch) < BATCH:
+                        await asyncio.sleep(min(_PAUSE_FACTOR * spent, _LONGEST_PAUSE_SECONDS))
         finally:
             self.listening = False
 
