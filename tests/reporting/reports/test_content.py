@@ -254,7 +254,7 @@ def test_check_writes_a_short_pdf_with_no_server(tmp_path):
 
 
 def test_a_report_cannot_be_saved_in_an_unknown_format(tmp_path):
-    assert ".pdf, .xlsx or .json" in refusal("report", "get", "RX-1", tmp_path / "report.docx")
+    assert ".xlsx or .json" in refusal("report", "get", "RX-1", tmp_path / "report.odt")
 
 
 @pytest.mark.parametrize("name", ["RX-1.json", "scan.xlsx"])

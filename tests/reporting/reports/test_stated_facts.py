@@ -15,7 +15,9 @@ from emclab_common.messages.products import Doubt
 from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.blocks import say
 from emclab_reporting.reports.calculation import sample_calculation
+from emclab_reporting.reports.printed import printed
 from emclab_reporting.reports.sections import diagrams, overview, words
+from emclab_reporting.reports.sections.calculation import calculation_blocks
 from emclab_reporting.reports.sections.setups import supply_of
 from tests.reporting.reports.made import changed, made, rows_of, workbook
 
@@ -115,6 +117,8 @@ def test_the_sample_calculation_takes_the_factor_apart():
     emission = Emission(frequency_hz=100e6, **figures, **kinds)
     terms = [(each.kind, round(each.added_db, 2)) for each in sample_calculation(emission, method).terms]
     assert terms == [("unit", 106.99), ("antenna", 15), ("loss", 2), ("gain", -20), ("uncertainty", 0.5)]
+    rows = printed(calculation_blocks(sample_calculation(emission, method), "R1")[1], "en")["rows"]
+    assert [" ".join(row[2:]) for row in rows[2:4]] == ["15.00 dB(1/m)", "2.00 dB"]
     # Read through the lower antenna on the edge: no breakdown is printed that does not add up.
     on_edge = sample_calculation(replace(emission, frequency_hz=200e6, correction_db=109.49), method)
     assert sum(each.added_db for each in on_edge.terms) == pytest.approx(109.49, abs=0.01)

@@ -40,6 +40,8 @@ def test_the_default_has_real_tables_and_plots_and_users_text_as_text():
     assert ["S0", "1.0000", "QP", "47.00", "10.00", "57.00", "56.00", "QP", "−1.00", "Fail", "Scan"] in rows
     assert any(each.style.name == "Heading 1" and "Results in detail" in each.text for each in document.paragraphs)
     plot = next(each for each in document.element.xpath("//wp:inline") if "line L" in each.docPr.get("descr"))
+    assert plot.xpath("ancestor::w:p/following-sibling::*[1][w:pPr/w:keepNext]/following-sibling::*[1]/w:tr")
+    assert plot.docPr.get("descr").startswith("cispr13-jp, Mains")
     drawn = Image.open(io.BytesIO(document.part.related_parts[plot.xpath(".//a:blip/@r:embed")[0]].blob))
     assert drawn.width / plot.extent.cx.inches >= 165
     assert (0xC6, 0x28, 0x28) in {colour for _, colour in drawn.convert("RGB").getcolors(10**6)}  # The limit.

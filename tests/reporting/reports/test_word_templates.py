@@ -154,8 +154,13 @@ def test_what_is_left_in_a_header_or_a_footer_is_pointed_out(word):
 
 
 def test_a_template_that_calls_all_but_a_fail_a_pass_is_refused():
-    parts = "{{ conformity }}", "{{ sections }}"
+    parts = "{{ standards|upper }}", "{{ conformity }}", "{{ sections }}"
     with pytest.raises(BadInput, match='says "PASS" when the verdict is incomplete'):
         sandbox._check(template('{{ "FAIL" if verdict_code == "fail" else "PASS" }}', *parts))
     sound = '{{ "PASS" if verdict_code == "pass" else "Not compliant" }} {{ "DRAFT" if draft else "" }}'
     assert sandbox._check(template(sound, *parts))[1] == []
+
+
+def test_a_cover_that_names_no_standard_is_pointed_out():
+    (warning,) = sandbox._check(template("Tested to the usual standards", "{{ conformity }}", "{{ sections }}"))[1]
+    assert "no {{ standards }}" in warning.en

@@ -43,9 +43,15 @@ def calculation_of(report: Report) -> Section:
 
 def calculation_blocks(worked: SampleCalculation, source: Words) -> list[Block]:
     emission, of = worked.emission, joined(source)
-    unit, at = format_unit(emission.unit), f"{format_frequency(emission.frequency_hz)}, {emission.detector.upper()}"
+    unit = format_unit(emission.unit)
+    at = joined(format_frequency(emission.frequency_hz), emission.detector.upper(), by=words.COMMA)
     terms: list[list[Cell]] = [
-        [joined("−" if term.added_db < 0 else "+", _TERMS[term.kind]), term.name, Number(abs(term.added_db)), "dB"]
+        [
+            joined("−" if term.added_db < 0 else "+", _TERMS[term.kind]),
+            term.name,
+            Number(abs(term.added_db)),
+            words.unit_of_link(term.kind),
+        ]
         for term in worked.terms
     ]
     rows: list[list[Cell]] = [
@@ -67,7 +73,7 @@ def calculation_blocks(worked: SampleCalculation, source: Words) -> list[Block]:
         ),
     )
     introduction = Text(
-        f"Every level is worked out as for this reading at {at} ({of.en}).",
-        f"すべてのレベルは、次の読み値（{at}、{of.ja}）と同じ方法で求めています。",
+        f"Every level is worked out as for this reading at {at.en} ({of.en}).",
+        f"すべてのレベルは、次の読み値（{at.ja}、{of.ja}）と同じ方法で求めています。",
     )
     return [Paragraph(introduction), Table(columns, rows, note)]

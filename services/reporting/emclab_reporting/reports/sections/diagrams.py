@@ -52,7 +52,8 @@ def of_runs(runs: Iterable[ReportedRun], numbers: Mapping[str, str]) -> list[Pic
     for run in runs:
         alike.setdefault(Arrangement.of(run), []).append(numbers[run.run])
     return [
-        Picture(each.file, joined(Text("Set-up of", "試験配置："), words.run_list(its))) for each, its in alike.items()
+        Picture(each.file, joined(Text("Set-up of ", "試験配置："), words.run_list(its), by=""))
+        for each, its in alike.items()
     ]
 
 
@@ -134,13 +135,13 @@ def _radiated(sheet: _Sheet, arrangement: Arrangement) -> str:
     sheet.floor(440, _GROUND if searched else None)
     sheet.unit_on_table(90, _FLOOR - 8)
     sheet.line(f"M28 {_FLOOR - 7}h124", _ACCENT, 5)
-    sheet.label(90, _FLOOR + 15, Text("Turntable", "回転台"))
+    sheet.label(90, _FLOOR + 15, Text("Turntable", "ターンテーブル"))
     sheet.line(f"M380 30V{_FLOOR}", _MUTED, 3)
     if searched:
         elements = "".join(f"M{318 + 10 * n} {_ROW - 6 - 3 * n}v{12 + 6 * n}" for n in range(5))
         sheet.line(f"M314 {_ROW}H380{elements}", _INK, 1.5)
         sheet.arrow((396, 34), (396, 84))
-        sheet.label(432, 50, Text("Height\nsearch", "高さ掃引"))
+        sheet.label(432, 50, Text("Height\nsearch", "高さ走査"))
     else:
         sheet.line(f"M314 {_ROW - 18}v36l40 -13v-10zM354 {_ROW}H380", _INK, 1.5)
     sheet.label(336, _ROW + 32, Text("Antenna", "アンテナ"))

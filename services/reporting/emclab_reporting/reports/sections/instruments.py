@@ -113,7 +113,8 @@ def chain_table(links: Iterable[ChainLink]) -> Table:
             words.LINKS[link.kind],
             link.name,
             link.band_hz and format_band(link.band_hz),
-            " … ".join(dict.fromkeys(f"{end:.2f}" for end in link.range_db)).replace("-", "−") + " dB",
+            " … ".join(dict.fromkeys(f"{end:.2f}" for end in link.range_db)).replace("-", "−")
+            + f" {words.unit_of_link(link.kind)}",
         ]
         for link in dict.fromkeys(links)
     ]

@@ -124,7 +124,7 @@ def _as_measured(report: Report, test: Test) -> list[Cell]:
         if run.u_lab_db is not None and run.u_cispr_db is not None
         else Text("See the budgets below", "下記のバジェット参照")
         if run.budgets
-        else Text("Not stated", "指定なし")
+        else Text("Not stated", "記載なし")
         for run in runs
     ]
     return [joined(*dict.fromkeys(each), by=words.COMMA) if each else None for each in (ways, figures)]

@@ -59,9 +59,10 @@ _PLACES = [
 ]
 KEY = joined(
     Text(
-        "Level = reading + factor, each rounded to 0.01 dB. The factor holds the transducer, losses, gains and any "
-        "change of unit or allowance for uncertainty. PK is peak, QP quasi-peak and AV average.",
-        "レベル＝読み値＋補正値（それぞれ 0.01 dB に丸めた値）。"
+        "Level = reading + factor, each rounded to 0.01 dB by itself, so a sum may differ in its last digit. "
+        "The factor holds the transducer, losses, gains and any change of unit or allowance for uncertainty. "
+        "PK is peak, QP quasi-peak and AV average.",
+        "レベル＝読み値＋補正値（それぞれ個別に 0.01 dB に丸めるため、最終桁が一致しないことがあります）。"
         "補正値は、変換係数、損失、利得、単位換算及び不確かさの加算分を含みます。"
         "PK は尖頭値、QP は準尖頭値、AV は平均値を示します。",
     ),
@@ -134,10 +135,10 @@ def results_in_detail(report: Report) -> Section:
 
 
 def _caption(result: ResultChanged) -> Text:
-    span = result.judged.result.range_hz
-    return joined(
-        words.name_of_test(result.judged.test), span and format_band(span), plot_title(result), by=words.COMMA
-    )
+    """It names the limit set, since a report on several plots the same readings under each."""
+    span, standard = result.judged.result.range_hz, result.judged.result.limit_set.name
+    test = words.name_of_test(result.judged.test)
+    return joined(standard, test, span and format_band(span), plot_title(result), by=words.COMMA)
 
 
 def _remarks(report: Report, group: list[ResultChanged]) -> Iterator[Words]:

@@ -57,7 +57,9 @@ def setups_and_conditions(report: Report) -> Section:
             Heading(words.name_of_test(test)),
             *diagrams.of_runs(runs, numbers),
             gallery(each for each in report.photographs if each.test == test),
+            Heading(Text("Receiver settings", "受信機の設定"), 3),
             settings_table((numbers[run.run], run.receiver_settings) for run in runs),
+            Heading(Text("Conditions of each run", "各測定の条件"), 3),
             _conditions(report, runs, numbers),
             Bullets(list(_remarks(report, runs, numbers))),
         ]

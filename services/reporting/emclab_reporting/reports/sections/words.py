@@ -135,3 +135,7 @@ def run_list(numbers: Iterable[str | None]) -> str:
 def shortened(text: str, longest: int) -> str:
     line = " ".join(text.split())
     return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def unit_of_link(kind: str) -> str:
+    return "dB(1/m)" if kind == "antenna" else "dB"

@@ -74,7 +74,8 @@ class Writer:
                 case "Banner":
                     yield banner(block, self.width)
                 case "Picture":
-                    yield self._picture(block, round(0.92 * self.width))
+                    above_table = bool(following) and following["kind"] == "Table"
+                    yield self._picture(block, round(0.92 * self.width), keep_next=above_table)
                 case "Gallery":
                     yield self._gallery(block["pictures"])
                 case kind:
@@ -147,10 +148,12 @@ class Writer:
             round(spare / 3), twips(3)
         )
 
-    def _picture(self, picture: Printed, width: int, height_mm: float = 200) -> str:
+    def _picture(self, picture: Printed, width: int, height_mm: float = 200, *, keep_next: bool = False) -> str:
         drawn = self.pictures.inline(self.owner, picture["file"], picture["caption"], width, height_mm)
         shown = paragraph(drawn, layout=KEEP_NEXT + _AROUND_A_PICTURE + aligned("center"))
-        return shown + paragraph(run(picture["caption"]), self.style["caption"], aligned("center"))
+        return shown + paragraph(
+            run(picture["caption"]), self.style["caption"], KEEP_NEXT * keep_next + aligned("center")
+        )
 
     def _gallery(self, pictures: list[Printed]) -> str:
         half = self.width // 2

@@ -36,6 +36,10 @@ _NO_SECTIONS = Text(
     "The template has no {{ sections }}, so its reports hold no readings, method or instruments.",
     "テンプレートに {{ sections }} がないため、報告書に読み値、試験方法及び測定機器が記載されません。",
 )
+_NO_STANDARDS = Text(
+    "The template has no {{ standards }}, though the statement of conformity refers to the standard named above it.",
+    "適合性の表明は「上記規格」を参照しますが、テンプレートに {{ standards }} がありません。",
+)
 
 
 class Places:
@@ -182,12 +186,14 @@ def _check(content: bytes) -> tuple[bytes, list[Text]]:
             made = template.build_headers_footers_xml(values | places.tokens, kind, ENVIRONMENT)
             parts += [etree.fromstring(xml) for _, xml in made]
         said.append((values, "\n".join(_text(each) for part in parts for each in part.iter(qn("w:p")))))
+        if "front_page" not in found and values["standards"].lower() not in said[-1][1].lower():
+            warnings.append(_NO_STANDARDS)
     return content, list(dict.fromkeys([*warnings, *contradictions(said)]))
 
 
 def _trials() -> Iterator[tuple[str, dict[str, Any]]]:
     """The values of a report in each state and language. A text holds its own name."""
-    named: dict[str, Any] = {field.name: field.name for field in FIELDS}
+    named: dict[str, Any] = {field.name: f"[{field.name}]" for field in FIELDS}
     named |= {field.name: [{name: name for name in field.columns}] * 3 for field in FIELDS if field.kind == "list"}
     either = (False, True)
     for pending, draft, simulated, verdict, language in itertools.product(
