@@ -29,7 +29,7 @@ USUAL = (
     "chamber_time",
     "two_standards",
 )
-ON_REQUEST = ("endurance",)
+ON_REQUEST = ("endurance", "postgres")
 
 
 def figures_of(name: str) -> list[Figure]:
@@ -54,7 +54,8 @@ def row(figure: Figure) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m bench", epilog="Example: python -m bench ingest live")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(USUAL)}; only by name: {ON_REQUEST[0]}")
+    choices = f"{', '.join(USUAL)}; only by name: {', '.join(ON_REQUEST)}"
+    parser.add_argument("names", nargs="*", metavar="NAME", help=choices)
     names = parser.parse_args().names or USUAL
     if unknown := [name for name in names if name not in USUAL + ON_REQUEST]:
         parser.error(f"there is no benchmark {unknown[0]!r}: choose from {', '.join(USUAL + ON_REQUEST)}")

@@ -12,7 +12,17 @@ import uvloop
 from nats.js import JetStreamContext
 
 from bench.figure import Figure
-from bench.lab import PATIENCE_SECONDS, Chambers, blocks_of_scan, connected, new_lab, other_process, processes, progress
+from bench.lab import (
+    PATIENCE_SECONDS,
+    Chambers,
+    NewLab,
+    blocks_of_scan,
+    connected,
+    new_lab,
+    other_process,
+    processes,
+    progress,
+)
 from emclab.measurement import Trace
 from emclab_common.bus.connection import BATCH, STREAMS
 from emclab_common.messages.runs import cut
@@ -106,7 +116,7 @@ async def compare(lab: RunningLab, puller: Executor) -> list[Figure]:
     return figures
 
 
-def measure() -> list[Figure]:
+def measure(new_lab: NewLab = new_lab) -> list[Figure]:
     with new_lab() as lab, other_process() as puller:
         for number in range(CHAMBERS):
             lab.register(f"c{number}")

@@ -5,9 +5,9 @@ import multiprocessing
 import secrets
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +25,7 @@ from tests.running import RunningLab
 from tests.runs import described, start_of
 
 PATIENCE_SECONDS = 120
+NewLab = Callable[[], AbstractContextManager[RunningLab]]
 
 
 def progress(text: str) -> None:
@@ -32,9 +33,9 @@ def progress(text: str) -> None:
 
 
 @contextmanager
-def new_lab() -> Iterator[RunningLab]:
+def new_lab(*options: str) -> Iterator[RunningLab]:
     """In the temporary folder, which must be on a real disk: TMPDIR moves it."""
-    with tempfile.TemporaryDirectory(prefix="emclab-bench-") as folder, RunningLab(folder) as lab:
+    with tempfile.TemporaryDirectory(prefix="emclab-bench-") as folder, RunningLab(folder, *options) as lab:
         yield lab
 
 

@@ -1,4 +1,4 @@
-"""From a reading at the gateway to a subscriber of /v1/events: 50 chambers, beside one."""
+"""From a reading at the gateway to a subscriber of /v1/events: 50 and 200 chambers, beside one."""
 
 import asyncio
 import random
@@ -11,16 +11,16 @@ import numpy as np
 import uvloop
 
 from bench.figure import Figure
-from bench.lab import Chamber, blocks_of_scan, connected, new_lab, other_process, progress
+from bench.lab import Chamber, NewLab, blocks_of_scan, connected, new_lab, other_process, progress
 from tests.running import RunningLab
 from tests.servers import TOKEN
 
-CHAMBERS = 50
+CHAMBERS, MANY_CHAMBERS = 50, 200
 SUBSCRIBERS = 100
 BLOCKS_PER_SECOND = 4
 POINTS = 1000
 SECONDS = 8
-# One stall of the disk would decide a single round's 99th percentile.
+# The target must hold in the worst round. The baseline is the middle round, which no stall of the disk inflates.
 ROUNDS = 3
 # A frame that takes longer than this is counted as lost.
 GRACE_SECONDS = 3
@@ -89,8 +89,10 @@ async def delays_ms(lab: RunningLab, chambers: list[Chamber], watched: list[str]
     return np.array(delays)
 
 
-def percentiles_ms(lab: RunningLab, count: int, watched: list[str], audience: Executor) -> tuple[float, float, int]:
-    """The median and the 99th percentile, each of the middle round, and the frames lost in all rounds."""
+def percentiles_ms(
+    lab: RunningLab, count: int, watched: list[str], audience: Executor
+) -> tuple[float, list[float], int]:
+    """The median of the middle round, the 99th percentile of each round, and the frames lost in all rounds."""
 
     async def measuring() -> list[np.ndarray]:
         async with connected(lab, count) as chambers:
@@ -99,29 +101,31 @@ def percentiles_ms(lab: RunningLab, count: int, watched: list[str], audience: Ex
     delays = np.array(uvloop.run(measuring()))
     medians, slow = np.percentile(delays, [50, 99], axis=1, method="higher")
     progress(f"{count} chambers, {delays.size:,} frames: 99th percentiles of {slow.round().tolist()} ms")
-    return np.median(medians), np.median(slow), int(np.isinf(delays).sum())
+    return np.median(medians), slow.tolist(), int(np.isinf(delays).sum())
 
 
-def measure() -> list[Figure]:
+def measure(new_lab: NewLab = new_lab) -> list[Figure]:
     audiences = {
-        "each on one chamber": [f"c{number % CHAMBERS}" for number in range(SUBSCRIBERS)],
-        "each on all chambers": [""] * SUBSCRIBERS,
+        (CHAMBERS, "each on one chamber"): [f"c{number % CHAMBERS}" for number in range(SUBSCRIBERS)],
+        (CHAMBERS, "each on all chambers"): [""] * SUBSCRIBERS,
+        (MANY_CHAMBERS, "each on one chamber"): [f"c{number}" for number in range(SUBSCRIBERS)],
     }
     with new_lab() as lab, other_process() as audience:
-        for number in range(CHAMBERS):
+        for number in range(MANY_CHAMBERS):
             lab.register(f"c{number}")
-        lab.expect(f"c{CHAMBERS - 1}")
+        lab.expect(f"c{MANY_CHAMBERS - 1}")
         audience.submit(subscribe, lab.port, [], 0).result()  # Its process is started before any clock.
-        _, alone, _ = percentiles_ms(lab, 1, ["c0"] * SUBSCRIBERS, audience)
-        found = {name: percentiles_ms(lab, CHAMBERS, watched, audience) for name, watched in audiences.items()}
+        alone = np.median(percentiles_ms(lab, 1, ["c0"] * SUBSCRIBERS, audience)[1])
+        found = {case: percentiles_ms(lab, case[0], watched, audience) for case, watched in audiences.items()}
     return [
         Figure(
-            work=f"Reading to live subscriber, {CHAMBERS} chambers, {SUBSCRIBERS} subscribers {name}",
+            work=f"Reading to live subscriber, {count} chambers, {SUBSCRIBERS} subscribers {name}",
             baseline="one chamber",
-            ratio=slow / alone,
-            target="99th percentile ≤ 5",
-            met=slow <= 5 * alone < np.inf,
-            detail=f"{slow:.0f} ms against {alone:.0f} ms; median {median:.0f} ms; {lost:,} frames dropped",
+            ratio=max(slow) / alone,
+            target="99th percentile ≤ 5 in every round, none dropped",
+            met=max(slow) <= 5 * alone < np.inf and not lost,
+            detail=f"{', '.join(f'{each:.0f}' for each in slow)} ms against {alone:.0f} ms; median {median:.0f} ms; "
+            f"{lost:,} frames dropped",
         )
-        for name, (median, slow, lost) in found.items()
+        for (count, name), (median, slow, lost) in found.items()
     ]

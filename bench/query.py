@@ -14,7 +14,7 @@ import uvloop
 from fastapi import FastAPI
 
 from bench.figure import Figure
-from bench.lab import new_lab, progress
+from bench.lab import NewLab, new_lab, progress
 from emclab_common.http.ports import free_port
 from emclab_common.settings import Settings
 from emclab_common.store.database import Store
@@ -46,7 +46,8 @@ def empty_server(folder: str) -> HttpServer:
 
 async def multiply(lab: RunningLab, count: int) -> None:
     """Copies of what reporting holds on product 0, since measuring 10,000 products would take minutes."""
-    store = Store(Settings(data=lab.data, database_url=None), "reporting")
+    database_url = lab.command[-1] if "--database-url" in lab.command else None
+    store = Store(Settings(data=lab.data, database_url=database_url), "reporting")
     async with store.transaction() as transaction:
         for table in (products, answers):
             row = (await transaction.first(table.select().where(table.c.product_id == "p0")))._asdict()
@@ -89,7 +90,7 @@ async def rate(port: int, requests: list[bytes]) -> float:
     return sum(await asyncio.gather(*(ask(*each) for each in opened))) / (time.perf_counter() - started)
 
 
-def measure() -> list[Figure]:
+def measure(new_lab: NewLab = new_lab) -> list[Figure]:
     with ExitStack() as stack:
         server = stack.enter_context(empty_server(stack.enter_context(tempfile.TemporaryDirectory())))
         targets = [(server.port, [request("/healthz", "none")])]
