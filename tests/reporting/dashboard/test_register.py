@@ -117,6 +117,7 @@ def book_a_radio(page):
     complete(page, None, "Book")
     page.goto("/first-run")
     expect_next_step(page, "People")
+    expect(page.locator("main")).to_contain_text("Mains disturbance voltage · SR-1")
     page.get_by_role("link", name="Go to the chamber").click()
 
 

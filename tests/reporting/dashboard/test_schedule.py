@@ -1,5 +1,6 @@
 """A lab manager works in the schedule in Chromium, with the pointer and with the keyboard alone."""
 
+import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -105,6 +106,8 @@ def test_a_manager_pins_blocks_and_assigns_and_sees_first_what_becomes_late(visi
         field(dialog, "chamber").select_option(label=room)
         field(dialog, "purpose").select_option(label=purpose)
         field(dialog, "starts_at").fill(local(start))
+        field(dialog, "ends_at").fill(local(start))
+        expect(dialog.locator(".notice")).to_have_text(re.compile("^The maintenance or visit ends before it starts"))
         field(dialog, "ends_at").fill(local(start + timedelta(hours=4)))
         expect(dialog).to_contain_text(outcome)
         press(dialog, "Block it")

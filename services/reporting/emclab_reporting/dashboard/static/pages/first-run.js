@@ -2,7 +2,7 @@
 
 import { get, may, path } from "../lib/api.js";
 import { $, h, show } from "../lib/dom.js";
-import { nameOf, testName } from "../lib/names.js";
+import { nameOf } from "../lib/names.js";
 import { moment, said, t } from "../lib/words.js";
 import { addCalibration, takeCalibrationFiles } from "../parts/register/calibrations.js";
 import { addSiteCheck, editChain, editChamber } from "../parts/register/chambers.js";
@@ -119,7 +119,7 @@ function workSteps({ credentials, product, jobs }, chamber) {
       help: t("The lab finds a chamber and a time for each test."),
       done: Boolean(booked),
       ready: Boolean(booked) || (sampled && may("operator")),
-      has: booked ? [testName(booked), booked.chamber, moment(booked.starts_at)].join(" · ") : obstacles.join(" "),
+      has: booked ? [nameOf("test", booked.test), booked.chamber, moment(booked.starts_at)].join(" · ") : obstacles.join(" "),
       controls: (look) =>
         booked
           ? link(path`/chambers/${booked.chamber}`, t("Go to the chamber"), "primary")

@@ -15,7 +15,9 @@ async function showLink(name) {
   const help = t("Give them this link, and their user name. It lets them choose a password, once, until {time}.", {
     time: moment(link.expires_at),
   });
-  showSecret(t("Password link for {name}", { name }), help, location.origin + link.path);
+  const onlyHere = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
+  const caveat = onlyHere ? ` ${t("This address works only on this PC. For another, put the lab's network address in its place.")}` : "";
+  showSecret(t("Password link for {name}", { name }), help + caveat, location.origin + link.path);
 }
 
 /** @param {User} user */

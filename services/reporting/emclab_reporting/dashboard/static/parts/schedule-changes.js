@@ -76,7 +76,11 @@ function changeDialog(id, kept) {
   async function preview(/** @type {Change} */ change) {
     const turn = ++latest;
     /** @type {Preview} */
-    const answer = await call("POST", "/v1/schedule/preview", change.preview);
+    const answer = await call("POST", "/v1/schedule/preview", change.preview).catch((problem) => {
+      // The request's fields are not the form's, so their names would only puzzle.
+      const messages = problem.errors?.map((/** @type {{message: string}} */ { message }) => message).join(" ");
+      throw messages ? new Problem({ detail: messages }) : problem;
+    });
     const harmed = answer.orders.filter(isHarmed).map(({ after }) => after.product_id);
     const news = harmed.some((product) => !seen.has(product));
     if (turn === latest) {
