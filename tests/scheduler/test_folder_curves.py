@@ -48,7 +48,7 @@ def test_an_antennas_factor_is_not_added_to_a_field_strength(scheduler, tmp_path
     scheduler.call("PUT", "instruments/af", {"kind": "antenna"})
     scheduler.call("POST", "instruments/af/calibrations", data=DAYS | {"constant_db": 12})
     place, settings = "p/1/radiated/polarisation=h/finals/a.csv", 'instrument = "af"\ndistance = 3'
-    with pytest.raises(BadInput, match="hold the factor of af"):
+    with pytest.raises(BadInput, match="unit of the readings shows that they are corrected already"):
         hand_in(scheduler, tmp_path, place, FIELD, settings)
     method = hand_in(scheduler, tmp_path, place, FIELD.replace(b"/m", b""), settings)
     assert [link.value_db for link in method.corrections] == [(12,)]
