@@ -95,7 +95,7 @@ def _load(key: SigningKey) -> "SimpleSigner":
     except (ValueError, TypeError, AttributeError):  # The last two mean that it lacks the key or the certificate.
         remedy = "check EMCLAB_SIGNING_PASSWORD, and that it is a PKCS #12 file with its private key"
         raise refusal("cannot be opened", remedy) from None
-    certificate = signer.signing_cert
+    certificate: Certificate = signer.signing_cert
     if not certificate.not_valid_before <= datetime.now(UTC) <= certificate.not_valid_after:
         period = f"{certificate.not_valid_before:%Y-%m-%d} to {certificate.not_valid_after:%Y-%m-%d}"
         raise refusal(f"is valid only from {period}", "put a current one in its place")
