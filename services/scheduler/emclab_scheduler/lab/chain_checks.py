@@ -172,8 +172,8 @@ async def runs_in_doubt(reader: Reader, ours: ColumnElement[bool]) -> list[Doubt
     for failed, since, until in periods:
         if first_run_at is None or (until and until < first_run_at):
             continue  # Most failures were mended before this product came.
-        named = runs.c.id.in_(select(uses.c.run).where(uses.c.used.in_(failed.instruments)))
-        named &= ~_passed_between_run_and(failed.checked_at)
+        used = runs.c.id.in_(select(uses.c.run).where(uses.c.used.in_(failed.instruments)))
+        named = used & ~_passed_between_run_and(failed.checked_at)
         query = select(runs.c.id, runs.c.product_id).where(
             ours, runs.c.test == failed.test, (runs.c.chamber == failed.chamber) | named
         )
