@@ -1,4 +1,5 @@
 import importlib
+import sys
 from typing import Annotated, Literal
 
 import typer
@@ -13,6 +14,8 @@ def command(name: Annotated[Name, typer.Argument(metavar="NAME", help="The servi
 
     Example: EMCLAB_NATS_URL=nats://broker:4222 EMCLAB_SECRET=... emclab serve evaluator
     """
+    # nats-py loads aiohttp if it can, for WebSockets, which no service uses. That would cost each service 8 MB.
+    sys.modules["aiohttp"] = None  # type: ignore[assignment]
     from emclab_common.http.server import serve
 
     serve(importlib.import_module(f"emclab_{name}.app").create_app)

@@ -17,7 +17,7 @@ from emclab_reporting.reports import progress
 from emclab_reporting.reports.process import in_process
 from emclab_reporting.reports.word.markup import TWIPS_PER_MM
 
-_PRINTED_PPI = 170
+_PRINTED_PPI = 150
 _AT_ONCE = 150
 _EMU_PER_TWIP = 635
 _DRAWING = Text("Drawing the plots", "図を作成しています")
