@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from emclab.drawing import svg
-from emclab.drawing.style import BLUE, GREY, RED, detector_name, round_ticks
-from emclab.names import Band, Language
+from emclab.drawing.style import BLUE, GREY, RED, round_ticks
+from emclab.names import Band
 from emclab.searches import AxisScan, MaximumSearch
 from emclab.units import format_frequency, format_unit
 
@@ -15,12 +15,12 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 146, 232, 29, 106
 _SMALL, _RULED = 6, "#d5dae1"
 
 
-def search_svg(search: MaximumSearch, language: Language = "en") -> bytes:
-    """Each maximum is marked, and written over its plot with where it was found."""
+def search_svg(search: MaximumSearch) -> bytes:
+    """Each maximum is marked, and written over its plot with where it was found. It serves both languages."""
     levels = [level for scan in (search.azimuth, search.height) if scan for level in scan.levels]
     top = 5 * math.ceil((max(levels) + 1) / 5)
     scale = max(min(10 * math.floor(min(levels) / 10), top - 20), top - 50), top
-    title = f"{format_frequency(search.frequency_hz)}, {detector_name(search.detector, language)}"
+    title = f"{format_frequency(search.frequency_hz)}, {search.detector.upper()}"
     elements = [svg.text((WIDTH / 2, 5), f"{title} ({format_unit(search.unit)})", 7.5)]
     if search.azimuth:
         elements += _turn(search.azimuth, scale)

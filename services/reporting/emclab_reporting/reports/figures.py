@@ -39,7 +39,5 @@ def pictures_for(report: Report, illustrations: Illustrations, language: Languag
         for name, own in by_standard(report).items()
         for result in readings.plotted(own)
     }
-    searched = {
-        file: search_svg(each, language) for run in report.counting_runs for file, each in searches.plots_of(run)
-    }
+    searched = {file: search_svg(each) for run in report.counting_runs for file, each in searches.plots_of(run)}
     return {**illustrations.pictures, **diagrams.pictures(report, language), **spectra, **searched}

@@ -21,6 +21,8 @@ _PRINTED_PPI = 150
 _AT_ONCE = 150
 _EMU_PER_TWIP = 635
 _DRAWING = Text("Drawing the plots", "図を作成しています")
+# PNG by SVG and ppi. An issue makes one language after the other, and most plots are the same in both.
+_last_drawn: dict[tuple[bytes, int], bytes] = {}
 
 
 class _Picture(Part):
@@ -66,13 +68,17 @@ class Pictures:
 
     def draw(self) -> None:
         """Turns the SVG of those that were used into PNG, so many at a time that memory does not grow with them."""
-        drawings = [part for part in self._parts.values() if part.ppi]
+        parts = [part for part in self._parts.values() if part.ppi]
+        wanted = dict.fromkeys((part.content, part.ppi) for part in parts)
+        for unused in _last_drawn.keys() - wanted.keys():
+            del _last_drawn[unused]
+        drawings = [each for each in wanted if each not in _last_drawn]
         for start in range(0, len(drawings), _AT_ONCE):
             progress.tell(progress.Step(_DRAWING, start, len(drawings)))
             batch = drawings[start : start + _AT_ONCE]
-            made = in_process(convert, [(part.content, part.ppi) for part in batch], "png")
-            for part, png in zip(batch, made, strict=True):
-                part.content = png
+            _last_drawn.update(zip(batch, in_process(convert, batch, "png"), strict=True))
+        for part in parts:
+            part.content = _last_drawn[part.content, part.ppi]
 
 
 def _size(file: str, content: bytes) -> tuple[float, float]:
