@@ -3,6 +3,7 @@ import asyncio
 import pytest
 from sqlalchemy import exc, select
 
+from emclab_common.store import sqlite
 from emclab_evaluator.tables import results
 
 VERSIONS = select(results.c.version).order_by(results.c.result_id)
@@ -74,3 +75,20 @@ def test_a_transaction_cancelled_as_it_commits_leaves_the_store_usable(run, open
 
     run(story())
     assert run(versions(store)) == [2]
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_an_idle_sqlite_file_empties_its_log_and_keeps_its_rows(run, open_store, tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite, "_IDLE_SECONDS", 0.05)
+    store, log = open_store("evaluator"), tmp_path / "evaluator.sqlite-wal"
+
+    async def scenario():
+        await put(store, 7)
+        assert log.stat().st_size
+        async with asyncio.timeout(30):
+            while log.stat().st_size:
+                await asyncio.sleep(0.01)
+        await put(store, 8, "b")
+        return await versions(store)
+
+    assert run(scenario()) == [7, 8]

@@ -147,6 +147,11 @@ class Spool:
             self._database.execute("DELETE FROM parts WHERE run = ?", (run,))
             self._database.execute("DELETE FROM runs WHERE run = ?", (run,))
 
+    def empty_log(self) -> None:
+        """SQLite's write-ahead log keeps its greatest size otherwise."""
+        with self._lock, suppress(sqlite3.OperationalError):
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def _short_of_room(self) -> bool:
         return shutil.disk_usage(self._folder).free < RESERVE_BYTES
 
@@ -158,8 +163,7 @@ class Spool:
                     yield
                     return
                 if self._short_of_room():  # The spool itself may have filled the disk, and only this shrinks it.
-                    with suppress(sqlite3.OperationalError):
-                        self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                    self.empty_log()
                 with self._database:
                     self._database.execute("BEGIN IMMEDIATE")
                     yield

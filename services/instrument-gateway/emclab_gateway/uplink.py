@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -34,13 +35,26 @@ class _Progress:
 
 async def send_spool(spool: Spool, bus: Bus) -> None:
     """Progress outlives a failure, so that a line that keeps breaking still gets to the end."""
-    await supervised(partial(_send_runs, spool, bus, {}))
+    await supervised(partial(_send_runs, spool, bus, {}, await asyncio.to_thread(spool.runs)))
 
 
-async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress]) -> None:
+async def _resume(bus: Bus, left: list[SpooledRun], progress: dict[str, _Progress]) -> None:
+    """Skips what the evaluator has of the runs that an earlier process left, so that live readings do not wait."""
+    with suppress(Unavailable):
+        for run in left:
+            if run.run not in progress:
+                receipt = await bus.ask(ReceiptWanted(run=run.run), Receipt, seconds=1)
+                # The last part that both have goes again, so that the evaluator sees it if they differ.
+                progress[run.run] = _Progress(published=max(min(receipt.next_sequence, run.parts) - 1, 0))
+
+
+async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], left: list[SpooledRun]) -> None:
     changed, loop = asyncio.Event(), asyncio.get_running_loop()
     spool.on_change = lambda: loop.is_closed() or loop.call_soon_threadsafe(changed.set)
-    pause_seconds = 0.05
+    pause_seconds, written = 0.05, False
+    await bus.ready()
+    await _resume(bus, left, progress)
+    left.clear()
     while True:
         await bus.ready()
         runs = await asyncio.to_thread(spool.runs)
@@ -48,11 +62,14 @@ async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress]) -> 
         if unsent := [run for run in runs if progress[run.run].published < run.parts]:
             for run in unsent:  # A window of each in turn, so that a large file does not hold up a live trace.
                 await _publish(spool, bus, run, progress[run.run])
-            pause_seconds = 0.05
+            pause_seconds, written = 0.05, True
             continue
         for run in runs:
             if run.stopped and not await _confirm(spool, bus, run, progress):
                 break
+        if written and not runs and pause_seconds == 1:
+            await asyncio.to_thread(spool.empty_log)
+            written = False
         await woken(changed, pause_seconds)
         pause_seconds = min(2 * pause_seconds, 1)
 

@@ -20,6 +20,8 @@ Answer = TypeVar("Answer")
 # The page size takes effect in a new file only. Blocks of readings are written faster in large pages.
 _PRAGMAS = ("page_size=16384", "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=FAST")
 _PATIENCE_SECONDS = 30
+# The write-ahead log grows to 16 MB and stays so. After this long with no writing it is emptied.
+_IDLE_SECONDS = 5
 
 
 class InlineConnection:
@@ -48,6 +50,8 @@ class SqliteFile:
         self._writer: InlineConnection | None = None
         self._one_writer = asyncio.Lock()
         self._committer = ThreadPoolExecutor(1, "commit")
+        self._idle: asyncio.TimerHandle | None = None
+        self._emptying: asyncio.Task[None] | None = None
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[InlineConnection]:
@@ -62,15 +66,32 @@ class SqliteFile:
             try:
                 await _take_write_lock(writer.plain)
                 yield writer
-                await self._commit(writer.plain)
+                await self._on_disk(writer.plain, "COMMIT")
+                self._when_idle_empty_log()
             finally:
                 if writer.plain.invalidated:  # SQLAlchemy has closed it, as it does on Ctrl-C within a statement.
                     self._writer = None
                 else:
                     writer.plain.connection.rollback()  # After a commit, this does nothing.
 
+    def _when_idle_empty_log(self) -> None:
+        async def empty() -> None:
+            async with self._one_writer:
+                if self._writer:
+                    with suppress(exc.OperationalError):  # On a full disk the log stays, and nothing is lost.
+                        await self._on_disk(self._writer.plain, "PRAGMA wal_checkpoint(TRUNCATE)")
+
+        def begin() -> None:
+            self._emptying = asyncio.create_task(empty())
+
+        if self._idle:
+            self._idle.cancel()
+        self._idle = asyncio.get_running_loop().call_later(_IDLE_SECONDS, begin)
+
     async def dispose(self) -> None:
         async with self._one_writer:
+            if self._idle:
+                self._idle.cancel()
             for each in filter(None, (self._reader, self._writer)):
                 each.plain.close()
             self._reader = self._writer = None
@@ -81,13 +102,13 @@ class SqliteFile:
             connection.exec_driver_sql(f"PRAGMA {pragma}").close()
         return InlineConnection(connection)
 
-    async def _commit(self, connection: Connection) -> None:
-        commit = self._committer.submit(connection.exec_driver_sql, "COMMIT")
+    async def _on_disk(self, connection: Connection, statement: str) -> None:
+        done = self._committer.submit(lambda: connection.exec_driver_sql(statement).close())
         try:
-            await asyncio.wrap_future(commit)
+            await asyncio.wrap_future(done)
         except asyncio.CancelledError:
             with suppress(Exception):
-                commit.result()  # Nobody may touch the connection while the thread has it.
+                done.result()  # Nobody may touch the connection while the thread has it.
             raise
 
 

@@ -4,6 +4,7 @@ import io
 import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
+from functools import lru_cache
 from itertools import accumulate, zip_longest
 from math import ceil
 from typing import Any
@@ -153,6 +154,7 @@ def _value(cell: Cell | Column, language: Language) -> tuple[str | float | date 
     return None, {}
 
 
+@lru_cache(4096)
 def _widths(value: str | float | date | None) -> list[int]:
     """Of each line, in characters, of which kanji take two."""
     if not isinstance(value, str):
