@@ -6,6 +6,7 @@ from typing import get_args
 from xml.etree import ElementTree
 
 import pytest
+from fastapi import HTTPException
 
 from emclab.measurement import Correction, Method
 from emclab.names import Test
@@ -15,6 +16,7 @@ from emclab_common.messages.products import Doubt
 from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.blocks import say
 from emclab_reporting.reports.calculation import sample_calculation
+from emclab_reporting.reports.issuing import check_issuable
 from emclab_reporting.reports.printed import printed
 from emclab_reporting.reports.sections import diagrams, overview, words
 from emclab_reporting.reports.sections.calculation import calculation_blocks
@@ -68,6 +70,13 @@ def test_only_accredited_work_bears_the_mark_and_the_number(more, within):
     report = accredited(made(50)[0], **more)
     assert overview.bears_mark(report) == within
     assert ("EX-1" in say(overview.accreditation_claim(report), "en")) == within
+
+
+def test_no_report_is_issued_under_an_accreditation_that_has_ended():
+    ended, before_the_runs = (accredited(made(50)[0], valid_until=date(2026, 3, day)) for day in (3, 2))
+    with pytest.raises(HTTPException, match="ended on 2026-03-03"):
+        check_issuable(ended, ended.draft, None)
+    check_issuable(before_the_runs, before_the_runs.draft, None)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Issuing a report."""
 
 import asyncio
-from datetime import datetime
+from datetime import date, datetime
 
 from fastapi import HTTPException
 from sqlalchemy import func, select
@@ -16,6 +16,7 @@ from emclab_reporting.feeds import changes, restores
 from emclab_reporting.reports.collecting import gather, latest_issue, state_of
 from emclab_reporting.reports.model import Authorisation, Conclusion, IssueRecord, Report, sha256
 from emclab_reporting.reports.render import render_all
+from emclab_reporting.reports.sections.overview import within_scope
 from emclab_reporting.reports.signing import Signer, SigningKey, sign_pdfs, signer_of
 from emclab_reporting.reports.worker import in_worker
 from emclab_reporting.settings import ReportingSettings
@@ -115,11 +116,18 @@ def check_issuable(report: Report, draft: str, reason: str | None) -> None:
         refusal = f"The report is no longer draft {draft}: fetch the present draft, review it, and issue that."
     elif report.compliance.verdict == "incomplete" and not report.counting_results:
         refusal = "Nothing has been measured for this product: add runs before issuing a report."
+    elif ended := _lapsed_accreditation(report):
+        refusal = f"The accreditation that this report claims ended on {ended}: enter its renewal, or remove it."
     elif report.replaces and not reason:
         refusal = f"This report would replace {report.replaces}: give the reason, which it will state."
     else:
         return
     raise HTTPException(409, refusal)
+
+
+def _lapsed_accreditation(report: Report) -> date | None:
+    until = report.accreditation.valid_until if report.accreditation else None
+    return until if until and until < report.day(now()) and any(within_scope(report).values()) else None
 
 
 async def _next_position(reader: Reader) -> int:
