@@ -110,6 +110,10 @@ def test_a_failing_unit_is_diagnosed_fixed_compared_and_retested(visit, lab, cha
     typed = lab.emclab("chamber", "quick-scan", "LOOP", "loop", "--sample", "1", "--test", "mains")
     assert typed.returncode == 0 and "dB over the" in typed.stdout, typed.stderr
 
+    # The dialog books the job and then changes the product. A job sent in between would be sent again, perhaps just
+    # as Start is pressed, so the chamber is kept meanwhile.
+    unit = {"product_id": "loop", "sample": "1", "test": "mains"}
+    taken = wait_for(lambda: lab.http.post("/v1/chambers/LOOP/manual", json=unit).json().get("key"))
     page.goto(result_page)
     press(page, "Retest in a chamber")
     dialog = page.get_by_role("dialog")
@@ -120,6 +124,8 @@ def test_a_failing_unit_is_diagnosed_fixed_compared_and_retested(visit, lab, cha
     expect(dialog).to_be_hidden()
     # The quiet quick scan of this very state proves nothing.
     assert lab.expect("loop", modification="Choke", verdict="incomplete")["units_measured"] == 0
+    release = {"params": {"key": taken}, "json": {"action": "release"}}
+    lab.http.post("/v1/chambers/LOOP/manual/commands", **release).raise_for_status()
     page.goto("/chambers/LOOP")
     tick_and_start(page)
     confirm_prompts_to_the_end(lab)
