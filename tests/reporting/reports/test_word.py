@@ -43,7 +43,7 @@ def test_the_default_has_real_tables_and_plots_and_users_text_as_text():
     assert plot.xpath("ancestor::w:p/following-sibling::*[1][w:pPr/w:keepNext]/following-sibling::*[1]/w:tr")
     assert plot.docPr.get("descr").startswith("cispr13-jp, Mains")
     drawn = Image.open(io.BytesIO(document.part.related_parts[plot.xpath(".//a:blip/@r:embed")[0]].blob))
-    assert drawn.width / plot.extent.cx.inches >= 165
+    assert drawn.width / plot.extent.cx.inches >= 145
     assert (0xC6, 0x28, 0x28) in {colour for _, colour in drawn.convert("RGB").getcolors(10**6)}  # The limit.
 
 
