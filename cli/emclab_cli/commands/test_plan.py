@@ -13,7 +13,8 @@ from emclab.multistandard import combined_plan
 from emclab.names import Band, Language, Text, format_conditions
 from emclab.product import Product, Requirement, TestPlan
 from emclab.standards import BUILT_IN, load_limit_set
-from emclab.testplan import TEST_NAMES, plan_tests
+from emclab.testkinds import TEST_NAMES
+from emclab.testplan import plan_tests
 from emclab.units import format_band
 from emclab.validation import check_unique
 from emclab_cli.output import AsJson, exit_with, print_json

@@ -9,7 +9,7 @@ from emclab.compliance import Compliance
 from emclab.names import RULES_VERSION, Test, Text, Verdict
 from emclab.objections import Objection
 from emclab.result import Result
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab.units import format_frequency
 
 # "Not applicable" lets a product ship as a pass does, so it is withheld as a pass is.

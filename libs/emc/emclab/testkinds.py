@@ -128,6 +128,7 @@ TEST_KINDS: dict[Test, TestKind] = {
         prescan_dwell_s=0.02,
     ),
 }
+TEST_NAMES: dict[Test, Text] = {test: kind.name for test, kind in TEST_KINDS.items()}
 
 if _unmatched := set(get_args(Test)) ^ TEST_KINDS.keys():
     raise LookupError(f"The test {min(_unmatched)} needs both a name in names.Test and an entry in TEST_KINDS.")

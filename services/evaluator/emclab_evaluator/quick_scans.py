@@ -16,7 +16,7 @@ from emclab.names import Text
 from emclab.result import Emission
 from emclab.spectrum import Spectrum, spectrum
 from emclab.strictest import strictest_limits
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab_common.http.paging import Before, older_than
 from emclab_common.messages.chambers import Answer
 from emclab_common.messages.manual import QuickScanMeasured, QuickScansChanged

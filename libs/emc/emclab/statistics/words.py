@@ -9,7 +9,7 @@ from emclab.judging.words import detector_name, excess, line_name
 from emclab.names import Band, Conditions, Test, Text
 from emclab.objections import Objection
 from emclab.result import Emission, Line, UncountedRun
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab.units import format_band, format_frequency
 
 NOTHING_TO_TEST = Text(

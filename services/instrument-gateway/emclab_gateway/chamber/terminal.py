@@ -13,7 +13,7 @@ from emclab.environment import Environment, parse_environment
 from emclab.errors import BadInput
 from emclab.names import Language, Test, Text, format_conditions
 from emclab.procedure import describe_final
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab.units import parse_frequency
 from emclab_common.messages.chambers import Answer, ChamberStatus, Command
 from emclab_gateway.chamber.control import Chamber

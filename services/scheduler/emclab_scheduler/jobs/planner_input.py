@@ -10,7 +10,7 @@ from functools import cached_property
 from sqlalchemy import bindparam, func, select
 
 from emclab.names import Text
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab_common.messages.chambers import ManualStatus
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader

@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, ScalarSelect, func, select
 from emclab.chain_check import ChainReference
 from emclab.errors import BadInput
 from emclab.names import Test, Text
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab_common.messages.chains import ChainOrder, NewReference
 from emclab_common.store.database import Reader, Transaction
 from emclab_scheduler.lab.chain_records import ChainCheckEntry

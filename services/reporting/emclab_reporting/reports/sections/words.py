@@ -6,7 +6,7 @@ from itertools import groupby
 from emclab.conditions import name_conditions
 from emclab.measurement import CorrectionKind
 from emclab.names import Conditions, Equipment, RetestChange, Source, Test, Text, Verdict
-from emclab.testplan import TEST_NAMES
+from emclab.testkinds import TEST_NAMES
 from emclab_reporting.reports.blocks import Badge, Number, Words
 
 SAMPLE = Text("Sample", "試料")
