@@ -8,20 +8,21 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sqlalchemy import CursorResult, Executable, Row, Table, exc, func, select
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from emclab.errors import BadInput
 from emclab_common.errors import DiskFull, Unavailable
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.base import Event
 from emclab_common.settings import Settings
-from emclab_common.store.postgres import engine_for
 from emclab_common.store.sqlite import InlineConnection, SqliteFile
 from emclab_common.store.tables import outbox
+
+if TYPE_CHECKING:
+    from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 AnyRow = Row[*tuple[Any, ...]]
 Record = TypeVar("Record")
@@ -32,7 +33,7 @@ _FULL_SECONDS = 8
 
 
 class Reader:
-    def __init__(self, connection: AsyncConnection | InlineConnection) -> None:
+    def __init__(self, connection: "AsyncConnection | InlineConnection") -> None:
         self.connection = connection
 
     async def all(self, statement: Executable, **parameters: Any) -> Sequence[AnyRow]:
@@ -60,7 +61,7 @@ class Reader:
 class Transaction(Reader):
     """State and outgoing events are written together, or not at all."""
 
-    def __init__(self, connection: AsyncConnection | InlineConnection, on_emit: Callable[[], None]) -> None:
+    def __init__(self, connection: "AsyncConnection | InlineConnection", on_emit: Callable[[], None]) -> None:
         super().__init__(connection)
         self.after_commit: list[Callable[[], object]] = []
         self._on_emit = on_emit
@@ -110,6 +111,8 @@ class Store:
         self._writer: AsyncEngine | SqliteFile
         self._reader: AsyncEngine | SqliteFile
         if settings.database_url:
+            from emclab_common.store.postgres import engine_for  # It loads SQLAlchemy's ORM, which takes 6 MB.
+
             url = settings.database_url.get_secret_value()
             self._writer, self._reader = (
                 engine_for(url, settings, service, "READ COMMITTED"),
