@@ -11,7 +11,7 @@ import numpy as np
 
 from emclab import bands
 from emclab.errors import BadInput
-from emclab.measurement import Bandwidth, Floats, Trace
+from emclab.measurement import Bandwidth, Floats, Trace, trusted_levels
 from emclab.names import Band, Conditions, Text, Verdict
 from emclab.units import format_band, format_frequency
 from emclab.validation import MAX_NOTE, at_most, check_frequency, check_range, check_text
@@ -173,8 +173,7 @@ def _trusted_dbuv(trace: Trace) -> Floats:
             f"The readings are in {trace.info.unit or 'no stated unit'}: a check of the chain needs them as the "
             "receiver took them, in dBuV or dBm and with no transducer applied."
         )
-    trusted = np.isfinite(trace.level) if trace.overloaded is None else np.isfinite(trace.level) & ~trace.overloaded
-    return np.where(trusted, trace.level + (_DBUV_OVER_DBM if trace.info.unit == "dBm" else 0), np.nan)
+    return trusted_levels(trace) + (_DBUV_OVER_DBM if trace.info.unit == "dBm" else 0)
 
 
 def _reading(trace: Trace, level: Floats, line_hz: float) -> float:

@@ -70,6 +70,12 @@ class Trace:
     clamp_position_m: Floats | None = None
 
 
+def trusted_levels(trace: Trace) -> Floats:
+    """NaN where a reading is missing or overloaded."""
+    trusted = np.isfinite(trace.level) if trace.overloaded is None else np.isfinite(trace.level) & ~trace.overloaded
+    return np.where(trusted, trace.level, np.nan)
+
+
 # "clamp" holds the clamp factor, not the insertion loss. "substitution-gain" is the gain of the sending antenna over a
 # half-wave dipole: it turns a generator's power into radiated power (5.7.3).
 CorrectionKind = Literal["antenna", "amn", "clamp", "loss", "gain", "substitution-gain"]

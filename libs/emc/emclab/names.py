@@ -67,6 +67,11 @@ class Text:
         return self.ja if language == "ja" else self.en
 
 
+def sentences(*texts: Text) -> Text:
+    """One after another. Japanese has no space between them."""
+    return Text(" ".join(text.en for text in texts), "".join(text.ja for text in texts))
+
+
 def format_conditions(conditions: Mapping[str, str]) -> str:
     """The conditions as they are typed: `line=L, shield=earthed`."""
     return ", ".join(f"{key}={value}" for key, value in sorted(conditions.items()))

@@ -1,6 +1,5 @@
 """The readings that guided the search for an emission's maximum. They are for plots, and judging never sees them."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -9,8 +8,6 @@ import numpy as np
 from emclab.corrections import correction_db, level_unit
 from emclab.measurement import Method
 from emclab.names import LimitDetector, Unit
-from emclab.result import Emission
-from emclab.units import cispr_bandwidth_hz
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,13 +49,3 @@ def corrected(search: MaximumSearch, method: Method) -> MaximumSearch:
 
     unit = level_unit(search.unit, method, get_args(Unit))
     return replace(search, unit=unit, azimuth=raised(search.azimuth), height=raised(search.height))
-
-
-def searches_for(emissions: Iterable[Emission], searches: Sequence[MaximumSearch]) -> list[MaximumSearch]:
-    """Those that led to these finals of their run, in the same order. A final is peaked after its search."""
-    found: list[MaximumSearch] = []
-    for hertz in (each.frequency_hz for each in emissions if each.final and searches):
-        nearest = min(searches, key=lambda each: abs(each.frequency_hz - hertz))
-        if abs(nearest.frequency_hz - hertz) <= cispr_bandwidth_hz(hertz) and nearest not in found:
-            found.append(nearest)
-    return found

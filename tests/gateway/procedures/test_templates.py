@@ -8,7 +8,7 @@ import pytest
 from emclab.errors import BadInput
 from emclab.judging import judge
 from emclab.procedure import ProcedureTemplate
-from emclab.searches import corrected, searches_for
+from emclab.searches import corrected
 from emclab.units import format_frequency
 from emclab_common.messages.chambers import Command
 from emclab_gateway.chamber.terminal import Terminal
@@ -175,7 +175,8 @@ def test_each_maximised_final_keeps_the_turn_and_the_height_scan_that_found_it(s
     job = job_for(TV, "radiated", only=HORIZONTAL)
     (run,) = measure(job, unit_of(TV), spool)
     worst = run.result().worst
-    (search,) = searches_for([worst], [corrected(each, job.method) for each in run.stop.searches])
+    (raw,) = (each for each in run.stop.searches if abs(each.frequency_hz - worst.frequency_hz) <= 120e3)
+    search = corrected(raw, job.method)
     assert (search.unit, search.azimuth.positions[0], search.azimuth.positions[-1]) == ("dBuV/m", 0, 360)
     assert (search.height.positions[0], search.height.positions[-1]) == (1, 4)
     assert search.height.highest == (worst.height_m, pytest.approx(worst.level, abs=2))

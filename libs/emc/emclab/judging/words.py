@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from emclab.conditions import in_brackets
 from emclab.limits import LimitSet
-from emclab.names import Band, Conditions, Source, Text
+from emclab.names import Band, Conditions, Source, Text, sentences
 from emclab.result import Emission, Line
 from emclab.setup import Decision, Setup
 from emclab.units import format_band, format_frequency, format_unit
@@ -366,7 +366,7 @@ def decision_rule(
                 f"すべての許容値をガードバンド {guard_band_db:g} dB だけ下げています。",
             )
         )
-    return Text(" ".join(part.en for part in parts), "".join(part.ja for part in parts))
+    return sentences(*parts)
 
 
 def _band(band_hz: Band) -> str:

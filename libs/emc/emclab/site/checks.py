@@ -8,10 +8,10 @@ import numpy as np
 
 from emclab.corrections import correction_db
 from emclab.errors import BadInput
-from emclab.measurement import Correction, Floats, Method, Trace, TraceInfo
+from emclab.measurement import Correction, Floats, Method, Trace, TraceInfo, trusted_levels
 from emclab.names import Text
 from emclab.site import theory
-from emclab.site.comparison import Sweep, compare, readings, resampled
+from emclab.site.comparison import Sweep, compare, resampled
 from emclab.site.record import SiteCheck, SiteCurve, SitePoint
 from emclab.units import format_unit
 from emclab.validation import check_count, check_range
@@ -62,7 +62,7 @@ def transmission_loss(site: Trace, direct: Trace | None = None, less: Sequence[C
         _require([site], "dB", "a reading without its direct one")
     elif site.info.unit != direct.info.unit or site.info.unit == "ohm":
         raise BadInput("The direct reading and the site's are not levels in one unit: save both in the same unit.")
-    loss = np.abs(readings(site) - (0.0 if direct is None else resampled(direct, site.frequency_hz)))
+    loss = np.abs(trusted_levels(site) - (0.0 if direct is None else resampled(direct, site.frequency_hz)))
     for link in less:
         loss -= correction_db(site.frequency_hz, "dBuV", Method(corrections=(link,)))
     return Trace(site.frequency_hz, loss, TraceInfo(unit="dB"))
@@ -143,7 +143,7 @@ def check_site_1_3ghz(horizontal: Sequence[Trace], vertical: Sequence[Trace]) ->
                 )
             )
         for number, trace in enumerate(moved.values(), 1):
-            change = Trace(trace.frequency_hz, readings(trace) - resampled(traces[0], trace.frequency_hz))
+            change = Trace(trace.frequency_hz, trusted_levels(trace) - resampled(traces[0], trace.frequency_hz))
             sweeps.append(Sweep(Text(f"{name.en} {number}", f"{name.ja} {number}"), [change], _unchanged))
     blank = SiteCheck(
         kind="site-1-3ghz",

@@ -7,7 +7,7 @@ import numpy as np
 
 from emclab import bands
 from emclab.errors import BadInput
-from emclab.measurement import Floats, Trace
+from emclab.measurement import Floats, Trace, trusted_levels
 from emclab.names import Band, Text
 from emclab.site.record import SiteCheck, SiteCurve, SitePoint
 from emclab.units import format_band, format_frequency
@@ -27,19 +27,13 @@ class Sweep:
     expected: Callable[[Floats], Floats]
 
 
-def readings(trace: Trace) -> Floats:
-    """The levels, with NaN for those that cannot be trusted."""
-    trusted = np.isfinite(trace.level) if trace.overloaded is None else np.isfinite(trace.level) & ~trace.overloaded
-    return np.where(trusted, trace.level, np.nan)
-
-
 def resampled(trace: Trace, frequency_hz: Floats) -> Floats:
     """The trace at other frequencies: interpolated over log frequency, and NaN beyond its ends."""
     positive = trace.frequency_hz > 0
     if not positive.any():
         return np.full(len(frequency_hz), np.nan)
     known_hz = trace.frequency_hz[positive]
-    level = np.interp(np.log(np.maximum(frequency_hz, 1.0)), np.log(known_hz), readings(trace)[positive])
+    level = np.interp(np.log(np.maximum(frequency_hz, 1.0)), np.log(known_hz), trusted_levels(trace)[positive])
     return np.where((frequency_hz * _END >= known_hz[0]) & (frequency_hz <= known_hz[-1] * _END), level, np.nan)
 
 
@@ -98,7 +92,7 @@ def compare(check: SiteCheck, sweeps: Sequence[Sweep], *, widest_step: float, eq
 def _around(traces: Sequence[Trace], range_hz: Band) -> tuple[Floats, Floats]:
     """The points of all the traces in the range, and the nearest one beyond each end."""
     hertz = np.concatenate([np.empty(0), *(trace.frequency_hz for trace in traces)])
-    level = np.concatenate([np.empty(0), *map(readings, traces)])
+    level = np.concatenate([np.empty(0), *map(trusted_levels, traces)])
     order = np.argsort(hertz, kind="stable")
     order = order[hertz[order] > 0]
     inside = bands.within(hertz[order], range_hz)

@@ -9,12 +9,13 @@ from pathlib import Path
 from emclab.chain_check import ChainCheck, ChainReference, check_chain
 from emclab.errors import BadInput
 from emclab.names import Test, Text
-from emclab_common.logs import cause_of, log
+from emclab_common.logs import log
 from emclab_common.messages.chains import ChainMeasured, ChainOrder, NewReference
 from emclab_common.messages.chambers import ChainCheckStatus
 from emclab_common.store.columns import now
 from emclab_gateway.chamber.unsent import Unsent
-from emclab_gateway.drivers.interfaces import Bench, Interrupted, SetupError
+from emclab_gateway.drivers.interfaces import Bench, Interrupted
+from emclab_gateway.procedures.job import cause_for_operator, is_expected
 from emclab_gateway.procedures.source_scan import measure_lines, place, survey
 
 OpenBench = Callable[[ChainOrder, threading.Event], AbstractContextManager[Bench]]
@@ -77,9 +78,8 @@ class ChainChecker:
         except Interrupted:
             pass
         except Exception as error:
-            expected = isinstance(error, SetupError | BadInput)
-            cause = str(error) if expected else f"The gateway could not go on ({cause_of(error)}): see its log."
-            log.warning("a check of the chain ended early", cause=cause, exc_info=not expected)
+            cause = cause_for_operator(error)
+            log.warning("a check of the chain ended early", cause=cause, exc_info=not is_expected(error))
             status = status.model_copy(update={"text": Text(cause, cause)})
         self.status = status
         self._changed()

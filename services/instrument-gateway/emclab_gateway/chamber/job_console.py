@@ -11,7 +11,7 @@ from emclab.checklist import checklist
 from emclab.environment import out_of_range
 from emclab.errors import BadInput
 from emclab.limits import range_of
-from emclab.names import Conditions, Text
+from emclab.names import Conditions, Text, sentences
 from emclab.procedure import ProposedFinal
 from emclab.product import Requirement
 from emclab.units import format_band
@@ -210,7 +210,7 @@ class JobConsole:
     def _await_answer(self, request: Request, worked_out: float) -> float:
         searching, text = isinstance(request, Search), request.text
         if self.simulated_operator and searching:  # Nobody can move a simulated mast to look for themselves.
-            text = wording.joined(text, wording.simulated_maximum(worked_out))
+            text = sentences(text, wording.simulated_maximum(worked_out))
         prompt = Prompt(id=secrets.token_hex(4), text=text, unit=request.entry.unit if request.entry else None)
         with self._turn:
             self._asking, self._answer = (prompt, request), None

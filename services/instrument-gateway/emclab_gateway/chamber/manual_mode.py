@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from emclab.errors import BadInput
 from emclab.measurement import Trace
 from emclab.names import Band
-from emclab_common.logs import cause_of, log
+from emclab_common.logs import log
 from emclab_common.messages.base import MAX_MESSAGE_BYTES
 from emclab_common.messages.chambers import ManualStatus
 from emclab_common.messages.manual import (
@@ -32,6 +32,7 @@ from emclab_gateway.chamber.unsent import Unsent
 from emclab_gateway.drivers.config import ChamberConfig
 from emclab_gateway.drivers.interfaces import Bench, Interrupted, SetupError
 from emclab_gateway.drivers.positioners import require_within
+from emclab_gateway.procedures.job import cause_for_operator, is_expected
 
 OpenBench = Callable[[UnitOnBench, threading.Event], AbstractContextManager[Bench]]
 
@@ -206,9 +207,8 @@ class ManualSession:
             except Interrupted:
                 pass
             except Exception as error:
-                expected = isinstance(error, SetupError | BadInput)
-                cause = str(error) if expected else f"The gateway could not go on ({cause_of(error)}): see its log."
-                log.warning("manual mode was interrupted", cause=cause, exc_info=not expected)
+                cause = cause_for_operator(error)
+                log.warning("manual mode was interrupted", cause=cause, exc_info=not is_expected(error))
                 with self._turn:
                     self._stop()
                     self._show(error=cause)

@@ -169,6 +169,13 @@ def ending_of(error: Exception, operator: Operator) -> tuple[Ending, str]:
     """Nothing that goes wrong is the unit's fault, so only an abort leaves the readings valid."""
     if isinstance(error, Interrupted):
         return "aborted", operator.why_aborted
-    if isinstance(error, SetupError | BadInput):
-        return "error", str(error)
-    return "error", f"The gateway could not go on ({cause_of(error)}): see its log."
+    return "error", cause_for_operator(error)
+
+
+def is_expected(error: Exception) -> bool:
+    """Its own words say what to do, and the log needs no traceback."""
+    return isinstance(error, SetupError | BadInput)
+
+
+def cause_for_operator(error: Exception) -> str:
+    return str(error) if is_expected(error) else f"The gateway could not go on ({cause_of(error)}): see its log."

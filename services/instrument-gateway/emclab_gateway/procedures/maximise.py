@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from emclab.names import LimitDetector, Text
+from emclab.names import LimitDetector, Text, sentences
 from emclab.searches import AxisScan, MaximumSearch
 from emclab_gateway.procedures import geometry, wording
 from emclab_gateway.procedures.operator import Axis, Position, Search
@@ -121,7 +121,7 @@ class Maximiser:
 
         while True:
             highest = shown = -math.inf  # Anew each time, so that one click does not set a level that can never be met.
-            text = wording.joined(*remarks, wording.search(axis, travel, self._frequency_hz))
+            text = sentences(*remarks, wording.search(axis, travel, self._frequency_hz))
             meter()
             session.at[axis] = session.ask(Search(text, axis, travel, meter))
             # A reading that flickers cannot be brought nearer to its highest than it flickers.

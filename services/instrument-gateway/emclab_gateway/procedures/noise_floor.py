@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emclab.names import LimitDetector
+from emclab.names import LimitDetector, sentences
 from emclab.procedure import FINAL_DWELL_S
 from emclab.units import format_frequency
 from emclab_gateway.drivers.interfaces import SetupError
@@ -51,7 +51,7 @@ def require_floor_under_limit(session: Session, holds: Holds) -> None:
     if least.margin_db >= 0 or session.floor_is_the_units:
         return
     with_unit = session.level(least.frequency_hz, "av", FINAL_DWELL_S)
-    session.ask(SwitchOff(wording.joined(wording.noise_over_limit(least.frequency_hz), wording.SWITCH_OFF)))
+    session.ask(SwitchOff(sentences(wording.noise_over_limit(least.frequency_hz), wording.SWITCH_OFF)))
     over_db = session.level(least.frequency_hz, "av", FINAL_DWELL_S) - with_unit - least.margin_db
     if over_db > -_SCATTER_DB:
         raise SetupError(

@@ -16,7 +16,7 @@ from emclab.judging.arrays import Bools
 from emclab.judging.missed import AGREEMENT_DB
 from emclab.judging.trace_checks import OVER_AMBIENT_DB, is_within_tolerance
 from emclab.measurement import ChainCheckInfo, Floats, Trace
-from emclab.names import Band
+from emclab.names import Band, sentences
 from emclab.testkinds import TEST_KINDS
 from emclab_gateway.drivers.interfaces import SetupError
 from emclab_gateway.procedures import prescan, source_scan, wording
@@ -87,7 +87,7 @@ def strongest_falls_with_unit_off(session: Session, holds: Holds) -> bool:
     frequency_hz, at = _strongest_signals(session, holds)[0]
     session.move(at)
     with_unit = session.level(frequency_hz, "pk")
-    session.ask(SwitchOff(wording.joined(wording.FEW_SIGNALS, wording.SWITCH_OFF)))
+    session.ask(SwitchOff(sentences(wording.FEW_SIGNALS, wording.SWITCH_OFF)))
     # The longer reading cannot fall into a pause of a station's.
     return with_unit > session.level(frequency_hz, "pk", session.watch_s) + OVER_AMBIENT_DB
 
@@ -116,7 +116,7 @@ def check_chain(session: Session, holds: Holds, series: str) -> bool:
     if is_sound := is_within_tolerance(trace):
         _restore_unit(session, trace.frequency_hz)
     else:
-        session.ask(RestoreUnit(wording.joined(wording.CHAIN_BROKEN, wording.RESTORE_UNIT)))
+        session.ask(RestoreUnit(sentences(wording.CHAIN_BROKEN, wording.RESTORE_UNIT)))
     return is_sound
 
 
@@ -129,7 +129,7 @@ def _restore_unit(session: Session, lines_hz: Floats) -> None:
     session.set_remote_devices()  # As after each prompt.
     of_source = levels()
     for remark in (wording.CHAIN_SOUND, wording.SOURCE_LEFT_ON):
-        session.ask(RestoreUnit(wording.joined(remark, wording.RESTORE_UNIT)))
+        session.ask(RestoreUnit(sentences(remark, wording.RESTORE_UNIT)))
         if np.median(np.abs(levels() - of_source)) > AGREEMENT_DB:
             return
     raise SetupError("The reference source is still received: put the unit in its place, and measure again.")

@@ -14,7 +14,7 @@ from emclab.corrections import correction_db
 from emclab.judging.sources import DRIFT, window
 from emclab.judging.trace_checks import OVER_AMBIENT_DB
 from emclab.measurement import Trace
-from emclab.names import Band, LimitDetector
+from emclab.names import Band, LimitDetector, sentences
 from emclab.procedure import FINAL_DWELL_S
 from emclab.units import format_frequency
 from emclab_gateway.drivers.interfaces import SetupError
@@ -50,7 +50,7 @@ def measure_by_substitution(session: Session) -> None:
         ambients = [_ambient(session, each.frequency_hz, detectors) for each in references]
         if attempt == 2 or any(map(_falls_with_unit_off, references, ambients)):
             break
-        session.ask(RestoreUnit(wording.joined(wording.NO_OSCILLATOR, wording.RESTORE_UNIT)))
+        session.ask(RestoreUnit(sentences(wording.NO_OSCILLATOR, wording.RESTORE_UNIT)))
     session.at = {}  # The table may be turned to aim the sending antenna.
     for index, (reference, ambient) in enumerate(zip(references, ambients, strict=True)):
         _substitute(session, reference, ambient, first=index == 0)
@@ -152,7 +152,7 @@ def _substitute(session: Session, reference: _Reference, ambient: list[Trace], *
     remarks = [wording.SWAP_FOR_GENERATOR] if first else []
     # If it does not stand out, either the generator is not heard or the ambient is high. More power tells which.
     for level_dbm in (at_limit_dbm, at_limit_dbm + 20):
-        text = wording.joined(*remarks, wording.set_generator(frequency_hz, level_dbm))
+        text = sentences(*remarks, wording.set_generator(frequency_hz, level_dbm))
         set_dbm = session.ask(Substitute(text, frequency_hz, level_dbm))
         session.show(wording.final(frequency_hz))
         heard_dbuv = session.level(frequency_hz, "pk", FINAL_DWELL_S)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emclab.chain_check import ChainReference
-from emclab.names import Conditions, Text
+from emclab.names import Conditions, Text, sentences
 from emclab.units import format_frequency
 from emclab_gateway.procedures.operator import Axis, Position
 
@@ -67,12 +67,8 @@ SWAP_FOR_GENERATOR = Text(
 )
 
 
-def joined(*texts: Text) -> Text:
-    return Text(" ".join(text.en for text in texts), "".join(text.ja for text in texts))
-
-
 def query(objections: Sequence[Text]) -> Text:
-    return joined(*list(dict.fromkeys(objections))[:_MOST_OBJECTIONS], MEASURED_AGAIN)
+    return sentences(*list(dict.fromkeys(objections))[:_MOST_OBJECTIONS], MEASURED_AGAIN)
 
 
 def connect_reference(reference: ChainReference | None) -> Text:
@@ -173,7 +169,7 @@ def move(to: Position) -> Text:
             "吸収クランプを供試機器から {:g} m の位置に動かし、離れてください。",
         ),
     }
-    return joined(*(Text(texts[axis].en.format(at), texts[axis].ja.format(at)) for axis, at in to.items()))
+    return sentences(*(Text(texts[axis].en.format(at), texts[axis].ja.format(at)) for axis, at in to.items()))
 
 
 def search(axis: Axis, travel: tuple[float, float], frequency_hz: float) -> Text:

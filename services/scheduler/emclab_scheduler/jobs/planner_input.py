@@ -9,7 +9,7 @@ from functools import cached_property
 
 from sqlalchemy import bindparam, func, select
 
-from emclab.names import Text
+from emclab.names import Text, sentences
 from emclab.testkinds import TEST_NAMES
 from emclab_common.messages.chambers import ManualStatus
 from emclab_common.store.columns import now
@@ -127,8 +127,7 @@ class PlannerInput:
         fits = [self.fit(job, name) for name in able]
         limits = [limit for windows, limit in fits if not windows or windows[-1][1] < HORIZON_DAYS * DAY_MINUTES]
         limits += [text for name in able if (text := self.awaited_check(job, name))]
-        texts = [reason, *limits[:5]]
-        return Text(" ".join(text.en for text in texts), "".join(text.ja for text in texts))
+        return sentences(reason, *limits[:5])
 
     def _chambers(self) -> Iterator[Chamber]:
         for name, chamber in self.lab.chambers.items():
