@@ -131,6 +131,23 @@ def test_a_missing_antenna_terminal_is_said_aloud():
 
 
 @pytest.mark.parametrize(
+    ("ports", "warning", "has_terminal"),
+    [
+        ({"built_in_antenna": True, "coaxial_input": True}, "unset built_in_antenna", True),
+        ({"built_in_antenna": True, "antenna_impedance_ohm": 300}, "unset built_in_antenna", True),
+        ({"built_in_antenna": True, "antenna_terminated": True}, "unset antenna_terminated", False),
+        ({"built_in_antenna": True, "channels": (VHF, replace(FM, antenna_impedance_ohm=300))}, None, True),
+        ({"coaxial_input": True, "antenna_terminated": True}, None, True),
+    ],
+)
+def test_ports_that_contradict_each_other_are_planned_with_a_warning(ports, warning, has_terminal):
+    planned = plan(product("tv", **{"channels": (VHF,)} | ports))
+    assert not planned.gaps
+    assert [warning in each.en for each in planned.warnings] == ([True] if warning else [])
+    assert any(each.test == "antenna-terminal" for each in planned.requirements) == has_terminal
+
+
+@pytest.mark.parametrize(
     ("described", "gap"),
     [
         *((product(kind), "No channel") for kind in get_args(Equipment) if kind not in ("am-receiver", *WITHOUT_TUNER)),

@@ -15,15 +15,9 @@ from emclab.testplan.gaps import description_gaps, missing_limits, out_of_scope,
 from emclab.testplan.ports import HALF_WAVELENGTH_M, is_optional
 from emclab.testplan.requirements import in_each_mode_and_supply
 from emclab.testplan.statements import statements_for
+from emclab.testplan.warnings import warnings_for
 
 __all__ = ["HALF_WAVELENGTH_M", "is_optional", "plan_tests"]
-
-_NO_CLOCK = Text(
-    "The product declares no highest clock, so it is measured only up to 1 GHz. That is enough for clocks below "
-    "108 MHz: give highest_clock_hz.",
-    "最高クロック周波数の指定がないため、測定は 1 GHz までです。これで足りるのはクロックが 108 MHz 未満の場合です。"
-    "highest_clock_hz を指定してください。",
-)
 
 
 def plan_tests(product: Product, limit_set: LimitSet) -> TestPlan:
@@ -49,11 +43,6 @@ def plan_tests(product: Product, limit_set: LimitSet) -> TestPlan:
         requirements=requirements,
         gaps=tuple(dict.fromkeys(step for step in steps if isinstance(step, Text))),
         statements=tuple(dict.fromkeys(statements_for(product, limit_set, requirements))),
-        warnings=(_NO_CLOCK,) if product.top_frequency_hz is None and _has_open_range(limit_set, requirements) else (),
+        warnings=tuple(warnings_for(product, limit_set, requirements)),
         lot_rule=limit_set.lot_rule,
     )
-
-
-def _has_open_range(limit_set: LimitSet, requirements: tuple[Requirement, ...]) -> bool:
-    tests = {each.test for each in requirements}
-    return any(row.to_top_frequency and row.test in tests for row in limit_set.rows)

@@ -28,7 +28,7 @@ equipment.onchange = () => {
 };
 coaxial_input.onchange = () => (coaxial_input.dataset.chosen = "");
 
-/** The API takes these, and plans by one of the two without a word. */
+/** The API takes these with a warning, since its first release took them. */
 function checkPorts(product) {
   const { coaxial_input, built_in_antenna, antenna_impedance_ohm, antenna_terminated, channels } = product;
   if (built_in_antenna && coaxial_input) {
