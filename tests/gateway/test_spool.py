@@ -1,4 +1,5 @@
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -40,3 +41,13 @@ def test_a_spool_of_a_newer_version_is_refused(tmp_path):
     sqlite3.connect(tmp_path / "A.sqlite").execute("PRAGMA user_version = 99")
     with pytest.raises(BadInput, match="newer emclab"):
         Spool(tmp_path / "A.sqlite")
+
+
+def test_the_uplink_reads_while_a_run_is_being_written_and_sees_only_what_is_on_disk(tmp_path):
+    spool = Spool(tmp_path / "A.sqlite")
+    spool.begin(START)
+    with ThreadPoolExecutor(1) as uplink, spool.together():
+        spool.add(START.run, 0, quasi_peak_scan())
+        assert len(uplink.submit(spool.parts, START.run, 0, 10).result(timeout=30)) == 1
+        assert [run.parts for run in uplink.submit(spool.runs).result(timeout=30)] == [1]
+    assert len(spool.parts(START.run, 0, 10)) == 2

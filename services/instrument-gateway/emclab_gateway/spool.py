@@ -50,7 +50,7 @@ class SpooledRun:
 
 
 class Spool:
-    """Every method that writes has reached the disk when it returns."""
+    """Every method that writes has reached the disk when it returns. `runs` and `parts` never wait for one."""
 
     def __init__(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -64,6 +64,8 @@ class Spool:
         self._database.executescript("PRAGMA page_size = 16384; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST")
         if version < SPOOL_FORMAT:  # Otherwise nothing is written, so that a full disk still lets its runs be sent.
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; {_TABLES}")
+        self._reading_lock = threading.Lock()
+        self._reader = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
 
     def lab(self) -> str | None:
         """The id of the lab that it belongs to. None until it has met one."""
@@ -133,14 +135,14 @@ class Spool:
 
     def runs(self) -> list[SpooledRun]:
         """Oldest first."""
-        with self._lock:
-            return [SpooledRun(*row) for row in self._database.execute("SELECT * FROM runs ORDER BY rowid")]
+        with self._reading_lock:
+            return [SpooledRun(*row) for row in self._reader.execute("SELECT * FROM runs ORDER BY rowid")]
 
     def parts(self, run: str, first: int, count: int) -> list[tuple[str, bytes]]:
         """Subjects and payloads."""
         query = "SELECT subject, payload FROM parts WHERE run = ? AND sequence >= ? ORDER BY sequence LIMIT ?"
-        with self._lock:
-            return self._database.execute(query, (run, first, count)).fetchall()
+        with self._reading_lock:
+            return self._reader.execute(query, (run, first, count)).fetchall()
 
     def forget(self, run: str) -> None:
         with self._writing():

@@ -35,7 +35,7 @@ class _Progress:
 
 async def send_spool(spool: Spool, bus: Bus) -> None:
     """Progress outlives a failure, so that a line that keeps breaking still gets to the end."""
-    await supervised(partial(_send_runs, spool, bus, {}, await asyncio.to_thread(spool.runs)))
+    await supervised(partial(_send_runs, spool, bus, {}, spool.runs()))
 
 
 async def _resume(bus: Bus, left: list[SpooledRun], progress: dict[str, _Progress]) -> None:
@@ -57,25 +57,28 @@ async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], lef
     left.clear()
     while True:
         await bus.ready()
-        runs = await asyncio.to_thread(spool.runs)
+        changed.clear()
+        runs = spool.runs()
         progress |= {run.run: _Progress() for run in runs if run.run not in progress}
-        if unsent := [run for run in runs if progress[run.run].published < run.parts]:
-            for run in unsent:  # A window of each in turn, so that a large file does not hold up a live trace.
+        for run in runs:  # A window of each in turn, so that a large file does not hold up a live trace.
+            if progress[run.run].published < run.parts:
                 await _publish(spool, bus, run, progress[run.run])
-            pause_seconds, written = 0.05, True
+                pause_seconds, written = 0.05, True
+        if any(progress[run.run].published < run.parts for run in runs):
             continue
-        for run in runs:
-            if run.stopped and not await _confirm(spool, bus, run, progress):
+        stopped = [run for run in runs if run.stopped]
+        for run in stopped:
+            if not await _confirm(spool, bus, run, progress):
                 break
         if written and not runs and pause_seconds == 1:
             await asyncio.to_thread(spool.empty_log)
             written = False
-        await woken(changed, pause_seconds)
+        await woken(changed, pause_seconds if stopped or not runs else 1)
         pause_seconds = min(2 * pause_seconds, 1)
 
 
 async def _publish(spool: Spool, bus: Bus, run: SpooledRun, progress: _Progress) -> None:
-    parts = await asyncio.to_thread(spool.parts, run.run, progress.published, progress.window)
+    parts = spool.parts(run.run, progress.published, progress.window)
     window, progress.window = progress.window, 1
     await asyncio.gather(*(bus.store(subject, payload) for subject, payload in parts))
     progress.window = min(window + 1, _WINDOW)
@@ -107,7 +110,7 @@ async def send_heartbeats(
 ) -> None:
     while True:
         await bus.ready()
-        runs = await asyncio.to_thread(spool.runs)
+        runs = spool.runs()
         spooled = {run.run: run.product_id for run in runs[-2000:]}
         size_bytes = sum(run.size_bytes for run in runs)
         await bus.tell(Heartbeat(chamber=chamber, at=now(), status=status(), spooled=spooled, spooled_bytes=size_bytes))
