@@ -66,6 +66,9 @@ class Feed:
         self.subscribers: WeakSet[Subscriber] = WeakSet()
         self.capacity = open_files.make_room_for(MAX_SUBSCRIBERS)
         self.latest_change = 0
+        # The changes that follow a cursor, as last read. Subscribers that keep up all ask for the same.
+        self._following: dict[int, list[changes.Change]] = {}
+        self._reading = asyncio.Lock()
 
     def admit(self, subscriber: Subscriber) -> None:
         if len(self.subscribers) >= self.capacity:
@@ -92,7 +95,7 @@ class Feed:
             async with self.service.store.reading() as reader:
                 latest = await changes.latest(reader)
             if latest != self.latest_change or self.service.stopping.is_set():
-                self.latest_change = latest
+                self.latest_change, self._following = latest, {}
                 for each in self.subscribers:
                     each.wake.set()
             await woken(changes.recorded, 0.5)
@@ -127,8 +130,12 @@ class Feed:
     async def _changes(self, subscriber: Subscriber, cursor: int) -> tuple[int, bytes]:
         catching_up = cursor < (subscriber.reset_at or 0)
         present = [or_(tables.changes.c.kind != "compliance", changes.IS_LAST_ANSWER)] if catching_up else []
-        async with self.service.store.reading() as reader:
-            rows = await changes.after(reader, cursor, 200, *present)
+        async with self._reading:
+            if catching_up or not (rows := self._following.get(cursor)):
+                async with self.service.store.reading() as reader:
+                    rows = await changes.after(reader, cursor, 200, *present)
+                if not catching_up:
+                    self._following = {cursor: rows}
         wanted = (row for row in rows if subscriber.wants(row.kind, row.product_id))
         return rows[-1].id, "".join(f"id: {row.id}\nevent: {row.kind}\ndata: {row.data}\n\n" for row in wanted).encode()
 
