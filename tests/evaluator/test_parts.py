@@ -33,6 +33,7 @@ def test_parts_come_back_as_they_were_sent_and_a_grid_is_kept_once(open_store, r
                 await parts.insert(transaction, [*map(Readings.decode, each)])
         async with store.transaction() as transaction:
             await parts.insert(transaction, [FilePiece.decode(piece)])
+        parts._recent_grids.clear()  # The first run's grids must come from this database.
         async with store.reading() as reader:
             assert {name: await parts.payloads_of(reader, name, "readings") for name in sent} == sent
             assert await parts.payloads_of(reader, "A.00000000", "file") == [piece]

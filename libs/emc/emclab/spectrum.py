@@ -55,18 +55,22 @@ def thin(frequency_hz: Floats, level: Floats, points: int) -> tuple[Floats, Floa
     if len(level) <= points:
         return frequency_hz, level
     missing = np.isnan(level)
-    count = max(points // 2 if missing.any() else points, 1)
+    has_gaps = missing.any()
+    count = max(points // 2 if has_gaps else points, 1)
     lowest_hz = max(frequency_hz[min(int(frequency_hz.searchsorted(0, "right")), len(level) - 1)], 1e-3)
-    edges = np.geomspace(lowest_hz, max(frequency_hz[-1], lowest_hz), count, endpoint=False)
-    starts = np.unique(np.r_[0, frequency_hz.searchsorted(edges[1:])])
-    starts = starts[starts < len(level)]
-    highest = np.repeat(np.fmax.reduceat(level, starts), np.diff(starts, append=len(level)))
-    kept = []
-    for marked in (np.flatnonzero(level == highest), np.flatnonzero(missing)):
+    # Each live frame comes through here, and NumPy's geomspace, unique and diff take longer than the rest together.
+    edges = lowest_hz * max(frequency_hz[-1] / lowest_hz, 1) ** (np.arange(count + 1) / count)
+    bounds = frequency_hz.searchsorted(edges)
+    bounds[0], bounds[-1] = 0, len(level)
+    sizes = bounds[1:] - bounds[:-1]
+    starts = bounds[:-1][sizes > 0]
+    highest = np.fmax.reduceat(level, starts).repeat(sizes[sizes > 0])
+    kept = np.zeros(len(level), bool)
+    for wanted in (level == highest, missing) if has_gaps else (level == highest,):
+        (marked,) = wanted.nonzero()
         first = marked.searchsorted(starts)
-        kept.append(marked[first[first < len(marked)]])
-    index = np.unique(np.concatenate(kept))
-    return frequency_hz[index], level[index]
+        kept[marked[first[first < len(marked)]]] = True
+    return frequency_hz[kept], level[kept]
 
 
 def spectrum(limit_set: LimitSet, setup: Setup, measurements: Sequence[Measurement], points: int = 1500) -> Spectrum:

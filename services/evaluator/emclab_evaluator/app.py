@@ -5,7 +5,6 @@ from functools import partial
 
 from fastapi import FastAPI
 
-from emclab_common.bus.connection import BATCH
 from emclab_common.http.application import application
 from emclab_common.messages.manual import QuickScanMeasured
 from emclab_common.messages.products import ProductChanged
@@ -38,8 +37,7 @@ def create_app() -> FastAPI:
     async def on_parts(transaction: Transaction, batch: list[RunPart]) -> None:
         transaction.after_commit.append(partial(judge.soon, await handlers.store_parts(transaction, batch)))
         transaction.after_commit.append(stored.set)
-        if len(batch) < BATCH:  # A full batch means a backlog, which is old news and should be cleared first.
-            transaction.after_commit.append(partial(live.show, batch))
+        transaction.after_commit.append(partial(live.show, batch))
 
     async def on_products(transaction: Transaction, batch: list[ProductChanged]) -> None:
         transaction.after_commit.append(partial(judge.soon, await handlers.store_revisions(transaction, batch)))

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
 from operator import attrgetter
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab.measurement import Measurement
 from emclab.procedure import below_minimum
@@ -15,6 +16,15 @@ from emclab_common.messages.runs import FilePiece, Readings, RunStart, RunStop, 
 from emclab_common.store.database import Reader
 from emclab_evaluator.parts import payloads_of
 from emclab_evaluator.tables import countersignatures, decisions, runs
+
+# These run for every result, and take longer to build than to run.
+_RESULT = bindparam("result_id", type_=runs.c.result_id.type)
+_RUNS = select(runs.c.summary).where(runs.c.result_id == _RESULT)
+_DECISIONS = select(decisions.c.decision).where(decisions.c.result_id == _RESULT)
+_SIGNATURES = select(countersignatures.c.countersignature).where(countersignatures.c.result_id == _RESULT)
+_SUMMARY = select(runs.c.summary).where(runs.c.run == bindparam("run"))
+# One judgement asks for the same start several times. The key is its bytes, so nothing here can be out of date.
+_decoded_start = lru_cache(maxsize=8)(RunStart.decode)
 
 
 @dataclass(frozen=True)
@@ -82,17 +92,22 @@ def run_statuses(summaries: Iterable[RunChanged], decided: Iterable[Decision]) -
 
 
 async def record_of(reader: Reader, result_id: str) -> Record:
-    summaries = await reader.scalars(select(runs.c.summary).filter_by(result_id=result_id))
-    decided = await reader.scalars(select(decisions.c.decision).filter_by(result_id=result_id))
-    signed = await reader.scalars(select(countersignatures.c.countersignature).filter_by(result_id=result_id))
+    summaries, decided, signed = [
+        await reader.scalars(each, result_id=result_id) for each in (_RUNS, _DECISIONS, _SIGNATURES)
+    ]
     in_order = attrgetter("when", "id")
     return Record(
         sorted(summaries, key=_acceptance), sorted(decided, key=in_order), tuple(sorted(signed, key=in_order))
     )
 
 
+async def summary_of(reader: Reader, run: str) -> RunChanged | None:
+    summary: RunChanged | None = await reader.scalar(_SUMMARY, run=run)
+    return summary
+
+
 async def start_of(reader: Reader, run: str) -> RunStart | None:
-    return next(map(RunStart.decode, await payloads_of(reader, run, RunStart.kind)), None)
+    return next(map(_decoded_start, await payloads_of(reader, run, RunStart.kind)), None)
 
 
 async def stop_of(reader: Reader, run: str) -> RunStop | None:
@@ -103,7 +118,7 @@ async def stored_runs(reader: Reader, ids: Sequence[str]) -> list[StoredRun]:
     """Raises LookupError for a run that is not here."""
     found = []
     for run in ids:
-        summary = await reader.scalar(select(runs.c.summary).where(runs.c.run == run))
+        summary = await summary_of(reader, run)
         if summary is None or (start := await start_of(reader, run)) is None:
             raise LookupError(run)
         found.append(

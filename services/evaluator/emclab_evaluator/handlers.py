@@ -23,6 +23,8 @@ _COUNT_BEFORE = select(func.count()).where(_before.c.run == parts.c.run, _before
 _STOPS_OF_WHOLE_RUNS = select(parts.c.run, parts.c.payload, parts.c.grid).where(
     parts.c.run.in_(_IDS), parts.c.kind == RunStop.kind, parts.c.sequence == _COUNT_BEFORE.scalar_subquery()
 )
+_WHOLE = select(runs.c.whole).where(runs.c.run == bindparam("run"))
+_SEQUENCES = select(parts.c.sequence).where(parts.c.run == bindparam("run"))
 
 
 async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> list[str]:
@@ -33,7 +35,7 @@ async def store_parts(transaction: Transaction, batch: Sequence[RunPart]) -> lis
 
     whole = {row.run: row.whole for row in await transaction.all(_KNOWN, ids=list(ids))}
     changed = {
-        part.run: _arriving(part) for part in reversed(batch) if isinstance(part, RunStart) and part.run not in whole
+        part.run: arriving(part) for part in reversed(batch) if isinstance(part, RunStart) and part.run not in whole
     }
     for run, stop in await _now_whole(transaction, [run for run in ids if run in changed or whole.get(run) is False]):
         before = changed.get(run) or await transaction.scalar(select(runs.c.summary).where(runs.c.run == run))
@@ -76,7 +78,7 @@ async def _check_repeat(transaction: Transaction, part: RunPart) -> None:
         raise BadInput(f"Part {part.sequence} of run {part.run} differs from the one stored: void the run.")
 
 
-def _arriving(start: RunStart) -> RunChanged:
+def arriving(start: RunStart) -> RunChanged:
     product_id, facts = start.revision.product_id, start.facts
     conditions = [text for pair in sorted(facts.conditions.items()) for text in pair]
     return RunChanged(
@@ -118,6 +120,6 @@ async def store_revisions(transaction: Transaction, batch: Sequence[ProductChang
 
 async def receipt(store: Store, wanted: ReceiptWanted) -> Receipt:
     async with store.reading() as reader:
-        whole = await reader.scalar(select(runs.c.whole).where(runs.c.run == wanted.run))
-        stored = await reader.scalars(select(parts.c.sequence).where(parts.c.run == wanted.run))
+        whole = await reader.scalar(_WHOLE, run=wanted.run)
+        stored = await reader.scalars(_SEQUENCES, run=wanted.run)
     return Receipt(whole=bool(whole), next_sequence=min(set(range(len(stored) + 1)) - set(stored)))

@@ -2,27 +2,29 @@
 
 import asyncio
 import math
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from sqlalchemy import select
 
 from emclab.corrections import correction_db
 from emclab.errors import BadInput
 from emclab.measurement import Method
 from emclab.spectrum import Curve, thin
-from emclab_common.bus.connection import Bus
+from emclab_common.bus.connection import BATCH, Bus
 from emclab_common.messages.products import RunChanged
-from emclab_common.messages.runs import LiveTrace, Readings, RunPart, join
+from emclab_common.messages.runs import LiveTrace, Readings, RunPart, RunStart, join
 from emclab_common.store.database import Store
-from emclab_evaluator.evidence import start_of
-from emclab_evaluator.tables import runs
+from emclab_evaluator.evidence import start_of, summary_of
+from emclab_evaluator.handlers import arriving
 
 POINTS_PER_FRAME = 200
 # A block that fills few pixels of a plot needs few points. Each is sent to every subscriber.
 _POINTS_PER_DECADE, _FEWEST_POINTS = 1000, 20
 _BLOCKS_WAITING = 1000
+# A backlog that lasts longer is old news, and is cleared first.
+_BACKLOG_SECONDS = 1
 _RUNS_REMEMBERED = 1000
 
 
@@ -31,12 +33,16 @@ class Live:
         self._store, self._bus = store, bus
         self._blocks: asyncio.Queue[Readings] = asyncio.Queue(maxsize=_BLOCKS_WAITING)
         self._runs: dict[str, tuple[RunChanged, Method]] = {}
+        self._backlog_since = math.inf
 
-    def show(self, batch: Iterable[RunPart]) -> None:
-        with suppress(asyncio.QueueFull):
-            for part in batch:
-                if isinstance(part, Readings) and not part.info.chain_check:
-                    self._blocks.put_nowait(part)
+    def show(self, batch: Sequence[RunPart]) -> None:
+        self._backlog_since = min(self._backlog_since, time.monotonic()) if len(batch) >= BATCH else math.inf
+        shown = time.monotonic() - self._backlog_since < _BACKLOG_SECONDS
+        for part in batch:
+            if isinstance(part, RunStart):
+                self._remember(arriving(part), part)
+            elif shown and isinstance(part, Readings) and not part.info.chain_check and not self._blocks.full():
+                self._blocks.put_nowait(part)
 
     async def work(self) -> None:
         while True:
@@ -47,13 +53,15 @@ class Live:
                     await self._bus.tell(_frame(block, *known))
 
     async def _look_up(self, run: str) -> tuple[RunChanged, Method] | None:
+        """A run that began before this process, or whose start went to another replica."""
         async with self._store.reading() as reader:
-            summary = await reader.scalar(select(runs.c.summary).where(runs.c.run == run))
-            if summary is None or (start := await start_of(reader, run)) is None:
-                return None
+            summary, start = await summary_of(reader, run), await start_of(reader, run)
+        return self._remember(summary, start) if summary and start else None
+
+    def _remember(self, summary: RunChanged, start: RunStart) -> tuple[RunChanged, Method]:
         if len(self._runs) >= _RUNS_REMEMBERED:
             del self._runs[next(iter(self._runs))]
-        return self._runs.setdefault(run, (summary, start.method))
+        return self._runs.setdefault(start.run, (summary, start.method))
 
 
 def _frame(block: Readings, run: RunChanged, method: Method) -> LiveTrace:
@@ -61,8 +69,8 @@ def _frame(block: Readings, run: RunChanged, method: Method) -> LiveTrace:
     finals = trace.info.kind == "finals"
     frequency_hz, level = trace.frequency_hz, trace.level + correction_db(trace.frequency_hz, trace.info.unit, method)
     if not finals:
-        decades = np.nan_to_num(np.log10(max(frequency_hz[-1], 1) / max(frequency_hz[0], 1)))
-        points = int(np.clip(decades * _POINTS_PER_DECADE, _FEWEST_POINTS, POINTS_PER_FRAME))
+        decades = np.log10(max(1, frequency_hz[-1]) / max(1, frequency_hz[0]))
+        points = int(min(POINTS_PER_FRAME, max(_FEWEST_POINTS, decades * _POINTS_PER_DECADE)))
         frequency_hz, level = thin(frequency_hz, level, points)
     curve = Curve(
         detector=trace.info.detector or "",
@@ -72,5 +80,5 @@ def _frame(block: Readings, run: RunChanged, method: Method) -> LiveTrace:
         ambient=trace.info.ambient,
         run=run.run,
     )
-    keys = run.model_dump(include={"chamber", "product_id", "run", "result_id"})
+    keys = {"chamber": run.chamber, "product_id": run.product_id, "run": run.run, "result_id": run.result_id}
     return LiveTrace(**keys, sequence=block.sequence, trace=block.trace, curve=curve)

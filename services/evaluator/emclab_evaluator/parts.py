@@ -15,6 +15,9 @@ _FEWEST_GRID_POINTS = 100
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
 _decompressor = zstandard.ZstdDecompressor()
+# A lab scans on a few grids all day, and unpacking one takes as long as unpacking the levels. By their hashes.
+_recent_grids: dict[str, bytes] = {}
+_RECENT_GRID_BYTES = 10_000_000
 
 _WANTED = grids.c.sha256.in_(bindparam("hashes", expanding=True))
 _KNOWN_GRIDS, _GRIDS = select(grids.c.sha256).where(_WANTED), select(grids).where(_WANTED)
@@ -23,6 +26,7 @@ _OF_KIND = (
     .where(parts.c.run == bindparam("run"), parts.c.kind == bindparam("kind"))
     .order_by(parts.c.sequence)
 )
+_INSERT = parts.insert()
 
 
 async def insert(transaction: Transaction, new: Sequence[RunPart]) -> None:
@@ -40,7 +44,7 @@ async def insert(transaction: Transaction, new: Sequence[RunPart]) -> None:
     if fresh := sorted(by_hash.keys() - {row.sha256 for row in known}):
         values = [{"sha256": each, "frequency_hz": _compressor.compress(by_hash[each])} for each in fresh]
         await transaction.execute(transaction.insert(grids).on_conflict_do_nothing(), values)
-    await transaction.execute(parts.insert(), rows)
+    await transaction.execute(_INSERT, rows)
 
 
 async def payloads_of(reader: Reader, run: str, kind: str) -> list[bytes]:
@@ -50,13 +54,23 @@ async def payloads_of(reader: Reader, run: str, kind: str) -> list[bytes]:
 async def as_received(reader: Reader, rows: Sequence[AnyRow]) -> list[bytes]:
     """The messages that these rows of `parts` hold."""
     hashes = sorted({row.grid for row in rows if row.grid})
-    by_hash: dict[str, bytes] = {}
+    by_hash = {each: _recent_grids[each] for each in hashes if each in _recent_grids}
+    hashes = [each for each in hashes if each not in by_hash]
     for first in range(0, len(hashes), 1000):  # A statement takes only so many values.
         found = await reader.all(_GRIDS, hashes=hashes[first : first + 1000])
         by_hash |= {row.sha256: _decompressor.decompress(row.frequency_hz) for row in found}
+    if hashes:
+        _remember(by_hash)
     payloads = []
     for row in rows:
         # The first release stored each message as it came, and those rows never change.
         payload = _decompressor.decompress(row.payload) if row.payload.startswith(_ZSTD_MAGIC) else row.payload
         payloads.append(payload.replace(b"\n", b"\n" + by_hash[row.grid], 1) if row.grid else payload)
     return payloads
+
+
+def _remember(by_hash: dict[str, bytes]) -> None:
+    if (size := sum(map(len, by_hash.values()))) <= _RECENT_GRID_BYTES:
+        if size + sum(map(len, _recent_grids.values())) > _RECENT_GRID_BYTES:
+            _recent_grids.clear()
+        _recent_grids.update(by_hash)

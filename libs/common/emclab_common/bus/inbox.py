@@ -25,6 +25,8 @@ Handler = Callable[[Transaction, list[Any]], Awaitable[None]]
 
 # Of processor time. The longest pause is well within the patience of a check of freshness.
 _COSTLY_SECONDS, _PAUSE_FACTOR, _LONGEST_PAUSE_SECONDS = 0.025, 4, 0.5
+# A batch costs a commit however small it is. So a steady stream is taken at most this often, unless it fills a batch.
+_GATHER_SECONDS = 0.02
 
 HANDLED = Counter("emclab_handled_messages", "Messages that this replica has handled", ["family"])
 
@@ -56,11 +58,13 @@ class Inbox:
         try:
             async with aclosing(bus.batches(self.kinds, lambda: setattr(self, "listening", True))) as batches:
                 async for batch in batches:
-                    began = time.thread_time()
+                    began, due = time.thread_time(), time.monotonic() + _GATHER_SECONDS
                     await self._settle(batch)
                     spent = time.thread_time() - began
                     if self.pauses and spent > _COSTLY_SECONDS and len(batch) < BATCH:
                         await asyncio.sleep(min(_PAUSE_FACTOR * spent, _LONGEST_PAUSE_SECONDS))
+                    elif len(batch) < BATCH:
+                        await asyncio.sleep(due - time.monotonic())
         finally:
             self.listening = False
 

@@ -15,6 +15,9 @@ from emclab_common.http.ports import listen
 from emclab_common.service import Service
 from emclab_common.settings import DEFAULT_PORTS
 
+# One message can make thousands of objects, nearly all freed by their counts. Python's default, 700, scans them often.
+_GARBAGE_THRESHOLD = 20_000
+
 
 class _Server(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, service: Service) -> None:
@@ -53,6 +56,7 @@ def serve(create_app: Callable[[], FastAPI]) -> None:
             with listen(settings.host, port) as listener:
                 logs.log.info("listening", host=settings.host, port=listener.getsockname()[1])
                 gc.freeze()  # What is loaded by now stays for good, and need not be scanned again.
+                gc.set_threshold(_GARBAGE_THRESHOLD)
                 await _Server(config, service).serve([listener])
             if service.ends_in_wrong_lab and service.bus.wrong_lab:
                 raise service.bus.wrong_lab

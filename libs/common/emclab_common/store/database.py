@@ -54,8 +54,8 @@ class Reader:
         """The first column of the first row, or None."""
         return (await self.connection.execute(statement, parameters)).scalar()
 
-    async def scalars(self, statement: Executable) -> list[Any]:
-        return list((await self.connection.execute(statement)).scalars().all())
+    async def scalars(self, statement: Executable, **parameters: Any) -> list[Any]:
+        return list((await self.connection.execute(statement, parameters)).scalars().all())
 
 
 class Transaction(Reader):
