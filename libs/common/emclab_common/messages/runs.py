@@ -153,8 +153,9 @@ def cut(run: str, sequence: int, index: int, trace: Trace, points: int = BLOCK_P
     """A trace as blocks, numbered from `sequence`."""
     columns = {name: values for name in COLUMN_TYPES if (values := getattr(trace, name)) is not None}
     for number, first in enumerate(range(0, len(trace.level), points), sequence):
-        block = [np.asarray(values[first : first + points], COLUMN_TYPES[name]) for name, values in columns.items()]
-        data = b"".join(values.tobytes() for values in block)
+        span = slice(first, first + points)
+        block = [np.ascontiguousarray(values[span], COLUMN_TYPES[name]) for name, values in columns.items()]
+        data = b"".join(values.data for values in block)
         yield Readings(
             run=run, sequence=number, trace=index, info=trace.info, points=len(block[0]), columns=(*columns,), data=data
         )

@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from sqlalchemy import CursorResult, Executable, Row, Table, exc, func, select
+from sqlalchemy import CursorResult, Executable, Row, Table, exc, text
 from sqlalchemy.dialects import postgresql, sqlite
 
 from emclab.errors import BadInput
@@ -30,6 +30,7 @@ Outcome = TypeVar("Outcome")
 
 # Well over the time after which refused work is tried again, so that it lapses only when all of that has gone in.
 _FULL_SECONDS = 8
+_LOCK_IN_ORDER = text("SELECT pg_advisory_xact_lock(key) FROM unnest(CAST(:keys AS bigint[])) AS key")
 
 
 class Reader:
@@ -81,11 +82,11 @@ class Transaction(Reader):
 
     async def lock(self, *names: str) -> None:
         """Keep other replicas from these names until the end of the transaction. SQLite has one writer anyway."""
-        if self._postgres:
-            for name in sorted(set(names)):  # One order everywhere, or two replicas would wait for each other.
-                scoped = f"{self.connection.info['service']}:{name}".encode()
-                key = int.from_bytes(hashlib.sha256(scoped).digest()[:8], signed=True)
-                await self.execute(select(func.pg_advisory_xact_lock(key)))
+        if self._postgres and names:
+            # One order everywhere, or two replicas would wait for each other.
+            scoped = (f"{self.connection.info['service']}:{name}".encode() for name in sorted(set(names)))
+            keys = [int.from_bytes(hashlib.sha256(each).digest()[:8], signed=True) for each in scoped]
+            await self.all(_LOCK_IN_ORDER, keys=keys)
 
     async def emit(self, message: Event) -> None:
         values = {"product_id": message.product_id, "version": message.version, "payload": message.encode()}
