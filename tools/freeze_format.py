@@ -1,7 +1,7 @@
 """Publish docs/openapi.json and docs/schemas/ from today's code. Run it after any change to a route or a message.
 
-With --freeze it also runs a small lab on generated readings, and writes tests/lab/formats/v1/ anew. That is for the day
-that the format is released, and never after.
+With --freeze v3, say, it also runs a small lab on generated readings, and keeps what that lab stored, sent and answered
+in tests/lab/formats/v3/. That is for the day of a release. From then on, the tests hold every change to it.
 
 Example: .venv/bin/python -m tools.freeze_format
 """
@@ -30,7 +30,7 @@ from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.server import serve
 from emclab_scheduler.lab.labfile import parse_lab
 from tests.cli.offered import parameters
-from tests.lab.formats.published import DOCS, FROZEN, MESSAGES, REPLIES, documents
+from tests.lab.formats.published import DOCS, FORMATS, MESSAGES, RELEASES, REPLIES, documents
 from tests.reporting.reports.made import picture
 from tests.running import RunningLab, mains_scan
 from tests.runs import described, messages_of, quasi_peak_scan, start_of
@@ -61,9 +61,9 @@ def answer_at(lab, path):
     return response.json() if is_json else hashlib.sha256(response.content).hexdigest()
 
 
-def meaning_of(name):
+def meaning_of(file):
     """What today's code reads from a frozen file."""
-    meaning = FILES[name][1](FROZEN / name)
+    meaning = FILES[file.name][1](file)
     return json.loads(adapter(type(meaning)).dump_json(meaning))
 
 
@@ -79,11 +79,11 @@ def measure(lab, product, sample, line, level, **fields):
     return send(lab, "POST", f"products/{product}/runs", data=form, files=files)["runs"][0]["run"]
 
 
-def fill(lab):
+def fill(lab, frozen):
     """Give the tables something to hold. Returns the paths whose answers are to stay the same."""
     for file in ("examples/lab.toml", "deploy/simulated-lab.toml"):
         assert lab.emclab("lab", "load", ROOT / file).returncode == 0
-    send(lab, "POST", "limit-sets", files={"file": (FROZEN / "limits.toml").read_bytes()})
+    send(lab, "POST", "limit-sets", files={"file": (frozen / "limits.toml").read_bytes()})
     send(lab, "POST", "tokens", json={"name": "erp", "role": "reader"})
     send(lab, "POST", "chambers/A/calendar")
     send(lab, "POST", "instruments/receiver-2/findings", json={"reason": "Generated finding"})
@@ -105,7 +105,7 @@ def fill(lab):
     of_product = ["", "/compliance", "/statistics", "/results", "/runs", "/history", "/photos"]
     paths = [*(f"products/issued{each}" for each in of_product), "products/tv", "tokens", "sites", "letterhead"]
     paths += [f"runs/{runs[0]}{each}" for each in ("", "/readings", f"/files/{file}")]
-    paths += [report, *(f"{report}/report.{each}" for each in ("pdf", "pdf?lang=ja", "xlsx", "json"))]
+    paths += [report, *(f"{report}/report.{each}" for each in ("pdf", "pdf?lang=ja", "docx", "xlsx", "json"))]
     return [f"/v1/{path}" for path in paths]
 
 
@@ -120,16 +120,15 @@ def dispatch_a_job(lab):
     lab.http.post("/v1/chambers/A/commands", json={"action": "pause"})
 
 
-def back_up_with_a_run_in_the_spool(lab):
+def back_up_with_a_run_in_the_spool(lab, frozen):
     lab.register("spooled")
     lab.expect("spooled")
     (evaluator,) = [each for each in psutil.Process(lab.process.pid).children() if each.cmdline()[-1] == "evaluator"]
     evaluator.suspend()
     measure(lab, "spooled", "0001", "L", 70)
-    (FROZEN / "backup.zip").unlink(missing_ok=True)
-    done = lab.emclab("backup", FROZEN / "backup.zip", "--data", lab.data)
+    done = lab.emclab("backup", frozen / "backup.zip", "--data", lab.data)
     assert done.returncode == 0, done.stderr
-    (FROZEN / "backup.zip").chmod(0o644)
+    (frozen / "backup.zip").chmod(0o644)
 
 
 async def overhear(lab, work):
@@ -140,7 +139,7 @@ async def overhear(lab, work):
     async def note(message):
         kinds = [name for name, kind in MESSAGES.items() if message.subject.startswith(kind.subjects(""))]
         if kinds and message.reply and MESSAGES[kinds[0]].family in ("ask", "control"):
-            asked[message.reply] = reply_to[MESSAGES[kinds[0]].kind]
+            asked[message.reply] = reply_to.get(MESSAGES[kinds[0]].kind)
         if message.data and (name := next(iter(kinds), asked.get(message.subject))):
             heard[name] = {"subject": message.subject, "payload": base64.b64encode(message.data).decode()}
 
@@ -157,36 +156,40 @@ async def overhear(lab, work):
     await client.publish(resend.subject, resend.encode())
     await client.request(wanted.subject, wanted.encode(), timeout=60)
     await client.drain()
-    assert heard.keys() == (MESSAGES | REPLIES).keys(), heard.keys() ^ (MESSAGES | REPLIES).keys()
+    if unheard := sorted((MESSAGES | REPLIES).keys() - heard.keys()):
+        print(f"These did not pass the broker, so only their schemas are frozen: {', '.join(unheard)}.")
     return heard, outcome
 
 
-def freeze(published):
+def freeze(published, frozen):
     for name, (source, _) in FILES.items():
-        shutil.copyfile(ROOT / source, FROZEN / name)
-    meanings = {name: meaning_of(name) for name in FILES}
+        shutil.copyfile(ROOT / source, frozen / name)
+    meanings = {name: meaning_of(frozen / name) for name in FILES}
     with tempfile.TemporaryDirectory() as folder, RunningLab(folder) as lab, serve(SimulatedChamber()) as bench:
         chamber_file = Path(folder, "chamber.toml")
         chamber_file.write_text(bench.to_toml())
 
         def work():
-            paths = fill(lab)
+            paths = fill(lab, frozen)
             dispatch_a_job(lab)
             return paths
 
         with Served("gateway", lab.data, SimpleNamespace(url=lab.nats_url), chamber="A", chamber_file=chamber_file):
             messages, paths = asyncio.run(overhear(lab, work))
             answers = {path: answer_at(lab, path) for path in paths}
-            back_up_with_a_run_in_the_spool(lab)
+            back_up_with_a_run_in_the_spool(lab, frozen)
     recorded = {"documents": published, "messages": messages, "files": meanings, "answers": answers}
     recorded["parameters"] = parameters()
-    (FROZEN / "recorded.json.gz").write_bytes(gzip.compress(json.dumps(recorded).encode(), mtime=0))
+    (frozen / "recorded.json.gz").write_bytes(gzip.compress(json.dumps(recorded).encode(), mtime=0))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--freeze", action="store_true", help="write tests/lab/formats/v1/ anew as well")
+    next_release = f"v{len(RELEASES) + 1}"  # One that is frozen cannot be named, and so is never written over.
+    parser.add_argument("--freeze", choices=[next_release], help="freeze this release in tests/lab/formats/ as well")
     options, current = parser.parse_args(), documents()
     publish(current)
     if options.freeze:
-        freeze(current)
+        with tempfile.TemporaryDirectory() as scratch:
+            freeze(current, Path(scratch))
+            shutil.copytree(scratch, FORMATS / options.freeze).chmod(0o755)

@@ -20,7 +20,7 @@ from emclab_common.settings import Settings
 from emclab_common.store.formats import WITH_STORE
 from emclab_gateway.spool import Spool
 from tests.command import refusal
-from tests.lab.formats.published import FROZEN
+from tests.lab.formats.published import FIRST
 from tests.running import RunningLab
 from tests.runs import described, quasi_peak_scan, start_of
 from tests.servers import Broker, Served, wait_for
@@ -28,7 +28,7 @@ from tests.servers import Broker, Served, wait_for
 
 def first_release(data, database_url=None):
     """Its spool holds a failing run of the product "spooled"."""
-    asyncio.run(restore(Settings(data=data, database_url=database_url), FROZEN / "backup.zip"))
+    asyncio.run(restore(Settings(data=data, database_url=database_url), FIRST / "backup.zip"))
     return data
 
 

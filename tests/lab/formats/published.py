@@ -12,7 +12,10 @@ from emclab_reporting.proxy.openapi import OWNERS, merge
 from tests.servers import clean_environment
 
 DOCS = Path(__file__).parents[3] / "docs"
-FROZEN = Path(__file__).parent / "v1"
+FORMATS = Path(__file__).parent
+# What each release froze, oldest first.
+RELEASES = sorted((each.parent for each in FORMATS.glob("v*/recorded.json.gz")), key=lambda each: int(each.name[1:]))
+FIRST = FORMATS / "v1"
 
 MESSAGES = {
     name: kind

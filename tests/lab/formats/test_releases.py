@@ -1,4 +1,4 @@
-"""The first format keeps working: its API, commands, library, messages, files and its data. See v1/README.md."""
+"""Each release keeps working: its API, commands, library, messages, files and its data. See README.md."""
 
 import asyncio
 import base64
@@ -23,12 +23,18 @@ from emclab_common.store.database import Store
 from emclab_common.store.formats import WITH_STORE
 from tests.cli.offered import parameters
 from tests.lab.formats.compatibility import breaks, differences
-from tests.lab.formats.published import DOCS, FROZEN, MESSAGES, REPLIES, documents
+from tests.lab.formats.published import DOCS, FIRST, FORMATS, MESSAGES, RELEASES, REPLIES, documents
 from tests.lab.network.contents import rows_in
 from tests.running import RunningLab
 from tools.freeze_format import answer_at, meaning_of
 
-RECORDED = json.loads(gzip.decompress((FROZEN / "recorded.json.gz").read_bytes()))
+RECORDED = {each.name: json.loads(gzip.decompress((each / "recorded.json.gz").read_bytes())) for each in RELEASES}
+
+
+def each_of(part):
+    """Runs a test on every document, message or file of every release."""
+    named = [(release, name) for release, recorded in RECORDED.items() for name in recorded[part]]
+    return pytest.mark.parametrize(("release", "name"), named)
 
 
 @pytest.fixture(scope="module")
@@ -69,13 +75,15 @@ def with_its_bounds(document):
     return document
 
 
-@pytest.mark.parametrize("name", RECORDED["documents"])
-def test_todays_document_only_adds_to_the_first(today, name):
-    assert breaks(with_its_bounds(RECORDED["documents"][name]), today[name]) == []
+@each_of("documents")
+def test_todays_document_only_adds_to_a_released_one(today, release, name):
+    released = RECORDED[release]["documents"][name]
+    assert breaks(with_its_bounds(released) if release == "v1" else released, today[name]) == []
 
 
-def test_commands_and_library_take_all_that_they_first_took_and_need_no_more():
-    first, now = RECORDED["parameters"], parameters()
+@pytest.mark.parametrize("release", RECORDED)
+def test_commands_and_library_take_all_that_they_took_and_need_no_more(release):
+    first, now = RECORDED[release]["parameters"], parameters()
     assert [each for each in differences(first, now) if not each.endswith("/needed was True, and is False")] == []
     assert [(name, new) for name in first for new in now[name].keys() - first[name] if now[name][new]["needed"]] == []
 
@@ -116,14 +124,15 @@ def page_size(document):
     ],
 )
 def test_a_break_is_told_from_an_addition(change, allowed):
-    changed = copy.deepcopy(first := RECORDED["documents"]["openapi.json"])
+    changed = copy.deepcopy(first := RECORDED["v1"]["documents"]["openapi.json"])
     change(changed)
     assert (breaks(first, changed) == []) == allowed
 
 
-@pytest.mark.parametrize("name", RECORDED["messages"])
-def test_a_message_of_the_first_format_is_read_whole(today, name):
-    subject, payload = RECORDED["messages"][name]["subject"], base64.b64decode(RECORDED["messages"][name]["payload"])
+@each_of("messages")
+def test_a_released_message_is_read_whole(today, release, name):
+    message = RECORDED[release]["messages"][name]
+    subject, payload = message["subject"], base64.b64decode(message["payload"])
     head, _, data = payload.partition(b"\n")
     read = MESSAGES[name].decode(payload, subject) if name in MESSAGES else REPLIES[name].model_validate_json(payload)
     assert differences(json.loads(head), json.loads(read.model_dump_json())) == []
@@ -131,16 +140,18 @@ def test_a_message_of_the_first_format_is_read_whole(today, name):
     jsonschema.validate(json.loads(head), today[f"schemas/{name}.json"])
 
 
-@pytest.mark.parametrize("name", RECORDED["files"])
-def test_a_file_of_the_first_format_means_the_same(name):
-    assert differences(RECORDED["files"][name], meaning_of(name)) == []
+@each_of("files")
+def test_a_released_file_means_the_same(release, name):
+    assert differences(RECORDED[release]["files"][name], meaning_of(FORMATS / release / name)) == []
 
 
-def test_every_row_of_the_first_data_is_migrated_and_read(tmp_path, database_url):
+@pytest.mark.parametrize("release", RECORDED)
+def test_every_row_of_released_data_is_migrated_and_read(tmp_path, database_url, release):
+    backup = FORMATS / release / "backup.zip"
     settings, counts = Settings(data=tmp_path, database_url=database_url), {}
 
     async def read_all():
-        await restore(settings, FROZEN / "backup.zip")
+        await restore(settings, backup)
         for service in WITH_STORE:
             store = Store(settings, service)
             await migrate(store)
@@ -150,7 +161,7 @@ def test_every_row_of_the_first_data_is_migrated_and_read(tmp_path, database_url
             await store.close()
 
     asyncio.run(read_all())
-    frozen = rows_in(FROZEN / "backup.zip")
+    frozen = rows_in(backup)
     kept = [key for key in frozen if not key[0].startswith("spools") and key[1] != "migrations"]
     # The restore adds its notice, and says again each verdict that is no pass.
     verdicts = [row[1] for row in frozen["reporting.sqlite", "answers"]]
@@ -172,25 +183,36 @@ def verdicts_in(history):
 
 def test_a_lab_on_the_first_data_gives_the_same_answers(tmp_path, postgres, today):
     """It was written on SQLite, and is opened on PostgreSQL."""
-    url = postgres.new_database()
+    recorded, url = RECORDED["v1"]["answers"], postgres.new_database()
     running = RunningLab(tmp_path, "--database-url", url)
-    asyncio.run(restore(Settings(data=running.data, database_url=url), FROZEN / "backup.zip"))
+    asyncio.run(restore(Settings(data=running.data, database_url=url), FIRST / "backup.zip"))
     with running as lab:
         lab.expect("spooled", verdict="fail")  # Its failing run was only in the spool.
         lab.expect("issued", verdict="pass")
-        answers = {path: answer_at(lab, path) for path in RECORDED["answers"]}
-        assert [each for each in differences(RECORDED["answers"], answers) if not JUDGED_AGAIN.match(each)] == []
-        first, now = (each["/v1/products/issued/compliance"]["notes"] for each in (RECORDED["answers"], answers))
+        answers = {path: answer_at(lab, path) for path in recorded}
+        assert [each for each in differences(recorded, answers) if not JUDGED_AGAIN.match(each)] == []
+        first, now = (each["/v1/products/issued/compliance"]["notes"] for each in (recorded, answers))
         (added,) = set(now) - set(first)
         assert "voided" in added and set(first) < set(now)
-        for first, now in zip(
-            *(each["/v1/products/issued/results"] for each in (RECORDED["answers"], answers)), strict=True
-        ):
+        for first, now in zip(*(each["/v1/products/issued/results"] for each in (recorded, answers)), strict=True):
             assert all(each in now["judged"]["result"]["warnings"] for each in first["judged"]["result"]["warnings"])
-        first, now = (each["/v1/products/issued/history"] for each in (RECORDED["answers"], answers))
+        first, now = (each["/v1/products/issued/history"] for each in (recorded, answers))
         assert verdicts_in(now) == verdicts_in(first)
         (report,) = lab.get("/v1/reports")
         assert lab.get(f"/v1/reports/{report['number']}/verification")["agrees"]
         assert "no Word file" in lab.http.get(f"/v1/reports/{report['number']}/report.docx").json()["detail"]
         assert lab.get("/v1/parked") == []
         assert lab.get("/openapi.json") == today["openapi.json"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("release", list(RECORDED)[1:])
+def test_a_lab_on_a_later_releases_data_gives_the_same_answers(tmp_path, release):
+    recorded, running = RECORDED[release]["answers"], RunningLab(tmp_path)
+    asyncio.run(restore(Settings(data=running.data, database_url=None), FORMATS / release / "backup.zip"))
+    with running as lab:
+        lab.expect("spooled", verdict="fail")
+        lab.expect("issued", verdict="pass")
+        assert differences(recorded, {path: answer_at(lab, path) for path in recorded}) == []
+        (report,) = lab.get("/v1/reports")
+        assert lab.get(f"/v1/reports/{report['number']}/verification")["agrees"]
