@@ -7,7 +7,6 @@ from collections import Counter
 from concurrent.futures import Executor
 
 import nats
-import psutil
 import uvloop
 from nats.js import JetStreamContext
 
@@ -20,7 +19,7 @@ from bench.lab import (
     connected,
     new_lab,
     other_process,
-    processes,
+    processor_seconds,
     progress,
 )
 from emclab.measurement import Trace
@@ -34,12 +33,6 @@ ROUNDS = 3
 BLOCKS = {1_000: 100, 16_000: 25}
 # As many as a gateway's uplink leaves unacknowledged.
 WINDOW = 16
-
-
-def processor_seconds(lab: RunningLab) -> Counter[str]:
-    """So far, by service. The chambers' gateways are this process."""
-    named = {each.cmdline()[-1] if "serve" in each.cmdline() else each.name(): each for each in processes(lab)}
-    return Counter({name: sum(each.cpu_times()[:2]) for name, each in (named | {"chambers": psutil.Process()}).items()})
 
 
 async def through_the_lab(chambers: Chambers, blocks: list[Trace], sample: str) -> float:

@@ -5,6 +5,7 @@ import multiprocessing
 import secrets
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, contextmanager
@@ -46,6 +47,12 @@ def other_process() -> ProcessPoolExecutor:
 def processes(lab: RunningLab) -> list[psutil.Process]:
     launcher = psutil.Process(lab.process.pid)
     return [launcher, *launcher.children(recursive=True)]
+
+
+def processor_seconds(lab: RunningLab) -> Counter[str]:
+    """So far, by service. The chambers' gateways are this process."""
+    named = {each.cmdline()[-1] if "serve" in each.cmdline() else each.name(): each for each in processes(lab)}
+    return Counter({name: sum(each.cpu_times()[:2]) for name, each in (named | {"chambers": psutil.Process()}).items()})
 
 
 def resident_mb(members: Iterable[psutil.Process]) -> float:

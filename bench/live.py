@@ -28,6 +28,7 @@ GRACE_SECONDS = 3
 _FRAME = re.compile(rb'"run":"([^"]+)","result_id":"\w+","sequence":(\d+),')
 # The times of something, by the block's run and sequence number. The clock is the same in every process.
 Times = dict[tuple[str, int], list[float]]
+Due = dict[tuple[str, int], float]
 
 
 class Subscriber(asyncio.Protocol):
@@ -64,9 +65,13 @@ def subscribe(port: int, watched: list[str], start: float) -> Times:
     return uvloop.run(listening())
 
 
-def sweep(chamber: Chamber, run: str, start: float, blocks: list) -> dict[tuple[str, int], float]:
+def due_times(run: str, start: float) -> Due:
     """A block counts from when it was due, so a spool that falls behind shows in the figure."""
-    due = {(run, 1 + index): start + index / BLOCKS_PER_SECOND for index in range(len(blocks))}
+    return {(run, 1 + index): start + index / BLOCKS_PER_SECOND for index in range(SECONDS * BLOCKS_PER_SECOND)}
+
+
+def sweep(chamber: Chamber, run: str, start: float, blocks: list) -> Due:
+    due = due_times(run, start)
     for moment, block in zip(due.values(), blocks, strict=True):
         time.sleep(max(0, moment - time.monotonic()))
         chamber.spool.add(run, 0, block)
@@ -74,16 +79,20 @@ def sweep(chamber: Chamber, run: str, start: float, blocks: list) -> dict[tuple[
 
 
 async def delays_ms(lab: RunningLab, chambers: list[Chamber], watched: list[str], audience: Executor) -> np.ndarray:
-    """One for each frame that a subscriber should have had. It is infinite for a frame that never came."""
     blocks, dice = blocks_of_scan(SECONDS * BLOCKS_PER_SECOND, POINTS), random.Random(0)
     runs = {each: each.begin(each.name, str(time.monotonic())) for each in chambers}
     start = time.monotonic() + GRACE_SECONDS
     hearing = asyncio.wrap_future(audience.submit(subscribe, lab.port, watched, start))
     starts = {each: start + dice.random() / BLOCKS_PER_SECOND for each in chambers}
     sent = await asyncio.gather(*(asyncio.to_thread(sweep, each, runs[each], starts[each], blocks) for each in runs))
-    heard, delays = await hearing, []
-    for chamber, due in zip(chambers, sent, strict=True):
-        watchers = watched.count(chamber.name) + watched.count("")
+    return delays_of({each.name: due for each, due in zip(chambers, sent, strict=True)}, watched, await hearing)
+
+
+def delays_of(sent: dict[str, Due], watched: list[str], heard: Times) -> np.ndarray:
+    """In ms, one for each frame that a subscriber should have had. It is infinite for a frame that never came."""
+    delays = []
+    for chamber, due in sent.items():
+        watchers = watched.count(chamber) + watched.count("")
         for block, moment in due.items():
             delays += [(at - moment) * 1e3 for at in heard[block]] + [np.inf] * (watchers - len(heard[block]))
     return np.array(delays)
@@ -92,13 +101,16 @@ async def delays_ms(lab: RunningLab, chambers: list[Chamber], watched: list[str]
 def percentiles_ms(
     lab: RunningLab, count: int, watched: list[str], audience: Executor
 ) -> tuple[float, list[float], int]:
-    """The median of the middle round, the 99th percentile of each round, and the frames lost in all rounds."""
-
     async def measuring() -> list[np.ndarray]:
         async with connected(lab, count) as chambers:
             return [await delays_ms(lab, chambers.all, watched, audience) for _ in range(ROUNDS)]
 
-    delays = np.array(uvloop.run(measuring()))
+    return summary_ms(count, uvloop.run(measuring()))
+
+
+def summary_ms(count: int, rounds: list[np.ndarray]) -> tuple[float, list[float], int]:
+    """The median of the middle round, the 99th percentile of each round, and the frames lost in all rounds."""
+    delays = np.array(rounds)
     medians, slow = np.percentile(delays, [50, 99], axis=1, method="higher")
     progress(f"{count} chambers, {delays.size:,} frames: 99th percentiles of {slow.round().tolist()} ms")
     return np.median(medians), slow.tolist(), int(np.isinf(delays).sum())
@@ -118,14 +130,18 @@ def measure(new_lab: NewLab = new_lab) -> list[Figure]:
         alone = np.median(percentiles_ms(lab, 1, ["c0"] * SUBSCRIBERS, audience)[1])
         found = {case: percentiles_ms(lab, case[0], watched, audience) for case, watched in audiences.items()}
     return [
-        Figure(
-            work=f"Reading to live subscriber, {count} chambers, {SUBSCRIBERS} subscribers {name}",
-            baseline="one chamber",
-            ratio=max(slow) / alone,
-            target="99th percentile ≤ 5 in every round, none dropped",
-            met=max(slow) <= 5 * alone < np.inf and not lost,
-            detail=f"{', '.join(f'{each:.0f}' for each in slow)} ms against {alone:.0f} ms; median {median:.0f} ms; "
-            f"{lost:,} frames dropped",
-        )
-        for (count, name), (median, slow, lost) in found.items()
+        figure(f"{count} chambers, {SUBSCRIBERS} subscribers {name}", alone, *summary)
+        for (count, name), summary in found.items()
     ]
+
+
+def figure(case: str, alone: float, median: float, slow: list[float], lost: int) -> Figure:
+    return Figure(
+        work=f"Reading to live subscriber, {case}",
+        baseline="one chamber",
+        ratio=max(slow) / alone,
+        target="99th percentile ≤ 5 in every round, none dropped",
+        met=max(slow) <= 5 * alone < np.inf and not lost,
+        detail=f"{', '.join(f'{each:.0f}' for each in slow)} ms against {alone:.0f} ms; median {median:.0f} ms; "
+        f"{lost:,} frames dropped",
+    )
