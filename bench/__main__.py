@@ -29,7 +29,7 @@ USUAL = (
     "chamber_time",
     "two_standards",
 )
-ON_REQUEST = ("endurance", "postgres")
+ON_REQUEST = ("endurance", "postgres", "years")
 
 
 def figures_of(name: str) -> list[Figure]:
