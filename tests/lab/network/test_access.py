@@ -213,6 +213,7 @@ def test_the_audit_trail_says_who_changed_what(network, client, tokens):
     form = {"sample": "1", "test": "mains", "condition": "line=L"}
     run = operator.post("/v1/products/audited/runs", data=form, files={"scan": mains_scan()}).json()["runs"][0]["run"]
     operator.get("/v1/products/audited")
+    assert operator.post("/v1/table-previews", files={"file": ("scan.csv", mains_scan())}).status_code == 200
     operator.post("/v1/tokens", json={"name": "myself", "role": "admin"})
 
     refused, submitted, registered = client(tokens["approver"]).get("/v1/audit", params={"limit": 3}).json()

@@ -30,6 +30,8 @@ _SECRET_FIELD = re.compile(r"passw|passphrase|pwd", re.IGNORECASE)
 # These routes take passwords, which a misspelt field may hold too. So only the fields named here are kept.
 _TAKES_A_PASSWORD = re.compile(r"/v1/(users?\b|account/password)", re.IGNORECASE)
 _NO_PASSWORD = {"full_name", "role", "disabled"}
+# These are posted for their body's sake, and store nothing.
+_PREVIEW = re.compile(r"/v1/(schedule/preview|(budget|table)-previews|instruments/[^/]+/calibration-previews)")
 
 
 class AuditEntry(BaseModel):
@@ -134,6 +136,8 @@ class Auditor:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] in SAFE_METHODS or not scope["state"]["actor"]:
+            return await self.app(scope, receive, send)
+        if scope["method"] == "POST" and _PREVIEW.fullmatch(scope["path"]):
             return await self.app(scope, receive, send)
         request = Request(scope, receive)
         try:
