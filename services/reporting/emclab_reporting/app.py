@@ -42,11 +42,8 @@ def create_app() -> FastAPI:
 
     spools = Spools(service.store)
 
-    async def check_freshness() -> None:
-        await products.upgrade_answers(service.store)  # Until the first check, no stored pass is given out.
-        await freshness.current.keep_checking(service.bus, service.store, spools.note)
-
-    service.background(check_freshness)
+    service.background(freshness.current.keep_checking, service.bus, service.store, spools.note)
+    service.background(products.upgrade_answers, service.store)
     service.background(outages.record, service.store)
     service.consume([ProductChanged, RunChanged, ComplianceChanged, QuickScansChanged], products.learn)
     service.background(service.bus.listen, Heartbeat, spools.hear)

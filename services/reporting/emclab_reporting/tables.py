@@ -1,6 +1,6 @@
 """Reporting's tables."""
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, LargeBinary, Table, Text, false
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, LargeBinary, Table, Text, false, text
 
 from emclab import names
 from emclab.gate import Facts
@@ -32,7 +32,7 @@ answers = Table(
     "answers",
     metadata,
     Column("product_id", Text, primary_key=True),
-    Column("verdict", Text, nullable=False, index=True),
+    Column("verdict", Text, nullable=False),
     Column("erp_reference", Text, index=True),
     Column("archived", Boolean, nullable=False),
     # Its id, name, customer and ERP reference, folded for searching.
@@ -40,8 +40,14 @@ answers = Table(
     Column("en", Text, nullable=False),
     Column("ja", Text, nullable=False),
     # The rules and the lasting outage that it was written under. When either changes, it is written again.
-    Column("rules_version", Integer, nullable=False, server_default="1"),
+    Column("rules_version", Integer, nullable=False, server_default="1", index=True),
     Column("outage", Text, index=True),
+    # By all of its standards, or by any one.
+    Column("holds_pass", Boolean, nullable=False, server_default=false(), index=True),
+    # A list is filtered in these, without reading the long rows.
+    Index("ix_answers_by_verdict", "verdict", "product_id", "archived", "rules_version"),
+    Index("ix_answers_to_search", "product_id", "archived", "words"),
+    Index("ix_answers_archived", "product_id", sqlite_where=text("archived = 1"), postgresql_where=text("archived")),
 )
 
 WHOLE_LAB = ""
@@ -145,6 +151,8 @@ sessions = Table(
     Column("user_name", Text),
 )
 
+ABOUT_CALENDAR = text("path LIKE '/v1/chambers/%/calendar%'")
+
 # A request is entered before it is carried out, so that no crash leaves a change without its entry.
 audit = Table(
     "audit",
@@ -157,6 +165,7 @@ audit = Table(
     Column("path", Text, nullable=False),
     Column("body", Text),
     Index("ix_audit_by_who", "who", "id"),
+    Index("ix_audit_calendars", "id", sqlite_where=ABOUT_CALENDAR, postgresql_where=ABOUT_CALENDAR),
 )
 
 audit_outcomes = Table(

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import and_, or_, select
+from sqlalchemy import ColumnElement, select
 
-from emclab.gate import PASSES, Facts
+from emclab.gate import Facts
 from emclab_common.logs import log
 from emclab_common.store.columns import now
 from emclab_common.store.database import Store, Transaction
@@ -39,7 +39,6 @@ class OutageRow:
 async def record(store: Store) -> None:
     started = time.monotonic()
     while True:
-        await asyncio.sleep(_LOOK_EVERY_SECONDS)
         async with store.reading() as reader:
             rows = await reader.records(OutageRow, select(outages))
         # A process that has just started has not heard the services and the chambers yet, which is no outage.
@@ -47,7 +46,8 @@ async def record(store: Store) -> None:
         if _revised(rows, listened) != {row.scope: vars(row) for row in rows}:
             async with store.transaction() as transaction:
                 await _revise(transaction, listened)
-        await _apply(store)
+        if not await apply(store):
+            await asyncio.sleep(_LOOK_EVERY_SECONDS)
 
 
 def _revised(rows: Sequence[OutageRow], listened: bool) -> dict[str, Mapping[str, object]]:
@@ -90,16 +90,23 @@ async def _revise(transaction: Transaction, listened: bool) -> None:
             log.warning("an outage is over" if row.lasting else "passes are withheld", product=row.scope, **causes)
 
 
-async def _apply(store: Store) -> None:
-    """Write again each answer that was written under another outage than the present one, or under none."""
+async def apply(store: Store) -> bool:
+    """Write again a few answers that were written under another outage than the present one, or are passes in one.
+
+    False if there are none. An index serves each condition, so that costs the same among any number of products.
+    """
     async with store.reading() as reader:
         lasting = await products.lasting_outages(reader)
-        affected = answers.c.outage > ""  # Not null, in a way that the index serves.
-        if lasting:
-            scope = [] if WHOLE_LAB in lasting else [answers.c.product_id.in_(lasting)]
-            # In the answer's text, since one standard may pass while the product fails another.
-            passes = or_(*(answers.c.en.contains(f':"{verdict}"') for verdict in PASSES))
-            affected = affected | and_(passes, *scope)
-        rows = await reader.all(select(answers.c.product_id, answers.c.outage).where(affected))
-    due = [row.product_id for row in rows if row.outage != products.outage_of(row.product_id, lasting)]
-    await products.answer_again(store, due)
+    column = answers.c
+    due: ColumnElement[bool] = column.outage > ""  # Not null.
+    if WHOLE_LAB in lasting:
+        present = products.outage_of(WHOLE_LAB, lasting)
+        due = column.holds_pass | (column.outage < present) | (column.outage > present)
+    elif lasting:
+        own = select(column.product_id, column.outage, column.holds_pass).where(column.product_id.in_(lasting))
+        async with store.reading() as reader:
+            rows = await reader.all(own)
+        affected = [row for row in rows if row.holds_pass or row.outage]
+        ids = [row.product_id for row in affected if row.outage != products.outage_of(row.product_id, lasting)]
+        due = column.product_id.in_(ids) | (due & column.product_id.not_in(lasting))
+    return await products.answer_some_again(store, due)

@@ -1,12 +1,11 @@
 """What reporting knows of each product. While it knows of anything that the verdict lacks, it answers no pass."""
 
-import asyncio
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from emclab import gate
 from emclab.compliance import Compliance
@@ -18,12 +17,17 @@ from emclab_common.messages.products import ComplianceChanged, ProductChanged, R
 from emclab_common.service import ServiceDependency
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader, Store, Transaction
+from emclab_common.waiting import throttled
 from emclab_reporting import freshness
 from emclab_reporting.compliance.answer import AnsweredObjection, Basis, ComplianceAnswer
 from emclab_reporting.feeds import changes
 from emclab_reporting.tables import WHOLE_LAB, answers, outages, products, serials
 
-_REWRITE_AT_ONCE = 50
+_REWRITE_AT_ONCE = 10
+# Of the time, or the check of freshness would starve, and an outage would last until every answer was rewritten.
+_REWRITE_SHARE = 0.5
+
+BY_OLDER_RULES = answers.c.rules_version < RULES_VERSION
 
 
 @dataclass(frozen=True)
@@ -252,25 +256,25 @@ async def learn(transaction: Transaction, batch: Sequence[News]) -> None:
                 await _list_serials(transaction, known.product)
 
 
-async def answer_again(store: Store, product_ids: Sequence[str]) -> None:
-    """A few at a time, so that the rest of the service goes on."""
-    for first in range(0, len(product_ids), _REWRITE_AT_ONCE):
-        ids = product_ids[first : first + _REWRITE_AT_ONCE]
-        async with store.transaction() as transaction:
+async def answer_some_again(store: Store, due: ColumnElement[bool]) -> bool:
+    """A few of those that meet the condition, so that the rest of the service goes on. False if there are none."""
+    async with store.reading() as reader:
+        ids = await reader.scalars(select(answers.c.product_id).where(due).limit(_REWRITE_AT_ONCE))
+    if ids:
+        async with throttled(_REWRITE_SHARE), store.transaction() as transaction:
             await transaction.lock(*(f"product {product_id}" for product_id in ids))
             lasting = await lasting_outages(transaction)
             for row in await transaction.all(select(products).where(products.c.product_id.in_(ids))):
                 known = ProductView(row.product, row.assessed, bool(row.pending_since), quick_scans=row.quick_scans)
                 await _answer(transaction, known, lasting)
                 await _list_serials(transaction, row.product)
-        await asyncio.sleep(0)
+    return bool(ids)
 
 
 async def upgrade_answers(store: Store) -> None:
     """Those that an earlier release wrote may be passes by earlier rules, and it kept deleted samples' serials."""
-    async with store.reading() as reader:
-        older = await reader.scalars(select(answers.c.product_id).where(answers.c.rules_version < RULES_VERSION))
-    await answer_again(store, older)
+    while await answer_some_again(store, BY_OLDER_RULES):
+        pass
 
 
 async def _answer(transaction: Transaction, known: ProductView, lasting: Mapping[str, gate.Facts]) -> None:
@@ -279,16 +283,16 @@ async def _answer(transaction: Transaction, known: ProductView, lasting: Mapping
     answer, outage = known.answer("en"), outage_of(product_id, lasting)
     english = answer.model_dump_json()
     before = await transaction.first(select(answers).where(answers.c.product_id == product_id))
-    if before and (before.en, before.outage, before.rules_version) == (english, outage, RULES_VERSION):
+    holds_pass = any(each in gate.PASSES for each in (answer.verdict, *answer.by_standard.values()))
+    values = {"en": english, "outage": outage, "holds_pass": holds_pass, "rules_version": RULES_VERSION}
+    if before and values.items() <= before._asdict().items():
         return
     await transaction.put(
         answers,
         **answer.model_dump(include={"product_id", "verdict", "erp_reference", "archived"}),
         words=folded("\n".join(filter(None, [answer.product_id, answer.name, answer.customer, answer.erp_reference]))),
-        en=english,
         ja=known.answer("ja").model_dump_json(),
-        outage=outage,
-        rules_version=RULES_VERSION,
+        **values,
     )
     if not before or before.en != english:
         notify = not before or before.verdict != answer.verdict or _standards_differ(before.en, answer)

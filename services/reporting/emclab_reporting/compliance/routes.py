@@ -1,20 +1,22 @@
 """The routes that answer "may we ship this?"."""
 
+import asyncio
 import hashlib
 import json
+from dataclasses import replace
 from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, Field
-from sqlalchemy import ColumnElement, bindparam, case, select
+from sqlalchemy import ColumnElement, Select, bindparam, false, select, true
 
 from emclab import gate
 from emclab.compliance import Compliance
 from emclab.errors import BadInput
-from emclab.names import Language, Verdict
+from emclab.names import RULES_VERSION, Language, Verdict
 from emclab_common.http.peers import no_such_product
 from emclab_common.service import ServiceDependency
-from emclab_common.store.database import Reader
+from emclab_common.store.database import AnyRow, Reader
 from emclab_reporting import freshness
 from emclab_reporting.compliance import products
 from emclab_reporting.compliance.answer import ComplianceAnswer
@@ -27,7 +29,8 @@ Several = Annotated[list[str], Query(max_length=200, default_factory=list)]
 Standard = Annotated[
     str | None, Query(max_length=200, description="Answer by this one of the product's standards, and not by them all.")
 ]
-_ANSWER = {lang: select(answers.c[lang]).where(answers.c.product_id == bindparam("id")) for lang in get_args(Language)}
+_ANSWERS = {lang: select(answers.c.product_id, answers.c.rules_version, answers.c[lang]) for lang in get_args(Language)}
+_ANSWER = {lang: query.where(answers.c.product_id == bindparam("id")) for lang, query in _ANSWERS.items()}
 _CACHEABLE: dict[int | str, dict[str, Any]] = {304: {"description": "It is as it was at the ETag in If-None-Match."}}
 
 
@@ -44,15 +47,17 @@ def _tagged(request: Request, body: str) -> Response:
     return Response(content, media_type="application/json", headers=headers)
 
 
-def _as_of_now(product_id: str, stored: str, language: Language) -> str:
-    """A stored answer shows only a lasting outage. This process may know of one sooner."""
-    if not (freshness.current.outage or product_id in freshness.current.by_product):
-        return stored
+def _as_of_now(row: AnyRow, language: Language) -> str:
+    """A stored answer shows only a lasting outage, and after an upgrade it may still be by the earlier rules."""
+    product_id, rules_version, stored = row
+    if rules_version >= RULES_VERSION and not (freshness.current.outage or product_id in freshness.current.by_product):
+        return str(stored)
     answer = ComplianceAnswer.model_validate_json(stored)
-    facts, verdicts = freshness.current.facts(product_id), (answer.verdict, *answer.by_standard.values())
+    facts = replace(freshness.current.facts(product_id), rules_version=rules_version)
+    verdicts = answer.verdict, *answer.by_standard.values()
     reasons = dict.fromkeys(reason for each in verdicts for reason in gate.reasons_to_withhold(each, facts))
     if not reasons:
-        return stored
+        return str(stored)
 
     def given(verdict: Verdict) -> Verdict:
         return gate.withhold_pass(Compliance(verdict=verdict, basis=answer.basis, units_measured=0), facts).verdict
@@ -66,13 +71,19 @@ def _as_of_now(product_id: str, stored: str, language: Language) -> str:
     return answer.model_copy(update=withheld).model_dump_json()
 
 
-def _verdict_as_of_now() -> ColumnElement[str]:
-    withheld: ColumnElement[bool] = answers.c.verdict.in_(gate.PASSES)
-    if not freshness.current.outage:
-        if not freshness.current.by_product:
-            return answers.c.verdict
-        withheld &= answers.c.product_id.in_(freshness.current.by_product)
-    return case((withheld, "incomplete"), else_=answers.c.verdict)
+async def _has_verdict_now(reader: Reader, verdict: Verdict) -> ColumnElement[bool]:
+    """While no pass is withheld, the condition is a plain one that an index serves."""
+    column = answers.c
+    withheld: ColumnElement[bool] = true() if freshness.current.outage else false()
+    if freshness.current.by_product:
+        withheld |= column.product_id.in_(freshness.current.by_product)
+    if verdict in gate.PASSES:
+        return (column.verdict == verdict) & ~withheld & ~products.BY_OLDER_RULES
+    if verdict == "fail":
+        return column.verdict == verdict
+    if await reader.first(select(column.rules_version).where(products.BY_OLDER_RULES).limit(1)):
+        withheld |= products.BY_OLDER_RULES
+    return (column.verdict == verdict) | (column.verdict.in_(gate.PASSES) & withheld)
 
 
 @router.get("/v1/products/{product_id}/compliance", response_model=ComplianceAnswer, responses=_CACHEABLE)
@@ -87,10 +98,10 @@ async def get_compliance(
         if standard is not None:
             view = await products.view(reader, product_id)
             return _tagged(request, view.under(standard).answer(lang).model_dump_json())
-        answer = await reader.scalar(_ANSWER[lang], id=product_id)
-    if answer is None:
+        rows = await reader.all(_ANSWER[lang], id=product_id)
+    if not rows:
         raise no_such_product(product_id)
-    return _tagged(request, _as_of_now(product_id, answer, lang))
+    return _tagged(request, _as_of_now(rows[0], lang))
 
 
 @router.get("/v1/products/{product_id}/statistics")
@@ -122,15 +133,13 @@ async def list_compliance(
     lab does not know is left out of the answer: take that as "not shown to comply". So is a product that lacks the
     `standard` that is asked about.
     """
-    query = select(answers.c.product_id, answers.c[lang]).where(answers.c.product_id > after)
+    query = select(answers.c.product_id).order_by(answers.c.product_id)
     if product:
         query = query.where(answers.c.product_id.in_(product))
     if erp_reference:
         query = query.where(answers.c.erp_reference.in_(erp_reference))
     if serial:
         query = query.where(answers.c.product_id.in_(select(serials.c.product_id).where(serials.c.serial.in_(serial))))
-    if verdict and standard is None:
-        query = query.where(_verdict_as_of_now() == verdict)
     if archived is not None:
         query = query.where(answers.c.archived == archived)
     if search:
@@ -152,28 +161,31 @@ async def list_compliance(
         raise BadInput(f"There is no filter {unknown[0]!r}: use {', '.join(sorted(known))}.")
     async with service.store.reading() as reader:
         if standard is None:
-            rows = await reader.all(query.order_by(answers.c.product_id).limit(limit + 1))
-            found = [(row[0], _as_of_now(row[0], row[1], lang)) for row in rows]
+            if verdict:
+                query = query.where(await _has_verdict_now(reader, verdict))
+            page = query.where(answers.c.product_id > after).limit(limit + 1).correlate(None)
+            rows = await reader.all(_ANSWERS[lang].where(answers.c.product_id.in_(page)).order_by(answers.c.product_id))
+            found = [(row.product_id, _as_of_now(row, lang)) for row in rows]
         else:
             named = query.where(answers.c.en.contains(f"{json.dumps(standard)}:", autoescape=True))
-            ids = await reader.scalars(named.with_only_columns(answers.c.product_id).order_by(answers.c.product_id))
-            found = await _answers_by(reader, ids, standard, verdict, lang, limit + 1)
+            found = await _answers_by(reader, named, after, standard, verdict, lang, limit + 1)
     items = ",".join(answer for _, answer in found[:limit])
     last = found[limit - 1][0] if len(found) > limit else None
     return _tagged(request, f'{{"items":[{items}],"next":{json.dumps(last)}}}')
 
 
 async def _answers_by(
-    reader: Reader, ids: list[str], standard: str, verdict: Verdict | None, language: Language, most: int
+    reader: Reader, ids: Select[str], after: str, standard: str, verdict: Verdict | None, language: Language, most: int
 ) -> list[tuple[str, str]]:
     """Only the answer over all standards is stored, so these are worked out."""
     found: list[tuple[str, str]] = []
-    for product_id in ids:
-        view = await products.view(reader, product_id)
-        if standard in view.product.revision.product.all_standards:
-            answer = view.under(standard).answer(language)
-            if verdict in (None, answer.verdict):
-                found.append((product_id, answer.model_dump_json()))
-        if len(found) == most:
-            break
+    while page := await reader.scalars(ids.where(answers.c.product_id > after).limit(most - len(found))):
+        for product_id in page:
+            view = await products.view(reader, product_id)
+            if standard in view.product.revision.product.all_standards:
+                answer = view.under(standard).answer(language)
+                if verdict in (None, answer.verdict):
+                    found.append((product_id, answer.model_dump_json()))
+        after = page[-1]
+        await asyncio.sleep(0)  # A rare verdict may take many pages, and SQLite's reads never yield.
     return found

@@ -45,7 +45,7 @@ async def _calendar_maker(service: Service, chamber_id: str) -> str | None:
         select(entry.who)
         .outerjoin(tables.audit_outcomes, tables.audit_outcomes.c.id == entry.id)
         .where(entry.method == "POST", entry.path.regexp_match(rf"^/v1/chambers/{chamber_id}/calendar(\?|$)"))
-        .where((status == 201) | status.is_(None))
+        .where(tables.ABOUT_CALENDAR, (status == 201) | status.is_(None))
     )
     async with service.store.reading() as reader:
         maker: str | None = await reader.scalar(made.order_by(entry.id.desc()).limit(1))
