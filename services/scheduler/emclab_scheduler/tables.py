@@ -54,6 +54,8 @@ products = Table(
     Column("rules_version", Integer, nullable=False, server_default="1"),
     # `standard` is then only the first.
     Column("several_standards", Boolean),
+    # The digest of the software that last worked out its revision.
+    Column("planned_by", Text, nullable=False, server_default="", index=True),
 )
 
 samples = Table(

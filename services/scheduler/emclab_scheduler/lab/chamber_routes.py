@@ -164,12 +164,14 @@ async def list_site_checks(
     """The chamber's site checks, the latest first. A page ends with a whole day, so it may hold more than `limit`."""
     async with service.store.reading() as reader:
         await registered(reader, chamber_id)
-        rows = await reader.all(select(site_checks).filter_by(chamber=chamber_id))
+        # The days are in the short entries. Only the page's records are read, since each holds all its readings.
+        listed = await reader.all(select(site_checks.c.id, site_checks.c.entry).filter_by(chamber=chamber_id))
+        earlier = [row.entry.checked for row in listed if before is None or row.entry.checked < before]
+        days = sorted(earlier, reverse=True)[:limit]
+        page = [row.id for row in listed if row.entry.checked in days]
+        rows = await reader.all(select(site_checks).where(site_checks.c.id.in_(page)))
     checks = [RecordedSiteCheck(**dict(row.entry), record=row.record) for row in rows]
-    checks = [check for check in checks if before is None or check.checked < before]
-    checks.sort(key=lambda check: check.checked, reverse=True)
-    days = {check.checked for check in checks[:limit]}
-    return [check for check in checks if check.checked in days]
+    return sorted(checks, key=lambda check: check.checked, reverse=True)
 
 
 @router.post("/v1/chambers/{chamber_id}/site-checks", status_code=201, dependencies=[needs("approver")])

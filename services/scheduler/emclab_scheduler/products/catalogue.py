@@ -15,6 +15,7 @@ from emclab_common.messages.products import Doubt, EarlierRange, ProductChanged,
 from emclab_common.store.database import Reader, Transaction
 from emclab_scheduler.jobs import required_jobs
 from emclab_scheduler.lab import traceability
+from emclab_scheduler.products import software
 from emclab_scheduler.tables import limit_confirmations, limit_sets, products, reports, samples
 from emclab_scheduler.transactions import outdate_plan
 
@@ -68,17 +69,18 @@ async def describe(transaction: Transaction, product_id: str, product: Product) 
     revision = Revision.planned(
         product_id, last.number if last else 0, product, applied, _earlier_ranges(last, product)
     )
+    write = products.update().where(products.c.id == product_id)
     if revision == last:
+        await transaction.execute(write.values(planned_by=software.DIGEST))
         # The same description is still assessed again, once, by newer rules.
-        older = products.update().where(products.c.id == product_id, products.c.rules_version < RULES_VERSION)
+        older = write.where(products.c.rules_version < RULES_VERSION)
         if (await transaction.execute(older.values(rules_version=RULES_VERSION))).rowcount:
             await publish(transaction, product_id, replan=False)
         return False
     revision = revision.model_copy(update={"number": revision.number + 1})
-    write = products.update().where(products.c.id == product_id)
     create = products.insert().values(id=product_id, version=0, archived=False)
     values = {"revision": revision, "standard": product.standard, "rules_version": RULES_VERSION}
-    values["several_standards"] = len(applied) > 1
+    values |= {"several_standards": len(applied) > 1, "planned_by": software.DIGEST}
     await transaction.execute((write if last else create).values(values))
     await publish(transaction, product_id)
     return last is None

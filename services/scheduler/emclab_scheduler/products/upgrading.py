@@ -1,18 +1,22 @@
-"""At each start, brings the stored limit sets and test plans up to what this release makes of them."""
+"""After the software has changed, brings the stored limit sets and test plans up to what it makes of them."""
 
-import asyncio
 from dataclasses import replace
 
 from sqlalchemy import select
 
 from emclab.errors import BadInput
 from emclab.limits import LimitSet
+from emclab.names import RULES_VERSION
 from emclab.standards import BUILT_IN, load_limit_set, parse_limit_set
 from emclab_common.logs import log
 from emclab_common.store.database import Store, Transaction
-from emclab_scheduler.products import catalogue
+from emclab_common.waiting import throttled
+from emclab_scheduler.products import catalogue, software
 from emclab_scheduler.tables import limit_sets, products
 from emclab_scheduler.transactions import changing
+
+# Each product makes work for three other services, and a backlog there would withhold the passes of new products too.
+_SHARE_OF_TIME = 0.25
 
 
 async def refresh_catalogue(store: Store) -> None:
@@ -21,14 +25,18 @@ async def refresh_catalogue(store: Store) -> None:
         for row in await transaction.all(select(limit_sets)):
             if (limit_set := _as_read_today(row.limit_set, row.file)) != row.limit_set:
                 await transaction.put(limit_sets, name=row.name, limit_set=limit_set)
-        product_ids = await transaction.scalars(select(products.c.id).order_by(products.c.archived, products.c.id))
-    for product_id in product_ids:
-        try:
-            async with changing(store) as transaction:
-                await _refresh_product(transaction, product_id)
-        except BadInput as error:  # It keeps its old rules' version, and so gets no pass until it is described anew.
-            log.error("product not planned again", product=product_id, cause=str(error))
-        await asyncio.sleep(0)
+                await transaction.execute(products.update().values(planned_by=""))
+        column = products.c
+        by_others = (column.planned_by < software.DIGEST) | (column.planned_by > software.DIGEST)  # An index serves it.
+        due = await transaction.all(select(column.archived, column.id, column.rules_version).where(by_others))
+    for _, product_id, rules_version in sorted(due):
+        # Under older rules it has no pass meanwhile. Any other may have one that its new plan takes away, so hurry.
+        async with throttled(_SHARE_OF_TIME if rules_version < RULES_VERSION else 1):
+            try:
+                async with changing(store) as transaction:
+                    await _refresh_product(transaction, product_id)
+            except BadInput as error:  # It keeps its old rules' version, and gets no pass until it is described anew.
+                log.error("product not planned again", product=product_id, cause=str(error))
 
 
 async def _refresh_product(transaction: Transaction, product_id: str) -> None:
