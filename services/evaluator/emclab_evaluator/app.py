@@ -40,7 +40,7 @@ def create_app() -> FastAPI:
         transaction.after_commit.append(partial(live.show, batch))
 
     async def on_products(transaction: Transaction, batch: list[ProductChanged]) -> None:
-        transaction.after_commit.append(partial(judge.soon, await handlers.store_revisions(transaction, batch)))
+        transaction.after_commit.append(partial(judge.after_runs, await handlers.store_revisions(transaction, batch)))
 
     service.consume([RunStart, Readings, FilePiece, RunStop], on_parts)
     service.consume([ProductChanged], on_products)

@@ -106,15 +106,16 @@ async def mark_stale(transaction: Transaction, product_id: str, result_id: str) 
     await transaction.execute(first.on_conflict_do_update(index_elements=["result_id"], set_=again))
 
 
-async def store_revisions(transaction: Transaction, batch: Sequence[ProductChanged]) -> list[str]:
-    """Returns the results that are to be judged again."""
+async def store_revisions(transaction: Transaction, batch: Sequence[ProductChanged]) -> dict[str, list[str]]:
+    """Returns the results that are to be judged again, by product."""
     await transaction.lock(*(f"product {event.product_id}" for event in batch))
-    stale = []
+    stale = {}
     for event in batch:
         values = {"product_id": event.product_id, "number": event.revision.number, "revision": event.revision}
         if await transaction.put(revisions, "number", **values):
             update = results.update().where(results.c.product_id == event.product_id).returning(results.c.result_id)
-            stale += await transaction.scalars(update.values(version=results.c.version + 1, stale=True))
+            outdated = update.values(version=results.c.version + 1, stale=True)
+            stale[event.product_id] = await transaction.scalars(outdated)
     return stale
 
 

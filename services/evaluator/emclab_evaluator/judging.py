@@ -39,39 +39,57 @@ class Judge:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._due: dict[str, None] = {}
-        # Found by a sweep. After an upgrade these are all the lab's results, and new runs must not wait behind them.
-        self._backlog: list[str] = []
+        # By product, and the last goes first. After an upgrade it holds all the lab's results, and must hold up no one.
+        self._backlog: dict[str, list[str]] = {}
         self._wake = asyncio.Event()
 
     def soon(self, result_ids: Iterable[str]) -> None:
         self._due |= dict.fromkeys(result_ids)
         self._wake.set()
 
+    def after_runs(self, by_product: Mapping[str, list[str]]) -> None:
+        """For new revisions, of which an upgrade may bring thousands."""
+        for product_id, result_ids in by_product.items():
+            if result_ids := [*self._backlog.pop(product_id, ()), *result_ids]:
+                self._backlog[product_id] = list(dict.fromkeys(result_ids))
+        self._wake.set()
+
     async def work(self) -> None:
         await outdate_older_rules(self._store)
         swept = 0.0
         while True:
-            if time.monotonic() - swept > SWEEP_SECONDS:
-                async with self._store.reading() as reader:
-                    stale = select(results.c.result_id).where(results.c.stale).order_by(results.c.product_id)
-                    self._backlog = self._backlog or await reader.scalars(stale)
+            if time.monotonic() - swept > SWEEP_SECONDS and not self._backlog:
+                await self._sweep()
                 swept = time.monotonic()
             if self._due:
                 result_id = next(iter(self._due))
                 del self._due[result_id]
-                await self._refresh_or_log(result_id)
+                if product_id := await self._refresh_or_log(result_id):
+                    self.after_runs({product_id: []})  # Its verdict waits for its other results too.
             elif self._backlog:
-                await self._refresh_or_log(self._backlog.pop())
+                product_id, result_ids = self._backlog.popitem()
+                result_id = result_ids.pop()
+                if result_ids:
+                    self._backlog[product_id] = result_ids
+                await self._refresh_or_log(result_id)
             else:
                 await woken(self._wake, SWEEP_SECONDS)
 
-    async def _refresh_or_log(self, result_id: str) -> None:
+    async def _sweep(self) -> None:
+        stale = select(results.c.product_id, results.c.result_id).where(results.c.stale)
+        async with self._store.reading() as reader:
+            # The scheduler goes through an upgrade in rising order of ids, and a verdict needs both.
+            for row in await reader.all(stale.order_by(results.c.product_id.desc())):
+                self._backlog.setdefault(row.product_id, []).append(row.result_id)
+
+    async def _refresh_or_log(self, result_id: str) -> str | None:
         try:
-            await refresh(self._store, result_id)
+            return await refresh(self._store, result_id)
         except (Unavailable, DiskFull):
             raise
         except Exception as error:  # It stays stale, and so withholds any pass, but it must not hold up the others.
             log.error("result not judged", result=result_id, cause=cause_of(error), exc_info=True)
+            return None
 
 
 async def outdate_older_rules(store: Store) -> None:
@@ -82,12 +100,13 @@ async def outdate_older_rules(store: Store) -> None:
             log.info("judging stored results again", results=count, rules_version=RULES_VERSION)
 
 
-async def refresh(store: Store, result_id: str) -> None:
+async def refresh(store: Store, result_id: str) -> str | None:
+    """Returns the id of its product, or None if it was up to date."""
     this = results.c.result_id == result_id
     async with store.reading() as reader:
         row = await reader.first(select(results.c.product_id, results.c.version).where(this, results.c.stale))
         if row is None:
-            return
+            return None
         record = await record_of(reader, result_id)
         runs, decided = record.run_statuses, record.in_force
         revision = await revision_for(reader, row.product_id, list(runs)[-1])
@@ -115,6 +134,7 @@ async def refresh(store: Store, result_id: str) -> None:
         judged = unchanged.values(stale=False, result=event, rules_version=RULES_VERSION)
         if (await transaction.execute(judged)).rowcount:
             await transaction.emit(event)
+    return event.product_id
 
 
 async def _sample_results(

@@ -76,10 +76,11 @@ results = Table(
     Column("product_id", Text, nullable=False, index=True),
     # Counts the changes to its evidence. A judgement is kept only if this has not moved while it was made.
     Column("version", Integer, nullable=False),
-    Column("stale", Boolean, nullable=False, index=True),
+    Column("stale", Boolean, nullable=False),
     Column("result", Document(ResultChanged)),
     # Of the rules that it was last judged by.
     Column("rules_version", Integer, nullable=False, server_default="1"),
+    Index("ix_results_to_judge", "stale", "rules_version"),
 )
 
 # Each product's latest description.
