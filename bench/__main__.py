@@ -29,7 +29,7 @@ USUAL = (
     "chamber_time",
     "two_standards",
 )
-ON_REQUEST = ("endurance", "postgres", "years")
+ON_REQUEST = ("endurance", "postgres", "capacity", "years")
 
 
 def figures_of(name: str) -> list[Figure]:
