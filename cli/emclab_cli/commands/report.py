@@ -116,7 +116,7 @@ def issue(
         print_json(issued)
         return
     replacing = f", replacing {issued['replaces']}" if issued["replaces"] else ""
-    print(f"Issued {issued['number']} ({issued['verdict']}){replacing}.\nSHA-256 {issued['sha256']}")
+    print(f"Issued {issued['number']} ({_stated_verdict(issued)}){replacing}.\nSHA-256 {issued['sha256']}")
     print(f"Status: {_status_in_words(issued)}")
 
 
@@ -127,6 +127,11 @@ def copy(number: Number, file: Target = None, lang: Lang = "en", url: Url = DEFA
     Example: emclab report copy TR-2026-0001 report.xlsx
     """
     _save(url, path_of("reports", number), file, lang=lang)
+
+
+def _stated_verdict(report: dict[str, Any]) -> str:
+    name = report.get("standard")
+    return f"{report['by_standard'][name]['verdict']}, by {name} only" if name else str(report["verdict"])
 
 
 def _status_in_words(report: dict[str, Any]) -> str:
@@ -156,8 +161,8 @@ def list_reports(
         rows = [
             [
                 each["number"],
-                each["product_id"] + (f" ({each['standard']} only)" if each.get("standard") else ""),
-                each["verdict"],
+                each["product_id"],
+                _stated_verdict(each),
                 each["issued_at"][:10],
                 each["issued_by"],
                 _status_in_words(each),

@@ -6,6 +6,7 @@ import json
 import pypdf
 import pytest
 
+from tests.lab.test_erp import subscribed
 from tests.reporting.reports.made import LETTERHEAD, pages_of, picture
 from tests.running import mains_scan
 
@@ -94,10 +95,13 @@ def test_a_report_on_one_of_several_standards(lab):
     """60 dBµV at 1 MHz is under class A's 73 and over class B's 56."""
     product, path = "facts-two", "/v1/products/facts-two"
     lab.register(product, standards=["cispr13-jp", "cispr32-a"], equipment="am-receiver", highest_clock_hz=1e6)
+    quiet = "".join(f"{30 + 0.05 * step:.2f},{10 + (step * step) % 7 / 10}\n" for step in range(19401))
+    for number, side in enumerate(("horizontal", "vertical")):
+        scan = "Frequency (MHz),QP (dBuV/m)\n" + quiet.replace(",10.2", f",1{number}.3")
+        lab.submit(product, "1", f"polarization={side}", scan.encode(), "radiated", distance="10")
     for line in "LN":
         lab.submit(product, "1", f"line={line}", mains_scan({1: (60, 30)}))
-    by_standard = lab.expect(product, verdict="fail")["by_standard"]
-    assert by_standard["cispr32-a"] != "fail"
+    lab.expect(product, verdict="fail", by_standard={"cispr13-jp": "fail", "cispr32-a": "pass"})
 
     def issue(standard):
         asked = {"standard": standard} if standard else {}
@@ -107,8 +111,14 @@ def test_a_report_on_one_of_several_standards(lab):
         return response.json()
 
     whole, only_a, only_13 = issue(None), issue("cispr32-a"), issue("cispr13-jp")
-    assert [each["verdict"] for each in (whole, only_a, only_13)] == ["fail", by_standard["cispr32-a"], "fail"]
-    assert only_a["worst_margin_db"] == pytest.approx(13)
+    assert [each["verdict"] for each in (whole, only_13)] == ["fail", "fail"]
+    with subscribed(lab, {"Last-Event-ID": "0"}, product=product, kind="report") as events:
+        event = next(each["data"] for each in events if each.get("data", {}).get("number") == only_a["number"])
+    listed = lab.get("/v1/reports", product=product)[1]
+    for told in (only_a, event, listed, lab.get(f"/v1/reports/{only_a['number']}/verification")["report"]):
+        assert (told["standard"], told["verdict"], told["worst_margin_db"]) == ("cispr32-a", "fail", -4)
+        own = told["by_standard"]["cispr32-a"]
+        assert (own["verdict"], own["worst_margin_db"]) == ("pass", 13)
     assert {each["status"] for each in lab.get("/v1/reports", product=product)} == {"current"}
     for each in (only_a, only_13):
         assert lab.get(f"/v1/reports/{each['number']}/verification")["agrees"]

@@ -106,6 +106,22 @@ def test_a_report_is_superseded_only_when_the_answer_changes(report, levels, des
     assert because is None or because in now.superseded_because.en
 
 
+@pytest.mark.parametrize(
+    ("own", "product", "pending", "expected"),
+    [
+        (50, 53, False, ("pass", 3)),
+        (50, 57, False, ("fail", -1)),
+        (50, 50, True, ("incomplete", 6)),
+        (57, 50, False, ("fail", -1)),
+    ],
+)
+def test_a_report_on_one_standard_is_listed_as_no_better_than_the_product_is_now(own, product, pending, expected):
+    report = changed(made(own)[0], issue=ISSUE, standard="cispr13-jp")
+    listed = with_status(record_for(report, {"json": b"{}"}), view_of(made(product)[0], pending), None)
+    assert (listed.verdict, listed.worst_margin_db) == expected
+    assert listed.by_standard["cispr13-jp"].verdict == report.compliance.verdict
+
+
 def test_a_report_is_not_current_while_the_verdict_is_pending(report):
     record = record_for(changed(report, issue=ISSUE), {"json": b"{}"})
     assert with_status(record, view_of(report, pending=True), None).status == "pending"

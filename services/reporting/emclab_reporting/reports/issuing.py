@@ -145,5 +145,6 @@ async def _store(
     await transaction.emit(
         ReportIssued(product_id=record.product_id, version=1, report=record.number, runs=record.runs)
     )
-    told = record.model_dump(mode="json", exclude={"runs", "files", "draft"})
+    product = await products.view(transaction, record.product_id)
+    told = record.announced(product.compliance).model_dump(mode="json", exclude={"runs", "files", "draft"})
     await changes.record(transaction, "report", record.product_id, told)

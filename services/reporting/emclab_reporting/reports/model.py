@@ -316,7 +316,11 @@ class IssueRecord(Authorisation, Conclusion):
 
     product_id: str
     product_name: str
-    standard: str | None = Field(None, description="Set where it covers only one of the product's standards.")
+    standard: str | None = Field(
+        None,
+        description="Set where it covers only one of the product's standards. What it states is then in `by_standard`, "
+        "and `verdict` and `worst_margin_db` are no better than the whole product's.",
+    )
     draft: str
     replaces: str | None
     simulated: bool
@@ -324,3 +328,21 @@ class IssueRecord(Authorisation, Conclusion):
     files: dict[str, str] = Field(description="The SHA-256 of each file: json, en.pdf, ja.docx and so on.")
     runs: tuple[str, ...] = Field(description="The runs that it rests on.")
     signer: Signer | None = Field(None, description="The certificate that signed its PDFs, if the lab had one.")
+
+    def announced(self, product: Compliance) -> "IssueRecord":
+        """A program that ignores `standard` takes the verdict and the margin for the product's.
+
+        So those of a report on one standard move to `by_standard`, and are given as no better than the product's.
+        """
+        if self.standard is None:
+            return self
+        own = StandardConclusion(**{name: getattr(self, name) for name in StandardConclusion.model_fields})
+        withheld = self.verdict in gate.PASSES and product.verdict not in gate.PASSES
+        margins = [each for each in (self.worst_margin_db, product.worst_margin_db) if each is not None]
+        return self.model_copy(
+            update={
+                "verdict": product.verdict if withheld else self.verdict,
+                "worst_margin_db": min(margins, default=None),
+                "by_standard": {self.standard: own},
+            }
+        )

@@ -76,7 +76,7 @@ def with_status(record: IssueRecord, view: ProductView, replaced_by: str | None)
     if replaced_by:
         because = Text(f"Report {replaced_by} replaces it.", f"報告書 {replaced_by} に差し替えられました。")
     return IssuedReport(
-        **dict(record),
+        **dict(record.announced(view.compliance)),
         status="superseded" if because else "pending" if view.pending else "current",
         superseded_because=because,
         pending_because=None if because else view.pending_because,

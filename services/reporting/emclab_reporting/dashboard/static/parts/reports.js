@@ -32,12 +32,13 @@ function downloads(folder, { word = true, more = "" } = {}) {
 
 function issued(report) {
   const current = report.status === "current";
+  const { verdict } = report.standard ? report.by_standard[report.standard] : report;
   return h(
     "li",
     h(
       "div.inline",
       h("b", report.number),
-      badge(current ? report.verdict : "not-applicable", nameOf("verdict", report.verdict), report.verdict),
+      badge(current ? verdict : "not-applicable", nameOf("verdict", verdict), verdict),
       !current && badge("incomplete", report.status === "pending" ? t("May be superseded") : t("Superseded"), "alert"),
       report.standard && h("span.tag", t("{standard} only", report)),
       simulatedTag(report.simulated),
