@@ -74,7 +74,7 @@ def plot_spectrum(
     """Levels under their limits, with the worst emission and objections marked. The format is png, svg or pdf."""
     check_format(format)
     drawn = spectrum_svg(spectrum, result, title=title, language=language)
-    return drawn if format == "svg" else convert([(drawn, 150)], "png" if format == "png" else "pdf")[0]
+    return drawn if format == "svg" else convert([([drawn], 150)], "png" if format == "png" else "pdf")[0]
 
 
 def plot_site_check(check: SiteCheck, *, title: str, language: Language = "en", format: str = "png") -> bytes:

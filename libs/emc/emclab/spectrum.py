@@ -1,5 +1,6 @@
 """Corrected traces and limit lines, thinned for drawing."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -121,7 +122,7 @@ def _curve(trace: Trace, method: Method, run: str, range_hz: Band | None, points
     return Curve(
         detector=trace.info.detector or "",
         frequency_hz=tuple(frequency_hz.tolist()),
-        level=tuple(None if np.isnan(value) else value for value in level.round(2).tolist()),
+        level=tuple(None if math.isnan(value) else value for value in level.round(2).tolist()),
         finals=finals,
         ambient=trace.info.ambient,
         run=run,

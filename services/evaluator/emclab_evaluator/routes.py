@@ -12,21 +12,24 @@ from sqlalchemy import select
 
 from emclab.counting import why_unjudgeable
 from emclab.errors import BadInput
-from emclab.measurement import Measurement, Trace, TraceInfo
-from emclab.names import Band
-from emclab.receiver_settings import settings_of
+from emclab.measurement import Measurement, Method, Trace, TraceInfo
+from emclab.names import Band, Text
+from emclab.receiver_settings import ReceiverSetting, settings_of
 from emclab.result import Emission, Result
 from emclab.searches import corrected
+from emclab.setup import Setup
 from emclab.spectrum import Spectrum, spectrum
 from emclab_common.http.downloads import download
 from emclab_common.http.paging import Before, Limit, page_of
-from emclab_common.http.shared_models import Rejudge, RunDetail
+from emclab_common.http.shared_models import RUNS_AT_ONCE, Rejudge, RunDetail
+from emclab_common.messages.base import Model, decompressed
 from emclab_common.messages.products import ResultChanged, RunChanged
-from emclab_common.messages.runs import COLUMN_TYPES
+from emclab_common.messages.runs import COLUMN_TYPES, RunStart
 from emclab_common.service import ServiceDependency
 from emclab_common.store.database import Reader
 from emclab_evaluator.evidence import StoredRun, original_file, record_of, stop_of, stored_runs
 from emclab_evaluator.judging import judge_runs, known_start, revision_for
+from emclab_evaluator.parts import payloads_of
 from emclab_evaluator.standards import setup_for
 from emclab_evaluator.tables import results, runs
 
@@ -51,6 +54,16 @@ Zoom = Annotated[Band, Depends(_band)]
 class RawTrace(BaseModel):
     info: TraceInfo
     columns: dict[str, list[bool | float | None]]
+
+
+class _StartDetails(Model):
+    """A RunStart without the product's whole plan, which takes far longer to read than the rest."""
+
+    setup: Setup
+    method: Method
+    claimed_corrections: tuple[str, ...] = ()
+    warnings: tuple[Text, ...] = ()
+    receiver_settings: tuple[ReceiverSetting, ...] = ()
 
 
 def _no_such_result(result_id: str) -> HTTPException:
@@ -142,21 +155,34 @@ async def get_result_spectrum(
         return await _spectrum(reader, record.runs[0].product_id, list(statuses)[-1], shown, points, standard, band)
 
 
+async def _detail(reader: Reader, run: str) -> RunDetail:
+    summary, stop = await summary_of(reader, run), await stop_of(reader, run)
+    (payload,) = await payloads_of(reader, run, RunStart.kind)
+    start = _StartDetails.model_validate_json(decompressed(payload))
+    settings = start.receiver_settings or (stop.receiver_settings if stop else ())
+    if stop and not settings:  # An older gateway's readings name their bandwidths, but no measuring times.
+        (stored,) = await stored_runs(reader, [run])
+        settings = await asyncio.to_thread(lambda: settings_of(stored.measurement().traces))
+    details = dict(start) | {"receiver_settings": settings}
+    if stop:
+        searches = tuple(corrected(search, start.method) for search in stop.searches)
+        details |= {"omitted_finals": stop.omitted_finals, "searches": searches}
+    return RunDetail(**dict(summary), **details)
+
+
 @router.get("/v1/runs/{run}")
 async def get_run(service: ServiceDependency, run: str) -> RunDetail:
     """A run with its set-up, its measuring chain, and the readings of its searches for a maximum."""
     async with service.store.reading() as reader:
-        summary, start = await summary_of(reader, run), await known_start(reader, run)
-        stop = await stop_of(reader, run)
-        settings = start.receiver_settings or (stop.receiver_settings if stop else ())
-        if stop and not settings:  # An older gateway's readings name their bandwidths, but no measuring times.
-            (stored,) = await stored_runs(reader, [run])
-            settings = await asyncio.to_thread(lambda: settings_of(stored.measurement().traces))
-    details = {name: getattr(start, name) for name in ("setup", "method", "claimed_corrections", "warnings")}
-    if stop:
-        searches = tuple(corrected(search, start.method) for search in stop.searches)
-        details |= {"omitted_finals": stop.omitted_finals, "searches": searches}
-    return RunDetail(**dict(summary), **details, receiver_settings=settings)
+        return await _detail(reader, run)
+
+
+@router.get("/internal/runs", include_in_schema=False)
+async def get_runs(
+    service: ServiceDependency, run: Annotated[list[str], Query(max_length=RUNS_AT_ONCE)]
+) -> list[RunDetail]:
+    async with service.store.reading() as reader:
+        return [await _detail(reader, each) for each in run]
 
 
 @router.get("/v1/runs/{run}/spectrum")

@@ -12,6 +12,9 @@ from emclab.setup import Decision, Setup
 from emclab_common.messages.base import Model
 from emclab_common.messages.products import Revision, RunChanged, RunStatus
 
+# The most runs whose details reporting asks the evaluator for in one request.
+RUNS_AT_ONCE = 20
+
 
 class RunDetail(RunChanged):
     """A run with its measuring chain."""

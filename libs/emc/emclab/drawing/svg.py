@@ -14,12 +14,12 @@ Point = tuple[float, float]
 _NOT_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 
 
-def picture(width: float, height: float, elements: Iterable[str]) -> bytes:
+def picture(width: float, height: float, elements: Iterable[str], *, transparent: bool = False) -> bytes:
     fonts = ", ".join(f"'{name}'" for name in FONTS)
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}" '
         f'font-family="{fonts}, sans-serif" stroke-linejoin="round">'
-        f"{box((0, 0), width, height, 'white')}{''.join(elements)}</svg>"
+        f"{'' if transparent else box((0, 0), width, height, 'white')}{''.join(elements)}</svg>"
     ).encode()
 
 

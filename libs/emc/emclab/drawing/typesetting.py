@@ -18,8 +18,11 @@ _A_PAGE_EACH = """
 #set page(width: auto, height: auto, margin: 0pt)
 #let given = json("given.json")
 #set text(font: given.fonts)
-#for (number, ppi) in given.ppi.enumerate() {
-  page(scale(ppi / 72 * 100%, reflow: true, image(str(number) + ".svg")))
+#for (files, ppi) in given.drawings {
+  page(scale(ppi / 72 * 100%, reflow: true, {
+    for file in files.slice(0, -1) { place(image(file)) }
+    image(files.last())
+  }))
 }
 """
 
@@ -65,14 +68,17 @@ def typeset(source: Path, **options: Any) -> Any:
     return typst.compile(str(source), root=str(source.parent), font_paths=folders, ignore_system_fonts=True, **options)
 
 
-def convert(drawings: Sequence[tuple[bytes, int]], format: Literal["png", "pdf"]) -> list[bytes]:
-    """Each is an SVG and the pixels per inch that it is to have. It gives a PNG of each, or one PDF of all."""
+def convert(drawings: Sequence[tuple[Sequence[bytes], int]], format: Literal["png", "pdf"]) -> list[bytes]:
+    """Each is its layers of SVG, lowest first, and its pixels per inch. It gives a PNG of each, or one PDF of all."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for number, (drawing, _) in enumerate(drawings):
-            (folder / f"{number}.svg").write_bytes(drawing)
-        ppi = [each if format == "png" else 72 for _, each in drawings]
-        (folder / "given.json").write_text(json.dumps({"fonts": FONTS, "ppi": ppi}))
+        # Typst draws a file once, however often it is used.
+        distinct = dict.fromkeys(layer for layers, _ in drawings for layer in layers)
+        files = {layer: f"{number}.svg" for number, layer in enumerate(distinct)}
+        for layer, file in files.items():
+            (folder / file).write_bytes(layer)
+        listed = [([files[each] for each in layers], ppi if format == "png" else 72) for layers, ppi in drawings]
+        (folder / "given.json").write_text(json.dumps({"fonts": FONTS, "drawings": listed}))
         (folder / "pages.typ").write_text(_A_PAGE_EACH)
         made = typeset(folder / "pages.typ", format=format, ppi=72)
     return made if isinstance(made, list) else [made]

@@ -15,7 +15,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe
 
 def say(words: Words, language: Language) -> str:
     said = words if isinstance(words, str) else words.in_language(language)
-    return _UNPRINTABLE.sub("", said.replace("\t", " "))
+    return said if said.isprintable() else _UNPRINTABLE.sub("", said.replace("\t", " "))
 
 
 def joined(*parts: Words | None, by: Words = " ") -> Text:
@@ -123,6 +123,8 @@ class Picture:
 
     file: str
     caption: Words
+    # Another drawing of the same size, which shows through it.
+    background: str | None = None
 
 
 @dataclass(frozen=True)

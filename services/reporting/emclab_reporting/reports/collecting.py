@@ -20,7 +20,7 @@ from emclab.setup import Decision
 from emclab.site.validity import in_force
 from emclab.spectrum import Spectrum
 from emclab_common.http.peers import segment
-from emclab_common.http.shared_models import LabSettings, Rejudge, RunDetail
+from emclab_common.http.shared_models import RUNS_AT_ONCE, LabSettings, Rejudge, RunDetail
 from emclab_common.messages.base import Model, digest
 from emclab_common.messages.products import ResultChanged, Revision, RunChanged, RunStatus
 from emclab_common.service import Service
@@ -147,8 +147,7 @@ async def _once(service: Service, product_id: str, illustrated: bool, standard: 
     settings = await service.peers.get("scheduler", "/v1/lab/settings", LabSettings)
     path = f"/v1/products/{segment(product_id)}"
     results = await service.peers.get("evaluator", f"{path}/results", list[ResultChanged])
-    paths = [f"/v1/runs/{segment(run)}" for result in results for run in result.runs]
-    details = await few_at_once(service.peers.get("evaluator", each, RunDetail) for each in paths)
+    details = await _details(service, [run for result in results for run in result.runs])
     report = Report(
         product_id=product_id,
         replaces=replaces,
@@ -261,6 +260,14 @@ async def rejudge(
     return await service.peers.call(
         "evaluator", "POST", "/internal/rejudge", Result, json=wanted.model_dump(mode="json")
     )
+
+
+async def _details(service: Service, runs: list[str]) -> list[RunDetail]:
+    batches = await few_at_once(
+        service.peers.get("evaluator", "/internal/runs", list[RunDetail], params={"run": runs[n : n + RUNS_AT_ONCE]})
+        for n in range(0, len(runs), RUNS_AT_ONCE)
+    )
+    return [detail for batch in batches for detail in batch]
 
 
 async def _runs(

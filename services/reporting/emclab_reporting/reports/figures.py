@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from emclab.drawing.search import search_svg
+from emclab.drawing.search import Grid, grid_svg, search_svg
 from emclab.drawing.spectrum import spectrum_svg
 from emclab.names import Language
 from emclab.spectrum import Spectrum
@@ -28,7 +28,7 @@ class Illustrations:
 
 
 def pictures_for(report: Report, illustrations: Illustrations, language: Language) -> dict[str, bytes]:
-    """By their file names."""
+    """By their file names. Those of the searches are apart, since they serve both languages."""
     spectra = {
         readings.plot_file(result): spectrum_svg(
             illustrations.further_spectra.get(name, illustrations.spectra)[result.result_id],
@@ -39,5 +39,10 @@ def pictures_for(report: Report, illustrations: Illustrations, language: Languag
         for name, own in by_standard(report).items()
         for result in readings.plotted(own)
     }
-    searched = {file: search_svg(each) for run in report.counting_runs for file, each in searches.plots_of(run)}
-    return {**illustrations.pictures, **diagrams.pictures(report, language), **spectra, **searched}
+    return {**illustrations.pictures, **diagrams.pictures(report, language), **spectra}
+
+
+def search_pictures(report: Report) -> dict[str, bytes]:
+    plots = {file: search for run in report.counting_runs for file, search in searches.plots_of(run)}
+    grids = {searches.grid_file(grid): grid_svg(grid) for grid in set(map(Grid.of, plots.values()))}
+    return grids | {file: search_svg(search) for file, search in plots.items()}

@@ -88,6 +88,7 @@ def _main() -> None:
         gc.disable()
         work, args, options = pickle.load(sys.stdin.buffer)
         gc.freeze()
+        gc.set_threshold(100_000)  # The work makes many small objects, and hardly a cycle.
         gc.enable()
         with progress.told_to(lambda step: _send(output, step)):
             try:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Literal
 
 from emclab.names import Language, Text
 from emclab_reporting.reports import progress
 from emclab_reporting.reports.blocks import Document, Section, is_empty, joined
 from emclab_reporting.reports.figures import Illustrations as Illustrations
-from emclab_reporting.reports.figures import pictures_for
+from emclab_reporting.reports.figures import pictures_for, search_pictures
 from emclab_reporting.reports.model import Report
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.sections import (
@@ -44,20 +45,52 @@ _MAKING: dict[Format, Text] = {
 }
 
 
+class _Renderer:
+    """It keeps what several files of one report have in common."""
+
+    def __init__(self, report: Report, illustrations: Illustrations) -> None:
+        self.report, self.illustrations = report, illustrations
+        self._pictures: dict[Language, dict[str, bytes]] = {}
+
+    @cached_property
+    def data(self) -> bytes:
+        return self.report.as_json()
+
+    @cached_property
+    def pages(self) -> Document:
+        details = _for_each_standard(self.report, readings.results_in_detail)
+        return _document(self.report, [*details, searches.searches(self.report)])
+
+    @cached_property
+    def sheets(self) -> Document:
+        details = _for_each_standard(self.report, readings.all_readings, statistics.all_unit_levels)
+        return _document(self.report, details)
+
+    @cached_property
+    def searches(self) -> dict[str, bytes]:
+        return search_pictures(self.report)
+
+    def pictures(self, language: Language) -> dict[str, bytes]:
+        if language not in self._pictures:
+            self._pictures[language] = pictures_for(self.report, self.illustrations, language) | self.searches
+        return self._pictures[language]
+
+    def file(self, format: Format, language: Language) -> bytes:
+        if format == "json":
+            return self.data
+        if format == "xlsx":
+            return write_xlsx(self.sheets, language)
+        if format == "pdf":
+            return write_pdf(self.pages, language, self.pictures(language), self.data)
+        from emclab_reporting.reports.word.writing import write_docx
+
+        values = values_of(self.report, self.pages, language)
+        return write_docx(self.pages, language, self.pictures(language), values, self.illustrations.word_template)
+
+
 def render(report: Report, illustrations: Illustrations, format: Format, language: Language) -> bytes:
     progress.tell(progress.Step(_MAKING[format], 0, 1))
-    if format == "json":
-        return report.as_json()
-    if format == "xlsx":
-        details = _for_each_standard(report, readings.all_readings, statistics.all_unit_levels)
-        return write_xlsx(_document(report, details), language)
-    document = _document(report, [*_for_each_standard(report, readings.results_in_detail), searches.searches(report)])
-    pictures = pictures_for(report, illustrations, language)
-    if format == "pdf":
-        return write_pdf(document, language, pictures, report.as_json())
-    from emclab_reporting.reports.word.writing import write_docx
-
-    return write_docx(document, language, pictures, values_of(report, document, language), illustrations.word_template)
+    return _Renderer(report, illustrations).file(format, language)
 
 
 def file_key(format: Format, language: Language) -> str:
@@ -70,10 +103,11 @@ def render_all(report: Report, illustrations: Illustrations) -> dict[str, bytes]
     kinds: list[tuple[Format, Language]] = [(format, each) for format in _MAKING for each in ("en", "ja")]
     kinds.remove(("json", "ja"))
     files: dict[str, bytes] = {}
+    renderer = _Renderer(report, illustrations)
     for format, language in kinds:
         progress.tell(progress.Step(_MAKING[format], len(files), len(kinds)))
         with progress.told_to(lambda _: None):
-            files[file_key(format, language)] = render(report, illustrations, format, language)
+            files[file_key(format, language)] = renderer.file(format, language)
     return files
 
 

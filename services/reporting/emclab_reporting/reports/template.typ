@@ -69,6 +69,7 @@
 
 #let small(body) = text(size: 7.5pt, fill: muted, body)
 #let picture(it, ..size) = block(breakable: false, width: 100%, {
+  if it.background != none { place(top + center, pdf.artifact(image(it.background, ..size))) }
   align(center, image(it.file, alt: it.caption, fit: "contain", ..size))
   v(-0.5em)
   align(center, small(it.caption))

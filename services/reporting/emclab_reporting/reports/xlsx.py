@@ -4,7 +4,7 @@ import io
 import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import accumulate, zip_longest
 from math import ceil
 from typing import Any
@@ -33,6 +33,8 @@ from emclab_reporting.reports.blocks import (
 )
 
 Style = dict[str, object]
+# A cell's own part of its style, as a key.
+Look = tuple[tuple[str, object], ...]
 Line = tuple[Sequence[Cell | Column], Style]
 
 _PLAIN: Style = {}
@@ -106,26 +108,27 @@ def _lines(block: Block) -> Iterator[Line]:
 def _fill(book: Any, sheet: Any, lines: list[Line], language: Language) -> None:
     """Heights are worked out here, since no spreadsheet fits a row to a merged cell."""
     rows = [[_value(cell, language) for cell in cells] for cells, _ in lines]
-    columns = zip_longest(*(row for row in rows if len(row) > 1), fillvalue=(None, _PLAIN))
-    widths = [min(max(max(_widths(value)) for value, _ in column) + _PADDING, _WIDEST) for column in columns]
+    columns = zip_longest(*([value for value, _ in row] for row in rows if len(row) > 1))
+    widths = [min(max(max(_widths(value)) for value in set(column)) + _PADDING, _WIDEST) for column in columns]
     if (spare := _PAGE_WIDTH - sum(widths)) > 0:
         widths += [spare] if widths else [spare // 2] * 2
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
     across = max(sum(reach <= _PAGE_WIDTH + _WIDEST // 2 for reach in accumulate(widths)), 2)
-    formats: dict[object, object] = {}
+    formats: dict[object, dict[Look, object]] = {}
     for row, (cells, (_, style)) in enumerate(zip(rows, lines, strict=True)):
-        routers = [sum(widths[:across])] if len(cells) == 1 else widths
-        height = 1
+        room = [sum(widths[:across])] if len(cells) == 1 else widths
+        height, looks = 1, formats.setdefault(tuple(style.items()), {})
         for column, (value, own) in enumerate(cells):
-            look = _WRAPPED | own | style
-            if (key := tuple(look.items())) not in formats:
-                formats[key] = book.add_format(look)
+            if (look := looks.get(own)) is None:
+                look = looks[own] = book.add_format(_WRAPPED | dict(own) | style)
             if len(cells) == 1:
-                sheet.merge_range(row, 0, row, across - 1, "", formats[key])
-            write = sheet.write_string if isinstance(value, str) else sheet.write
-            write(row, column, value, formats[key])
-            height = max(height, sum(ceil(width / (routers[column] - _PADDING)) or 1 for width in _widths(value)))
+                sheet.merge_range(row, 0, row, across - 1, "", look)
+            if isinstance(value, str):
+                sheet.write_string(row, column, value, look)
+                height = max(height, _lines_taken(value, room[column]))
+            else:
+                (sheet.write_number if isinstance(value, float) else sheet.write)(row, column, value, look)
         sheet.set_row(row, min(_LINE_PT * height + (5 if "font_size" in style else 1), _TALLEST_PT))
 
 
@@ -137,24 +140,35 @@ def _set_up_pages(sheet: Any, footer: str) -> None:
     sheet.set_footer(f"&L{footer}&R&P / &N")
 
 
-def _value(cell: Cell | Column, language: Language) -> tuple[str | float | date | None, Style]:
+def _value(cell: Cell | Column, language: Language) -> tuple[str | float | date | None, Look]:
     match cell:
-        case Column(heading, align):
-            return say(heading, language), {"align": align}
+        case None:
+            pass
+        case Number():
+            return cell.value, _figures(cell.decimals)
         case str() | Text():
-            return say(cell, language), {}
+            return say(cell, language), ()
+        case Column(heading, align):
+            return say(heading, language), (("align", align),)
         case Code(text):
-            return text, {}
+            return text, ()
         case Badge(text, verdict):
-            return say(text, language), {"bold": True, "font_color": _TONES[verdict]}
-        case Number(value, decimals):
-            return value, {"align": "right", "num_format": "General" if decimals is None else f"{0:.{decimals}f}"}
+            return say(text, language), (("bold", True), ("font_color", _TONES[verdict]))
         case date():
-            return cell, {"num_format": "yyyy-mm-dd hh:mm" if isinstance(cell, datetime) else "yyyy-mm-dd"}
-    return None, {}
+            return cell, (("num_format", "yyyy-mm-dd hh:mm" if isinstance(cell, datetime) else "yyyy-mm-dd"),)
+    return None, ()
+
+
+@cache
+def _figures(decimals: int | None) -> Look:
+    return ("align", "right"), ("num_format", "General" if decimals is None else f"{0:.{decimals}f}")
 
 
 @lru_cache(4096)
+def _lines_taken(text: str, column_width: int) -> int:
+    return sum(ceil(width / (column_width - _PADDING)) or 1 for width in _widths(text))
+
+
 def _widths(value: str | float | date | None) -> list[int]:
     """Of each line, in characters, of which kanji take two."""
     if not isinstance(value, str):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from emclab.drawing.search import Grid
 from emclab.names import Text
 from emclab.searches import MaximumSearch
 from emclab.units import format_frequency
@@ -25,12 +26,16 @@ def plots_of(run: ReportedRun) -> Iterator[tuple[str, MaximumSearch]]:
     return ((f"search-{digest(run.run, str(number))}.svg", search) for number, search in enumerate(plottable))
 
 
+def grid_file(grid: Grid) -> str:
+    return f"grid-{digest(repr(grid))}.svg"
+
+
 def searches(report: Report) -> Section:
     runs, numbers = {run.run: run for run in report.counting_runs}, report.run_numbers
     blocks: list[Block] = []
     for group in grouped(report):
         pictures = [
-            Picture(file, _caption(result.judged.sample, numbers[run], search))
+            Picture(file, _caption(result.judged.sample, numbers[run], search), grid_file(Grid.of(search)))
             for result in group
             for run in result.runs
             if run in runs

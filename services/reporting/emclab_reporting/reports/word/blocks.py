@@ -149,7 +149,9 @@ class Writer:
         )
 
     def _picture(self, picture: Printed, width: int, height_mm: float = 200, *, keep_next: bool = False) -> str:
-        drawn = self.pictures.inline(self.owner, picture["file"], picture["caption"], width, height_mm)
+        drawn = self.pictures.inline(
+            self.owner, picture["file"], picture["caption"], width, height_mm, picture["background"]
+        )
         shown = paragraph(drawn, layout=KEEP_NEXT + _AROUND_A_PICTURE + aligned("center"))
         return shown + paragraph(
             run(picture["caption"]), self.style["caption"], KEEP_NEXT * keep_next + aligned("center")

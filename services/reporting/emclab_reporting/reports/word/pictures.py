@@ -21,14 +21,15 @@ _PRINTED_PPI = 150
 _AT_ONCE = 150
 _EMU_PER_TWIP = 635
 _DRAWING = Text("Drawing the plots", "図を作成しています")
-# PNG by SVG and ppi. An issue makes one language after the other, and most plots are the same in both.
-_last_drawn: dict[tuple[bytes, int], bytes] = {}
+# PNG by layers of SVG and ppi. An issue makes one language after the other, and most plots are the same in both.
+_last_drawn: dict[tuple[tuple[bytes, ...], int], bytes] = {}
 
 
 class _Picture(Part):
     """python-docx's own would compare each new picture with all the others."""
 
     content = b""
+    layers: tuple[bytes, ...] = ()
     # What a drawing needs, to be sharp at the size that it is printed in.
     ppi = 0
 
@@ -43,7 +44,15 @@ class Pictures:
         self._parts: dict[str, _Picture] = {}
         self._ids = itertools.count(100_000)  # Above those of the template's own pictures.
 
-    def inline(self, owner: Part, file: str, description: str, width: int, height_mm: float = 200) -> str:
+    def inline(
+        self,
+        owner: Part,
+        file: str,
+        description: str,
+        width: int,
+        height_mm: float = 200,
+        background: str | None = None,
+    ) -> str:
         """A run with the picture, as large as fits into that width in twips and that height."""
         content, number = self.files[file], next(self._ids)
         natural = _size(file, content)
@@ -53,6 +62,7 @@ class Pictures:
             name = PackURI(f"/word/media/emclab-{number}.{ending}")
             part = self._parts[file] = _Picture(name, f"image/{ending}", package=owner.package)
             part.content, part.ppi = content, round(_PRINTED_PPI * scale / 20) if file.endswith(".svg") else 0
+            part.layers = (self.files[background], content) if background else (content,)
         owner.rels.add_relationship(RELATIONSHIP_TYPE.IMAGE, self._parts[file], f"emclab{number}")
         size = 'cx="{}" cy="{}"'.format(*(round(side * scale * _EMU_PER_TWIP) for side in natural))
         named = f'id="{number}" name="Picture {number}"'
@@ -69,7 +79,7 @@ class Pictures:
     def draw(self) -> None:
         """Turns the SVG of those that were used into PNG, so many at a time that memory does not grow with them."""
         parts = [part for part in self._parts.values() if part.ppi]
-        wanted = dict.fromkeys((part.content, part.ppi) for part in parts)
+        wanted = dict.fromkeys((part.layers, part.ppi) for part in parts)
         for unused in _last_drawn.keys() - wanted.keys():
             del _last_drawn[unused]
         drawings = [each for each in wanted if each not in _last_drawn]
@@ -78,7 +88,7 @@ class Pictures:
             batch = drawings[start : start + _AT_ONCE]
             _last_drawn.update(zip(batch, in_process(convert, batch, "png"), strict=True))
         for part in parts:
-            part.content = _last_drawn[part.content, part.ppi]
+            part.content = _last_drawn[part.layers, part.ppi]
 
 
 def _size(file: str, content: bytes) -> tuple[float, float]:
