@@ -24,7 +24,7 @@ from emclab_common.http.paging import Before, Limit, page_of
 from emclab_common.http.shared_models import RUNS_AT_ONCE, Rejudge, RunDetail
 from emclab_common.messages.base import Model, decompressed
 from emclab_common.messages.products import ResultChanged, RunChanged
-from emclab_common.messages.runs import COLUMN_TYPES, RunStart
+from emclab_common.messages.runs import COLUMN_TYPES, Readings, RunStart, join
 from emclab_common.service import ServiceDependency
 from emclab_common.store.database import Reader
 from emclab_evaluator.evidence import StoredRun, original_file, record_of, stop_of, stored_runs
@@ -161,8 +161,8 @@ async def _detail(reader: Reader, run: str) -> RunDetail:
     start = _StartDetails.model_validate_json(decompressed(payload))
     settings = start.receiver_settings or (stop.receiver_settings if stop else ())
     if stop and not settings:  # An older gateway's readings name their bandwidths, but no measuring times.
-        (stored,) = await stored_runs(reader, [run])
-        settings = await asyncio.to_thread(lambda: settings_of(stored.measurement().traces))
+        blocks = await payloads_of(reader, run, Readings.kind)
+        settings = await asyncio.to_thread(lambda: settings_of(join(map(Readings.decode, blocks))))
     details = dict(start) | {"receiver_settings": settings}
     if stop:
         searches = tuple(corrected(search, start.method) for search in stop.searches)

@@ -248,6 +248,7 @@ EVALUATOR = _table(
         GET /v1/runs/{run}/margins
         GET /v1/runs/{run}/readings
         GET /v1/runs/{run}/spectrum
+        GET /internal/runs
         GET /internal/runs/{run}/decisions/{decision_id}
     """,
     operator="""

@@ -7,6 +7,7 @@ import pypdf
 import pytest
 
 from tests.lab.test_erp import subscribed
+from tests.lab.test_several_standards import BOTH, HUB, measure
 from tests.reporting.reports.made import LETTERHEAD, pages_of, picture
 from tests.running import mains_scan
 
@@ -92,16 +93,11 @@ def test_every_fact_reaches_the_issued_report(lab, tmp_path):
 
 
 def test_a_report_on_one_of_several_standards(lab):
-    """60 dBµV at 1 MHz is under class A's 73 and over class B's 56."""
+    """42 dBµV/m at 150 MHz and 3 m is over the 40 of CISPR 32, and under the FCC's 150 µV/m, which is 43.52."""
     product, path = "facts-two", "/v1/products/facts-two"
-    lab.register(product, standards=["cispr13-jp", "cispr32-a"], equipment="am-receiver", highest_clock_hz=1e6)
-    quiet = "".join(f"{30 + 0.05 * step:.2f},{10 + (step * step) % 7 / 10}\n" for step in range(19401))
-    for number, side in enumerate(("horizontal", "vertical")):
-        scan = "Frequency (MHz),QP (dBuV/m)\n" + quiet.replace(",10.2", f",1{number}.3")
-        lab.submit(product, "1", f"polarization={side}", scan.encode(), "radiated", distance="10")
-    for line in "LN":
-        lab.submit(product, "1", f"line={line}", mains_scan({1: (60, 30)}))
-    lab.expect(product, verdict="fail", by_standard={"cispr13-jp": "fail", "cispr32-a": "pass"})
+    lab.register(product, standards=BOTH, **HUB)
+    measure(lab, product, {150: 42})
+    lab.expect(product, verdict="fail", by_standard={"cispr32-b": "fail", "fcc15-b": "pass"})
 
     def issue(standard):
         asked = {"standard": standard} if standard else {}
@@ -110,26 +106,26 @@ def test_a_report_on_one_of_several_standards(lab):
         assert response.status_code == 201, response.text
         return response.json()
 
-    whole, only_a, only_13 = issue(None), issue("cispr32-a"), issue("cispr13-jp")
-    assert [each["verdict"] for each in (whole, only_13)] == ["fail", "fail"]
+    whole, only_fcc, only_32 = issue(None), issue("fcc15-b"), issue("cispr32-b")
+    assert [each["verdict"] for each in (whole, only_32)] == ["fail", "fail"]
     with subscribed(lab, {"Last-Event-ID": "0"}, product=product, kind="report") as events:
-        event = next(each["data"] for each in events if each.get("data", {}).get("number") == only_a["number"])
+        event = next(each["data"] for each in events if each.get("data", {}).get("number") == only_fcc["number"])
     listed = lab.get("/v1/reports", product=product)[1]
-    for told in (only_a, event, listed, lab.get(f"/v1/reports/{only_a['number']}/verification")["report"]):
-        assert (told["standard"], told["verdict"], told["worst_margin_db"]) == ("cispr32-a", "fail", -4)
-        own = told["by_standard"]["cispr32-a"]
-        assert (own["verdict"], own["worst_margin_db"]) == ("pass", 13)
+    for told in (only_fcc, event, listed, lab.get(f"/v1/reports/{only_fcc['number']}/verification")["report"]):
+        assert (told["standard"], told["verdict"], told["worst_margin_db"]) == ("fcc15-b", "fail", -2)
+        own = told["by_standard"]["fcc15-b"]
+        assert (own["verdict"], own["worst_margin_db"]) == ("pass", 1.52)
     assert {each["status"] for each in lab.get("/v1/reports", product=product)} == {"current"}
-    for each in (only_a, only_13):
+    for each in (only_fcc, only_32):
         assert lab.get(f"/v1/reports/{each['number']}/verification")["agrees"]
-    response = lab.http.get(f"{path}/report.pdf", params={"standard": "cispr32-a"})
+    response = lab.http.get(f"{path}/report.pdf", params={"standard": "fcc15-b"})
     pages = pages_of(response.content)
-    assert response.headers["Emclab-Report"] == only_a["number"]
-    assert "Not covered here cispr13-jp" in pages[0] and "FAIL" not in " ".join(pages)
+    assert response.headers["Emclab-Report"] == only_fcc["number"]
+    assert "Not covered here cispr32-b" in pages[0] and "FAIL" not in " ".join(pages)
     assert lab.http.get(f"{path}/report.json").headers["Emclab-Report"] == whole["number"]
-    assert lab.http.get(f"{path}/report.json", params={"standard": "fcc15-b"}).status_code == 422
+    assert lab.http.get(f"{path}/report.json", params={"standard": "fcc15-a"}).status_code == 422
 
-    lab.register(product, standard="cispr13-jp", equipment="am-receiver", highest_clock_hz=1e6)
-    lab.expect(product, by_standard={"cispr13-jp": "fail"})
-    statuses = [lab.get(f"/v1/reports/{each['number']}")["status"] for each in (whole, only_a, only_13)]
+    lab.register(product, standard="cispr32-b", **HUB)
+    lab.expect(product, by_standard={"cispr32-b": "fail"})
+    statuses = [lab.get(f"/v1/reports/{each['number']}")["status"] for each in (whole, only_fcc, only_32)]
     assert statuses == ["superseded", "superseded", "current"]

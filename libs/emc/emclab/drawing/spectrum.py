@@ -3,9 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar, cast
+
+import numpy as np
 
 from emclab.drawing import style, svg
 from emclab.drawing.style import AMBER, GREY, GRID, INK, RED
+from emclab.measurement import Floats
 from emclab.names import Band, Language, Text
 from emclab.objections import OBJECTION_NAMES, Objection
 from emclab.result import Emission, Result
@@ -26,6 +30,7 @@ _SAMPLE = [[(0.0, 0.0), (_SAMPLE_WIDTH, 0.0)]]
 
 # Its name in the legend, its sample there, and the thing itself.
 Layer = tuple[str, str, str]
+Along = TypeVar("Along", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -33,16 +38,18 @@ class _Axes:
     ends_mhz: Band
     levels: Band
 
-    def x(self, frequency_hz: float) -> float:
+    def x(self, frequency_hz: Along) -> Along:
         low, high = self.ends_mhz
-        return _LEFT + (_RIGHT - _LEFT) * math.log(frequency_hz / 1e6 / low) / math.log(high / low)
+        return cast(Along, _LEFT + (_RIGHT - _LEFT) * np.log(frequency_hz / 1e6 / low) / math.log(high / low))
 
-    def y(self, level: float | None) -> float:
+    def y(self, level: Along) -> Along:
         low, high = self.levels
-        return math.nan if level is None else _BOTTOM - (_BOTTOM - _TOP) * (max(level, low - 50) - low) / (high - low)
+        return cast(Along, _BOTTOM - (_BOTTOM - _TOP) * (np.maximum(level, low - 50) - low) / (high - low))
 
     def points(self, line: Curve | LimitLine) -> list[svg.Point]:
-        return [(self.x(hertz), self.y(level)) for hertz, level in zip(line.frequency_hz, line.level, strict=True)]
+        """A gap's level is NaN."""
+        across, down = self.x(np.array(line.frequency_hz, float)), self.y(np.array(line.level, float))
+        return list(zip(across.tolist(), down.tolist(), strict=True))
 
 
 def spectrum_svg(spectrum: Spectrum, result: Result | None, *, title: str, language: Language = "en") -> bytes:

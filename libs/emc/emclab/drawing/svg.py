@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import cache
 from html import escape
 from typing import Literal
 
@@ -49,6 +50,7 @@ def text_width(words: str, size: float) -> float:
     return size * sum(map(_width_em, words))
 
 
+@cache
 def _width_em(letter: str) -> float:
     if letter >= "\u1100" or letter in "mwMW%@":
         return 1
