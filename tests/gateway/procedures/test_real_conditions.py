@@ -9,7 +9,11 @@ from emclab.chain_check import ChainReference
 from emclab.corrections import correction_db
 from emclab.measurement import Method
 from emclab_gateway.drivers.interfaces import SetupError
+from emclab_gateway.procedures.choice import Candidate
+from emclab_gateway.procedures.intermittent import tune, watch_a_cycle
+from emclab_gateway.procedures.job import requirements_of
 from emclab_gateway.procedures.operator import ConnectReference, RestoreUnit, SwitchOff
+from emclab_gateway.procedures.session import Assignment, Session
 from emclab_gateway.simulator import emissions
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
@@ -225,3 +229,22 @@ def test_an_rf_switch_chooses_each_bands_chain_and_must_agree_with_the_register(
     assert (run.result().verdict, operator.requests, paths) == ("pass", [], {("V", False), ("U", True)})
     with pytest.raises(SetupError, match="switch changes the chain at 200 MHz"):
         measure(job, unit_of(TV), spool, switch=Switch(2e8))
+
+
+@pytest.mark.parametrize(("burst_s", "period_s", "most_s"), [(1.0, 11.0, 20), (0.03, 3.1, 170), (0.12, 7.3, 170)])
+def test_a_burst_is_tuned_in_one_cycle_and_one_that_the_sweeps_miss_still_is(monkeypatch, burst_s, period_s, most_s):
+    line = Signal(12.3e6, period_s=period_s, burst_s=burst_s)
+    monkeypatch.setattr(emissions, "signals", lambda *_: [line])
+    job = job_for(RADIO, "mains", only=LINE_N)
+    (requirement,) = requirements_of(job)
+    assignment = Assignment(run="A.1", limit_set=job.revision.limit_set, requirement=requirement, method=job.method)
+    for seed in range(12):
+        chamber = SimulatedChamber(seed)
+        chamber.set_up(unit_of(RADIO, seed=seed), requirement.setup, LINE_N)
+        session = Session(assignment, direct_bench(chamber), CountingOperator(job), lambda *_: None)
+        # A prescan's point lies up to a quarter of a bandwidth from the line, where it reads 1.5 dB low.
+        found = Candidate(frequency_hz=line.frequency_hz + 2250 * (-1) ** seed, segment_hz=(5e6, 30e6), at={})
+        dwell_s, peak_dbuv = watch_a_cycle(session, found.frequency_hz)
+        began_s = chamber.elapsed_s()
+        assert tune(session, found, dwell_s, peak_dbuv) == pytest.approx(line.frequency_hz, abs=1200)
+        assert chamber.elapsed_s() - began_s < most_s

@@ -10,7 +10,7 @@ from emclab.testkinds import TEST_KINDS
 from emclab_gateway.procedures import geometry, intermittent, wording
 from emclab_gateway.procedures.choice import CHANGE_DB, STEP_SHORTFALL_DB, Candidate, Choice, against_limits, margin_db
 from emclab_gateway.procedures.drift import drifted_to_hz
-from emclab_gateway.procedures.final_readings import own_margins, read, take_final, top_frequency_hz
+from emclab_gateway.procedures.final_readings import least_margin_hz, own_margins, read, take_final, tuning_scan
 from emclab_gateway.procedures.holds import Holds
 from emclab_gateway.procedures.maximise import Maximiser
 from emclab_gateway.procedures.operator import Position, Request
@@ -138,14 +138,16 @@ class EmissionMeasurer:
         if searched:
             maximiser = Maximiser(self._session, candidate.frequency_hz, candidate.detector)
             maximiser.height_turn_height(candidate.at, candidate.reading_dbuv)
-        return candidate.frequency_hz if candidate.broadband else top_frequency_hz(self._session, candidate)
+        if candidate.broadband:
+            return candidate.frequency_hz
+        return least_margin_hz(self._session, tuning_scan(self._session, candidate))
 
     def _maximise_intermittent(self, candidate: Candidate) -> float:
         """The same, with a dwell that meets it every time."""
         session, frequency_hz = self._session, candidate.frequency_hz
         self._go_to(candidate, candidate.at)
-        dwell_s = intermittent.dwell_that_meets(session, frequency_hz)
-        candidate.broadband = intermittent.is_broadband(session, frequency_hz, candidate.segment_hz, dwell_s)
+        dwell_s, peak_dbuv = intermittent.watch_a_cycle(session, frequency_hz)
+        candidate.broadband = intermittent.is_broadband(session, frequency_hz, candidate.segment_hz, dwell_s, peak_dbuv)
 
         def search(hertz: float, known_dbuv: float) -> None:
             if self._searched:
@@ -154,7 +156,7 @@ class EmissionMeasurer:
                 Maximiser(session, hertz, "pk", dwell_s).slide()
 
         if not candidate.broadband:
-            frequency_hz = top_frequency_hz(session, candidate, dwell_s)
+            frequency_hz = intermittent.tune(session, candidate, dwell_s, peak_dbuv)
         search(frequency_hz, candidate.reading_dbuv)
         if not candidate.broadband or self._band_of(candidate):
             return frequency_hz

@@ -16,6 +16,9 @@ from emclab_gateway.procedures.linearity import check_linearity
 from emclab_gateway.procedures.repeats import INTERMITTENT_DB
 from emclab_gateway.procedures.session import SEARCH_DWELL_S, Session, highest
 
+# In one bandwidth.
+TUNING_STEPS = 8
+
 
 def take_final(session: Session, holds: Holds, frequency_hz: float, *, watched: bool) -> list[Trace]:
     """The peak comes first. Near the limit it is watched for a cycle, and the receiver's linearity is checked.
@@ -23,7 +26,7 @@ def take_final(session: Session, holds: Holds, frequency_hz: float, *, watched: 
     The repeated sweeps have found whatever rises by more than INTERMITTENT_DB, so that is how near it must be.
     """
     session.show(wording.final(frequency_hz))
-    traces = first = read(session, frequency_hz)
+    traces = first = longer = read(session, frequency_hz)
     is_near = any(margin < INTERMITTENT_DB for _, _, margin in own_margins(session, first))
     if watched or is_near:
         session.show(wording.watching(frequency_hz))
@@ -34,8 +37,8 @@ def take_final(session: Session, holds: Holds, frequency_hz: float, *, watched: 
         steady = not watched and traces[0].level[0] < first[0].level[0] + 1
         taken = {trace.info.detector for trace in traces}
         detectors = [each for each in _detectors(session, frequency_hz) if each in taken]
-        dwell_s = FINAL_DWELL_S if steady else session.watch_s
-        check_linearity(session, frequency_hz, detectors, dwell_s, holds[segment_hz]["av"])
+        dwell_s = FINAL_DWELL_S if steady else max(session.watch_s, session.final_dwell_s)
+        check_linearity(session, frequency_hz, detectors, dwell_s, holds[segment_hz]["av"], () if steady else longer)
     return traces
 
 
@@ -69,9 +72,13 @@ def own_margins(session: Session, traces: Sequence[Trace]) -> Iterator[tuple[Lim
                 yield name, place_of(session, readings, 0), float(margin_db(readings, name)[0])
 
 
-def top_frequency_hz(session: Session, candidate: Candidate, dwell_s: float = SEARCH_DWELL_S) -> float:
-    """The frequency of the least margin within half a bandwidth, in steps of an eighth."""
-    scan = scan_around(session, candidate, session.bandwidth_hz(sum(candidate.segment_hz) / 2) / 2, 8, dwell_s)
+def tuning_scan(session: Session, candidate: Candidate, dwell_s: float = SEARCH_DWELL_S) -> Trace:
+    """Half a bandwidth to either side."""
+    reach_hz = session.bandwidth_hz(sum(candidate.segment_hz) / 2) / 2
+    return scan_around(session, candidate, reach_hz, TUNING_STEPS, dwell_s)
+
+
+def least_margin_hz(session: Session, scan: Trace) -> float:
     margin = margin_db(against_limits(session, scan))
     return float(round(scan.frequency_hz[margin.argmin() if margin.min() < np.inf else scan.level.argmax()]))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from emclab.measurement import Trace
 from emclab.names import Band
 from emclab.procedure import FINAL_DWELL_S
 from emclab_gateway.procedures import wording
-from emclab_gateway.procedures.choice import against_limits, margin_db
+from emclab_gateway.procedures.choice import Candidate, against_limits, margin_db
+from emclab_gateway.procedures.final_readings import TUNING_STEPS, least_margin_hz, tuning_scan
 from emclab_gateway.procedures.holds import Holds, segment_of
 from emclab_gateway.procedures.operator import Position
 from emclab_gateway.procedures.session import Session, require_sound
@@ -19,6 +20,12 @@ from emclab_gateway.procedures.session import Session, require_sound
 _AGREEMENT_DB = 3.0
 # Between the readings across a band, as a ratio. The top of a resonance 8 % wide then reads at most 0.4 dB low.
 _STEP = 1.02
+# A tuning sweep then takes under half of the shortest burst, which leaves the receiver time between two.
+_TUNING_DWELL_S = 0.05
+# Sweeps that have met a burst in full read it this near to a whole cycle's peak.
+_SAME_BURST_DB = 0.3
+# One tuning step from its highest point a line reads at most 0.75 dB lower. A step that reads lower missed the burst.
+_ONE_STEP_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -44,20 +51,51 @@ class IntermittentBand:
         return self.holds(frequency_hz) and bool(peak_dbuv <= envelope + _AGREEMENT_DB)
 
 
-def dwell_that_meets(session: Session, frequency_hz: float) -> float:
-    """A second, if the emission shows in every second of a cycle. Otherwise the whole cycle."""
+def watch_a_cycle(session: Session, frequency_hz: float) -> tuple[float, float]:
+    """The dwell that always meets the emission, and the peak that such a dwell reads.
+
+    The dwell is a second, if the emission shows in every second of a cycle. Otherwise it is the whole cycle.
+    """
     levels = []
     for _ in range(math.ceil(session.watch_s / FINAL_DWELL_S)):
         session.show(wording.watching(frequency_hz))
         levels.append(session.level(frequency_hz, "pk", FINAL_DWELL_S))
-    return FINAL_DWELL_S if max(levels) - min(levels) < _AGREEMENT_DB else session.watch_s
+    return (FINAL_DWELL_S, levels[-1]) if max(levels) - min(levels) < _AGREEMENT_DB else (session.watch_s, max(levels))
 
 
-def is_broadband(session: Session, frequency_hz: float, segment_hz: Band, dwell_s: float) -> bool:
+def is_broadband(session: Session, frequency_hz: float, segment_hz: Band, dwell_s: float, peak_dbuv: float) -> bool:
     """Three bandwidths from a line there is nothing left of it."""
     aside_hz = math.copysign(3 * session.bandwidth_hz(frequency_hz), sum(segment_hz) / 2 - frequency_hz)
-    here, aside = (session.level(frequency_hz + each, "pk", dwell_s) for each in (0, aside_hz))
-    return aside > here - 2 * _AGREEMENT_DB
+    return session.level(frequency_hz + aside_hz, "pk", dwell_s) > peak_dbuv - 2 * _AGREEMENT_DB
+
+
+def tune(session: Session, candidate: Candidate, dwell_s: float, peak_dbuv: float) -> float:
+    """The frequency for a line's final. `peak_dbuv` is what that dwell reads at the candidate's frequency.
+
+    A cycle of fast sweeps meets a burst at every step. Unless their max hold shows that, each step gets the dwell.
+    """
+    # The peak alone reads a burst in full at once, and a time-domain scan dwells on all steps together anyway.
+    if dwell_s > FINAL_DWELL_S and candidate.detector == "pk" and not session.bench.time_domain:
+        held = _hold_of_a_cycle(session, candidate)
+        top_hz = held.frequency_hz[held.level.argmax()]
+        step_hz = session.bandwidth_hz(sum(candidate.segment_hz) / 2) / TUNING_STEPS
+        here, *beside = np.interp(
+            [candidate.frequency_hz, top_hz - step_hz, top_hz + step_hz], held.frequency_hz, held.level
+        )
+        if abs(here - peak_dbuv) < _SAME_BURST_DB and min(beside) > held.level.max() - _ONE_STEP_DB:
+            return least_margin_hz(session, held)
+    return least_margin_hz(session, tuning_scan(session, candidate, dwell_s))
+
+
+def _hold_of_a_cycle(session: Session, candidate: Candidate) -> Trace:
+    held = tuning_scan(session, candidate, _TUNING_DWELL_S)
+    for _ in range(math.ceil(session.watch_s / (TUNING_STEPS * _TUNING_DWELL_S)) - 1):
+        session.show(wording.watching(candidate.frequency_hz))
+        sweep = tuning_scan(session, candidate, _TUNING_DWELL_S)
+        held = replace(
+            held, level=np.maximum(held.level, np.interp(held.frequency_hz, sweep.frequency_hz, sweep.level))
+        )
+    return held
 
 
 def measure_across(

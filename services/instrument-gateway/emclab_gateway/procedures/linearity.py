@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from emclab.measurement import Floats
+from emclab.measurement import Floats, Trace
 from emclab.names import LimitDetector
 from emclab.units import format_frequency
 from emclab_gateway.drivers.interfaces import SetupError
@@ -45,19 +45,27 @@ def check_strongest_line(session: Session, holds: Holds) -> None:
 
 
 def check_linearity(
-    session: Session, frequency_hz: float, detectors: Sequence[LimitDetector], dwell_s: float, average: Hold
+    session: Session,
+    frequency_hz: float,
+    detectors: Sequence[LimitDetector],
+    dwell_s: float,
+    average: Hold,
+    just_read: Sequence[Trace] = (),
 ) -> None:
-    """Call it within `until_linear`. `average` tells the noise, which rises with the attenuation too."""
+    """Call it within `until_linear`. `average` tells the noise, which rises with the attenuation too.
+
+    If the receiver's last reading was this very one, `just_read` spares taking it again.
+    """
     session.show(wording.LINEARITY)
     noise = 10 ** ((average.floor() + 1 + np.array([OVER_AVERAGE_DB[each] for each in detectors])) / 10)
 
-    def read(more_db: int) -> Floats:
-        return np.array([each.level[0] for each in session.read(frequency_hz, detectors, dwell_s, more_db)])
+    def read(more_db: int, known: Sequence[Trace] = ()) -> Floats:
+        return np.array([each.level[0] for each in known or session.read(frequency_hz, detectors, dwell_s, more_db)])
 
     plain, attenuated = [], []
     # A signal that happens to rise between two readings must not be taken for compression, so it has to show twice.
-    for _ in range(2):
-        plain.append(read(0))
+    for known in (just_read, ()):
+        plain.append(read(0, known))
         before = session.bench.receiver.last_input
         more = read(_STEP_DB)
         attenuated.append(more if session.bench.receiver.last_input != before else read(2 * _STEP_DB))
