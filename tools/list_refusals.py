@@ -9,6 +9,7 @@ functions back to text. Each text becomes a template, with {0}, {1} and so on fo
 import ast
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -61,7 +62,7 @@ def refusals() -> dict[str, str]:
 
 
 def _refusing(scope: ast.AST, *, for_pages: bool) -> Iterator[ast.expr]:
-    for node in ast.walk(scope):
+    for node in _nodes(scope):
         if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call) and for_pages:
             if _name(node.exc) not in ("LookupError", "RuntimeError", "OSError", "AssertionError", "TypeError"):
                 yield node.exc
@@ -94,15 +95,14 @@ def _sources(node: ast.AST, scope: ast.AST, module: ast.Module, seen: set[ast.AS
             yield node
             parts = [each.value for each in node.values if isinstance(each, ast.FormattedValue)]
         case ast.Name():
-            parts = [*_assigned(node.id, ast.walk(scope)), *_assigned(node.id, iter(module.body))]
-            parts += _constant(node.id)
+            parts = [*_values(scope).get(node.id, ()), *_values(module).get(node.id, ()), *_constant(node.id)]
             for argument, caller in _passed(node.id, scope, module):
                 yield from _sources(argument, caller, module, seen)
         case ast.IfExp():
             parts = [node.body, node.orelse]
         case ast.Call():
             for function in _functions(module, _name(node)):
-                for returned in (each for each in ast.walk(function) if isinstance(each, ast.Return | ast.Yield)):
+                for returned in (each for each in _nodes(function) if isinstance(each, ast.Return | ast.Yield)):
                     yield from _sources(returned, function, module, seen)
             parts = [*node.args, *node.keywords, *([node.func.value] if isinstance(node.func, ast.Attribute) else [])]
             if _name(node) in ("replace", "removeprefix"):
@@ -120,27 +120,43 @@ def _sources(node: ast.AST, scope: ast.AST, module: ast.Module, seen: set[ast.AS
 
 
 @cache
+def _nodes(scope: ast.AST) -> list[ast.AST]:
+    return list(ast.walk(scope))
+
+
+@cache
 def _functions(module: ast.Module, name: str | None = None) -> list[Function]:
-    return [node for node in ast.walk(module) if isinstance(node, Function) and name in (None, node.name)]
+    if name is not None:
+        return [function for function in _functions(module) if function.name == name]
+    return [node for node in ast.walk(module) if isinstance(node, Function)]
 
 
-def _assigned(name: str, statements: Iterator[ast.AST]) -> Iterator[ast.AST]:
-    for node in statements:
+@cache
+def _values(scope: ast.AST) -> dict[str, list[ast.AST]]:
+    """What each name is given anywhere in a function, or at the top level of a module."""
+    values: dict[str, list[ast.AST]] = defaultdict(list)
+    for node in scope.body if isinstance(scope, ast.Module) else _nodes(scope):
         if isinstance(node, ast.Assign | ast.AnnAssign | ast.AugAssign | ast.NamedExpr) and node.value:
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            if any(isinstance(each, ast.Name) and each.id == name for target in targets for each in ast.walk(target)):
-                yield node.value
-        elif isinstance(node, ast.For | ast.comprehension) and name in re.findall(r"\w+", ast.unparse(node.target)):
-            yield node.iter
-        elif isinstance(node, ast.Call) and ast.unparse(node.func) == f"{name}.append":
-            yield from node.args
+            for name in _names_in(*targets):
+                values[name].append(node.value)
+        elif isinstance(node, ast.For | ast.comprehension):
+            for name in _names_in(node.target):
+                values[name].append(node.iter)
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute) and node.func.attr == "append":
+            values[ast.unparse(node.func.value)] += node.args
+    return values
+
+
+def _names_in(*targets: ast.expr) -> set[str]:
+    return {each.id for target in targets for each in ast.walk(target) if isinstance(each, ast.Name)}
 
 
 @cache
 def _constant(name: str) -> list[ast.AST]:
     """The value of a public constant, in whichever module it is defined."""
     public = name.isupper() and not name.startswith("_")
-    return [value for module in modules().values() if public for value in _assigned(name, iter(module.body))]
+    return [value for module in modules().values() if public for value in _values(module).get(name, ())]
 
 
 def _passed(name: str, scope: ast.AST, module: ast.Module) -> Iterator[tuple[ast.AST, Function]]:
@@ -151,7 +167,7 @@ def _passed(name: str, scope: ast.AST, module: ast.Module) -> Iterator[tuple[ast
     if name not in parameters:
         return
     for caller in _functions(module):
-        for call in (node for node in ast.walk(caller) if isinstance(node, ast.Call) and _name(node) == scope.name):
+        for call in (node for node in _nodes(caller) if isinstance(node, ast.Call) and _name(node) == scope.name):
             given = dict(zip(parameters, call.args, strict=False)) | {each.arg: each.value for each in call.keywords}
             if name in given:
                 yield given[name], caller
