@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests start many Python processes. Each would compile the source again, and keep idle threads spinning for NumPy.
+unexport PYTHONDONTWRITEBYTECODE
+test test-long: export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: install demo test test-long lint bench constraints
 

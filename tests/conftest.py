@@ -1,4 +1,5 @@
 import asyncio
+import gc
 from contextlib import ExitStack
 
 import pytest
@@ -6,7 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from emclab_common.migrate import migrate
 from emclab_common.settings import Settings
+from emclab_common.store import sqlite
 from emclab_common.store.database import Store
+from tests.databases import copy_migrated
 from tests.running import RunningLab
 from tests.servers import Broker, Postgres
 
@@ -15,6 +18,20 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# The whole product is loaded here, and searching that for garbage as often as Python would takes a tenth of the time.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """Only a power cut could tell. The labs and services that tests start still wait."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sqlite, "_PRAGMAS", (*sqlite._PRAGMAS, "synchronous=OFF"))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +43,7 @@ def lab(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def postgres():
-    with Postgres() as server:
+    with Postgres(fsync="off") as server:
         yield server
 
 
@@ -54,6 +71,8 @@ def open_store(run, tmp_path, database_url):
     with ExitStack() as stack:
 
         def opened(service, migrated=True):
+            if migrated and not database_url:
+                copy_migrated(tmp_path, service)
             store = Store(Settings(data=tmp_path, database_url=database_url), service)
             stack.callback(lambda: run(store.close()))
             if migrated:

@@ -5,6 +5,8 @@ import json
 import random
 from pathlib import Path
 
+import httpx
+
 from emclab_cli.client import path_of
 from emclab_common.http.ports import free_port
 from tests.command import EMCLAB, emclab
@@ -18,6 +20,16 @@ class LabUser:
         response = self.http.get(path, params=params)
         assert response.status_code == 200, response.text
         return response.json()
+
+    def client(self, token=None, url=None):
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        limits = httpx.Limits(keepalive_expiry=2)
+        return httpx.Client(base_url=url or self.url, headers=headers, timeout=120, limits=limits, trust_env=False)
+
+    def new_token(self, name, role):
+        response = self.http.post("/v1/tokens", json={"name": name, "role": role})
+        assert response.status_code == 201, response.text
+        return response.json()["token"]
 
     def register(self, product_id, **description):
         description = {"name": "Radio", "equipment": "am-receiver", **description}

@@ -32,6 +32,7 @@ def test_it_writes_a_dated_record_with_inputs_expected_and_obtained(tmp_path):
     assert "end the name in .pdf" in refusal("validate", tmp_path / "scan.csv")
 
 
+@pytest.mark.long
 def test_a_changed_installation_fails_and_the_record_says_where(tmp_path):
     copy = shutil.copytree(Path(library.__file__).parent, tmp_path / "site" / "emclab")
     for file, old, new in (

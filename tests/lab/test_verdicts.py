@@ -7,7 +7,7 @@ import pytest
 from tests.running import RunningLab, mains_scan
 
 
-@pytest.fixture(scope="module", params=["sqlite", "postgres"])
+@pytest.fixture(scope="module", params=["sqlite", pytest.param("postgres", marks=pytest.mark.long)])
 def either_lab(request, tmp_path_factory):
     if request.param == "sqlite":
         yield request.getfixturevalue("lab")

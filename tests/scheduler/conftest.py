@@ -6,6 +6,7 @@ import pytest
 from emclab_common.service import Service
 from emclab_common.settings import Settings
 from emclab_scheduler.app import create_app
+from tests.databases import copy_migrated
 from tests.scheduler.client import SchedulerClient
 from tests.servers import SECRET
 
@@ -19,6 +20,8 @@ def scheduler_on(tmp_path, monkeypatch):
     with asyncio.Runner() as runner:
 
         def make(database_url):
+            if not database_url:
+                copy_migrated(tmp_path, "scheduler")
             app.state.service = Service("scheduler", Settings(database_url=database_url)).with_store()
             runner.run(app.state.service.open_store())
             return SchedulerClient(app, runner, monkeypatch)

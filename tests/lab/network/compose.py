@@ -15,7 +15,6 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import asyncpg
-import httpx
 import yaml
 
 from emclab_common.http.ports import free_port
@@ -132,16 +131,6 @@ class Compose(LabUser):
 
     def secret(self, name):
         return (self.volumes / "secrets" / name).read_text().strip()
-
-    def client(self, token=None, url=None):
-        headers = {"Authorization": f"Bearer {token}"} if token else {}
-        limits = httpx.Limits(keepalive_expiry=2)
-        return httpx.Client(base_url=url or self.url, headers=headers, timeout=120, limits=limits, trust_env=False)
-
-    def new_token(self, name, role):
-        response = self.http.post("/v1/tokens", json={"name": name, "role": role})
-        assert response.status_code == 201, response.text
-        return response.json()["token"]
 
     def emclab(self, *args):
         return emclab(*args, env={"EMCLAB_TOKEN": self.secret("admin-token"), "EMCLAB_URL": self.url})

@@ -117,6 +117,7 @@ def test_a_gateway_can_do_all_its_work(node):
     asyncio.run(do_a_gateways_work(*[f"nats://127.0.0.1:{node.port}"] * 2))
 
 
+@pytest.mark.long
 def test_three_nodes_join_over_tls_and_serve_a_gateway(tmp_path, certificates):
     ports, (certificate, key) = [free_port() for _ in range(3)], certificates.files["good"]
     shared = {f"nats-{number}.lab.example:6222": f"localhost:{port}" for number, port in enumerate(ports, 1)}

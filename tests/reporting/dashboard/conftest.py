@@ -8,6 +8,10 @@ from tests.servers import TOKEN
 
 PATIENCE_MS = 90_000
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+# Chromium loads its address bar's pop-ups as pages for each new window, which takes longer than most of our pages.
+# This list replaces Playwright's own, so it goes on with those of Playwright's that matter on loopback.
+UNUSED = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,AimEnabled,LensOverlay,MediaRouter,OptimizationHints,"
+UNUSED += "NetworkTimeServiceQuerying,PreconnectToSearch,HttpsUpgrades,PaintHolding,DestroyProfileOnBrowserClose"
 
 
 # Not for the whole session: while Playwright runs, no other test could start an event loop.
@@ -19,7 +23,7 @@ def browser():
         pytest.skip("These tests need Chromium: put it on PATH, or name it in EMCLAB_CHROMIUM.")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield playwright.chromium.launch(executable_path=program, args=[*QUIET, f"--disable-features={UNUSED}"])
 
 
 @pytest.fixture

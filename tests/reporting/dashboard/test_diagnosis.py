@@ -119,6 +119,7 @@ def retest(page, changed, reason, new_state=None):
     return dialog
 
 
+@pytest.mark.long
 def test_a_retest_is_booked_for_the_state_that_the_sample_is_in(visit, lab):
     page = open_result(visit, lab, "dash-again", failing(lab, "dash-again"))
     lab.http.put("/v1/products/dash-again/samples/1", json={"condition": "Scratched"}).raise_for_status()

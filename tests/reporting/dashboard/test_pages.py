@@ -42,6 +42,7 @@ def measure(lab, product_id, sample, lines=None):
         lab.submit(product_id, sample, f"line={line}", mains_scan(lines))
 
 
+@pytest.mark.long
 def test_a_newcomer_gets_from_the_printed_link_to_an_issued_report(visit, lab):
     page = visit(f"/sign-in#token={TOKEN}", token=None)
     page.get_by_role("link", name="Products", exact=True).click()
@@ -159,6 +160,7 @@ def test_a_tv_is_described_with_its_channel_and_editing_loses_nothing(visit, lab
     expect(page.locator(".drop")).to_have_count(0)
 
 
+@pytest.mark.long
 def test_a_retest_is_compared_and_a_decision_changes_the_verdict(visit, lab):
     lab.register("dash-retest")
     lab.submit("dash-retest", "1", "line=L", mains_scan({2.0: (50, 20)}), loss="10dB")

@@ -4,10 +4,13 @@ from contextlib import ExitStack
 
 import pytest
 from anyio.from_thread import start_blocking_portal
+from argon2 import PasswordHasher
 from starlette.testclient import TestClient
 
 from emclab_common.migrate import migrate
 from emclab_reporting.app import create_app
+from emclab_reporting.auth import passwords
+from tests.databases import copy_migrated
 from tests.servers import TOKEN
 
 PASSWORD = "mast turntable ferrite"
@@ -55,7 +58,14 @@ class Replica:
 
 
 @pytest.fixture
-def new_replica(tmp_path, monkeypatch):
+def hashing(monkeypatch):
+    """Argon2id at its least cost. A test that needs the real cost overrides this fixture."""
+    monkeypatch.setattr(passwords, "_hasher", lambda: PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+
+
+@pytest.fixture
+def new_replica(tmp_path, monkeypatch, hashing):
+    copy_migrated(tmp_path, "reporting")
     monkeypatch.setenv("EMCLAB_DATA", str(tmp_path))
     monkeypatch.setenv("EMCLAB_TOKEN", TOKEN)
     with start_blocking_portal() as portal, ExitStack() as stack:

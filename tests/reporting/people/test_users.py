@@ -22,6 +22,7 @@ def status(client):
     return client.get("/v1/session").status_code
 
 
+@pytest.mark.parametrize("hashing", ["at its real cost"])
 def test_a_person_signs_in_as_themselves(new_replica, database_url):
     front = new_replica(database_url=database_url)
     user = {"full_name": " 承認者 一号 ", "role": "approver"}
@@ -51,6 +52,7 @@ def test_a_name_is_given_out_once(front):
     assert [each["full_name"] for each in front.admin.get("/v1/users").json()] == ["Example operator"]
 
 
+@pytest.mark.parametrize("hashing", ["at its real cost"])  # Guesses overlap only while one is being checked.
 def test_guesses_sent_at_once_to_two_replicas_are_limited(new_replica, postgres):
     replicas = [new_replica(database_url=postgres.new_database()), new_replica()]
     replicas[0].add("target")

@@ -50,6 +50,7 @@ def tamper(database, table, statement, *values):
         connection.execute("COMMIT")
 
 
+@pytest.mark.long
 def test_review_issue_supersede_and_replace(lab, tmp_path, monkeypatch):
     product = "report-life"
     passing(lab, product)
