@@ -28,7 +28,7 @@ from emclab_common.messages.products import Resend
 from emclab_common.store.columns import adapter
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.server import serve
-from emclab_scheduler.lab.labfile import parse_lab
+from emclab_scheduler.lab.labfile import parse_sound_parts
 from tests.cli.offered import parameters
 from tests.lab.formats.published import DOCS, FORMATS, MESSAGES, RELEASES, REPLIES, documents
 from tests.reporting.reports.made import picture
@@ -37,12 +37,20 @@ from tests.runs import described, messages_of, quasi_peak_scan, start_of
 from tests.servers import Served, wait_for
 
 ROOT = DOCS.parent
+
+
+def read_lab(file):
+    parsed = parse_sound_parts(file.read_bytes())
+    assert not parsed.faults, parsed.faults
+    return parsed.lab
+
+
 # The files that people write: where each is copied from, and what reads it.
 FILES = {
     # It takes its base's supplements for the tests that it is silent on: test_supplements.py checks those.
     "limits.toml": ("examples/limits/acme-tv.toml", lambda file: load_limit_set(file).without_supplements()),
     "product.toml": ("examples/products/tv.toml", load_product),
-    "lab.toml": ("examples/lab.toml", lambda file: parse_lab(file.read_bytes())),
+    "lab.toml": ("examples/lab.toml", read_lab),
 }
 AMN = ("amn.csv", b"Frequency (MHz),Loss (dB)\n0.15,0.5\n30,1.5\n")
 

@@ -13,7 +13,7 @@ from emclab import bands
 from emclab.errors import BadInput
 from emclab.measurement import Bandwidth, Floats, Trace, trusted_levels
 from emclab.names import Band, Conditions, Text, Verdict
-from emclab.units import format_band, format_frequency
+from emclab.units import DBM_TO_DBUV, format_band, format_frequency
 from emclab.validation import MAX_NOTE, at_most, check_frequency, check_range, check_text
 
 # No standard gives a tolerance. This one is a starting point, which a lab narrows once it has seen its own trend.
@@ -24,8 +24,6 @@ CLEARANCE_DB = 15.0
 NARROWEST_TOLERANCE_DB, WIDEST_TOLERANCE_DB = 0.1, 6.0
 # A comb generator's crystal may be off by this ratio.
 DRIFT = 1e-4
-# Into 50 Ω.
-_DBUV_OVER_DBM = 106.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,7 +171,7 @@ def _trusted_dbuv(trace: Trace) -> Floats:
             f"The readings are in {trace.info.unit or 'no stated unit'}: a check of the chain needs them as the "
             "receiver took them, in dBuV or dBm and with no transducer applied."
         )
-    return trusted_levels(trace) + (_DBUV_OVER_DBM if trace.info.unit == "dBm" else 0)
+    return trusted_levels(trace) + (DBM_TO_DBUV if trace.info.unit == "dBm" else 0)
 
 
 def _reading(trace: Trace, level: Floats, line_hz: float) -> float:

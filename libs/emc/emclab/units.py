@@ -10,6 +10,7 @@ from emclab.names import Band
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 DBM_TO_DBUV = 106.99  # 1 mW into 50 Ω
 DBM_TO_DBPW = 90.0
+LIGHT_M_S = 299_792_458.0
 BAND_A_TOP_HZ = 150e3
 # Where CISPR's measuring bandwidth changes.
 BANDWIDTH_EDGES_HZ = (BAND_A_TOP_HZ, 30e6, 1e9)

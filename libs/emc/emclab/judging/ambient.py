@@ -13,6 +13,8 @@ from emclab.measurement import Floats
 CLEARANCE_DB, ADVISED_CLEARANCE_DB = 10.0, 6.0
 # An emission is marked when the ambient comes this close to it.
 MARK_DB = 6.0
+# A signal is the unit's if it stands this far over what is there with the unit off.
+OVER_AMBIENT_DB = 6.0
 
 
 def ambient_at(readings: Readings, points: Ints, ambients: Sequence[Readings]) -> Floats:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from emclab import bands
+from emclab.judging.ambient import OVER_AMBIENT_DB
 from emclab.judging.analysis import Analysis
 from emclab.judging.arrays import Bools, Ints, changes, tops
 from emclab.judging.readings import RANK, Readings
@@ -18,8 +19,6 @@ from emclab.result import BandLevel, Line, Top
 _PARTS: tuple[Literal["low", "core", "high"], ...] = ("low", "core", "high")
 # Stands among the detectors' names while the tops are gathered.
 _CEILING = ""
-# A flat stretch this far over the ambient is the unit's own broadband emission.
-OVER_AMBIENT_DB = 6.0
 
 # A line, or the number of a cell.
 Place = Line | int

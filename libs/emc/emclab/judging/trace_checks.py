@@ -12,7 +12,7 @@ import numpy as np
 
 from emclab import bands
 from emclab.judging import objection_words as words
-from emclab.judging.ambient import MARK_DB
+from emclab.judging.ambient import MARK_DB, OVER_AMBIENT_DB
 from emclab.judging.analysis import Analysis
 from emclab.judging.arrays import Ints
 from emclab.judging.emissions import is_over
@@ -32,8 +32,6 @@ LINEAR_FLOOR = 0.1
 # kTB in 9 kHz at room temperature, in 50 Ω. No antenna has a factor far under 0 dB/m, so a field has the same figure.
 THERMAL_NOISE: dict[Unit | None, float] = {"dBuV": -27.5, "dBuV/m": -27.5, "dBm": -134.5, "dBpW": -44.5, "dBuA": -61.5}
 UNDER_THERMAL_DB = 10.0
-# A signal is the unit's if it stands this far over what is there with the unit off.
-OVER_AMBIENT_DB = 6.0
 # In a long peak scan, a point or two of mere noise may stand this far over the noise's ceiling.
 OUTLIER_DB = 2.0
 # Fewer readings than this can be the same by chance.

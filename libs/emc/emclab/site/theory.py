@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from emclab.measurement import Floats
+from emclab.units import LIGHT_M_S
 
-LIGHT_M_S = 299_792_458.0
 DIPOLE_GAIN = 1.64
 
 Polarisation = Literal["h", "v"]

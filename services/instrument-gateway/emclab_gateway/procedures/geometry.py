@@ -12,10 +12,10 @@ from emclab.procedure import PRESCAN_ANGLES, ProcedureSettings
 from emclab.product import Requirement
 from emclab.testkinds import TEST_KINDS
 from emclab.testplan import HALF_WAVELENGTH_M
+from emclab.units import LIGHT_M_S
 from emclab_gateway.drivers.interfaces import Bench, SetupError
 from emclab_gateway.procedures.operator import Position
 
-LIGHT_M_S = 299_792_458.0
 # The top of a unit on the 0.8 m table (5.3.3). The higher the source, the finer the lobes in height.
 _SOURCE_HEIGHT_M = 1.2
 _LONGEST_HEIGHT_STEP_M = 0.4

@@ -12,9 +12,10 @@ import numpy as np
 
 from emclab import bands
 from emclab.chain_check import CLEARANCE_DB, ChainReference
+from emclab.judging.ambient import OVER_AMBIENT_DB
 from emclab.judging.arrays import Bools
 from emclab.judging.missed import AGREEMENT_DB
-from emclab.judging.trace_checks import OVER_AMBIENT_DB, is_within_tolerance
+from emclab.judging.trace_checks import is_within_tolerance
 from emclab.measurement import ChainCheckInfo, Floats, Trace
 from emclab.names import Band, sentences
 from emclab.testkinds import TEST_KINDS

@@ -11,8 +11,8 @@ import numpy as np
 
 from emclab import bands
 from emclab.corrections import correction_db
+from emclab.judging.ambient import OVER_AMBIENT_DB
 from emclab.judging.sources import DRIFT, window
-from emclab.judging.trace_checks import OVER_AMBIENT_DB
 from emclab.measurement import Trace
 from emclab.names import Band, LimitDetector, sentences
 from emclab.procedure import FINAL_DWELL_S
@@ -26,7 +26,7 @@ from emclab_gateway.procedures.operator import Request, RestoreUnit, Substitute,
 from emclab_gateway.procedures.session import Session, require_sound
 
 # 5.7.3 asks this of the ambient against the limit. A generator at the limit that stands less is not being received.
-_OVER_AMBIENT_DB = 10.0
+_GENERATOR_OVER_AMBIENT_DB = 10.0
 _STRAY_DB = 6.0
 
 
@@ -156,7 +156,7 @@ def _substitute(session: Session, reference: _Reference, ambient: list[Trace], *
         set_dbm = session.ask(Substitute(text, frequency_hz, level_dbm))
         session.show(wording.final(frequency_hz))
         heard_dbuv = session.level(frequency_hz, "pk", FINAL_DWELL_S)
-        if heard_dbuv >= ambient_dbuv + _OVER_AMBIENT_DB:
+        if heard_dbuv >= ambient_dbuv + _GENERATOR_OVER_AMBIENT_DB:
             break
         remarks = [wording.GENERATOR_UNHEARD]
     else:
@@ -166,7 +166,7 @@ def _substitute(session: Session, reference: _Reference, ambient: list[Trace], *
         )
     # Heard now by more than the added power explains, it was a cable that was mended: perhaps the receiver's.
     was_mended = (
-        heard_dbuv - (level_dbm - at_limit_dbm) >= ambient_dbuv + _OVER_AMBIENT_DB + _STRAY_DB
+        heard_dbuv - (level_dbm - at_limit_dbm) >= ambient_dbuv + _GENERATOR_OVER_AMBIENT_DB + _STRAY_DB
         and level_dbm != at_limit_dbm
     )
     if was_mended and max(float(trace.level[0]) for trace in reference.traces) < ambient_dbuv + OVER_NOISE_DB:

@@ -12,8 +12,8 @@ from emclab.names import LimitDetector, Source, Test
 from emclab.setup import Setup
 from emclab.standards import BUILT_IN, load_limit_set
 from emclab.strictest import strictest_limits
-from emclab.units import cispr_bandwidth_hz
-from emclab_gateway.simulator.propagation import LIGHT_M_S, Pattern, Position, passband
+from emclab.units import LIGHT_M_S, cispr_bandwidth_hz
+from emclab_gateway.simulator.propagation import Pattern, Position, passband
 from emclab_gateway.simulator.unit import Signal, SimulatedUnit, is_apart, signals
 
 DETECTORS: tuple[LimitDetector, ...] = ("pk", "qp", "av")

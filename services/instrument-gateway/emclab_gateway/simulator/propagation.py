@@ -6,8 +6,8 @@ import numpy as np
 
 from emclab.measurement import Floats
 from emclab.names import Test
+from emclab.units import LIGHT_M_S
 
-LIGHT_M_S = 299_792_458.0
 Values = Floats | float
 
 

@@ -13,7 +13,7 @@ from emclab.procedure import ProcedureSettings
 from emclab.readers.text import decode
 from emclab.uncertainty import MAX_INPUTS, BudgetInput
 from emclab_common.messages.base import ChamberId, Name, Reason
-from emclab_scheduler.lab.labfile_errors import BadLabFile, Fault, Place, faults_of
+from emclab_scheduler.lab.labfile_errors import Fault, Place, faults_of
 from emclab_scheduler.lab.records import (
     MAX_BUDGETS,
     BudgetEntry,
@@ -138,13 +138,6 @@ def parse_sound_parts(data: bytes) -> ParsedLab:
         raise BadInput("The lab file describes nothing: add its sites, chambers and instruments.")
     text = decode(data, guess=False).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     return ParsedLab(text, lab, faults, left_out, dict(_paths_in(document)))
-
-
-def parse_lab(data: bytes) -> LabFile:
-    parsed = parse_sound_parts(data)
-    if parsed.faults:
-        raise BadLabFile(parsed.faults, parsed.text)
-    return parsed.lab
 
 
 def _without(value: Any, left_out: set[Place], place: Place = ()) -> Any:
