@@ -66,6 +66,8 @@ class Spool:
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; {_TABLES}")
         self._reading_lock = threading.Lock()
         self._reader = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
+        for each in (self._database, self._reader):  # A block is written once and read once, so a cache only costs.
+            each.execute("PRAGMA cache_size = 16")
 
     def lab(self) -> str | None:
         """The id of the lab that it belongs to. None until it has met one."""

@@ -18,6 +18,8 @@ from emclab_gateway.spool import Spool, SpooledRun
 
 HEARTBEAT_SECONDS = 2
 _WINDOW = 16
+# After a block, those of a fast receiver gather for this long. Sending several costs little more than sending one.
+_GATHER_SECONDS = 0.1
 _FIRST_PATIENCE_SECONDS = 5.0
 _LONGEST_PATIENCE_SECONDS = 60.0
 
@@ -50,7 +52,7 @@ async def _resume(bus: Bus, left: list[SpooledRun], progress: dict[str, _Progres
 
 async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], left: list[SpooledRun]) -> None:
     changed, loop = asyncio.Event(), asyncio.get_running_loop()
-    spool.on_change = lambda: loop.is_closed() or loop.call_soon_threadsafe(changed.set)
+    spool.on_change = lambda: changed.is_set() or loop.is_closed() or loop.call_soon_threadsafe(changed.set)
     pause_seconds, written = 0.05, False
     await bus.ready()
     await _resume(bus, left, progress)
@@ -58,12 +60,13 @@ async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], lef
     while True:
         await bus.ready()
         changed.clear()
+        gathered_at, sent = time.monotonic() + _GATHER_SECONDS, False
         runs = spool.runs()
         progress |= {run.run: _Progress() for run in runs if run.run not in progress}
         for run in runs:  # A window of each in turn, so that a large file does not hold up a live trace.
             if progress[run.run].published < run.parts:
                 await _publish(spool, bus, run, progress[run.run])
-                pause_seconds, written = 0.05, True
+                pause_seconds, written, sent = 0.05, True, True
         if any(progress[run.run].published < run.parts for run in runs):
             continue
         stopped = [run for run in runs if run.stopped]
@@ -73,6 +76,8 @@ async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], lef
         if written and not runs and pause_seconds == 1:
             await asyncio.to_thread(spool.empty_log)
             written = False
+        if sent and not stopped:
+            await asyncio.sleep(gathered_at - time.monotonic())
         await woken(changed, pause_seconds if stopped or not runs else 1)
         pause_seconds = min(2 * pause_seconds, 1)
 
