@@ -20,7 +20,16 @@ from emclab_evaluator.live import Live
 _DROP_SECONDS = 10
 
 
+def _keep_freed_memory() -> None:
+    """glibc returns a scan's arrays to the system as they are freed, and faulting them in is a quarter of judging.
+
+    Once a block this large has been freed it keeps up to twice as much: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    bytes(30_000_000)
+
+
 def create_app() -> FastAPI:
+    _keep_freed_memory()
     service = Service("evaluator", from_environment(Settings)).with_store()
     judge, live = Judge(service.store), Live(service.store, service.bus)
 

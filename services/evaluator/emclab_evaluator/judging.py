@@ -5,6 +5,7 @@ import dataclasses
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from itertools import islice
 
 from sqlalchemy import select
 
@@ -26,6 +27,8 @@ from emclab_evaluator.tables import results, revisions
 
 # How soon results that a dead replica left stale are taken over.
 SWEEP_SECONDS = 2
+# One result is read or written while the other is judged.
+_AT_ONCE = 2
 
 # The decisions that a lab may require a second person to countersign.
 COUNTERSIGNED: dict[DecisionKind, Text] = {
@@ -62,10 +65,11 @@ class Judge:
                 await self._sweep()
                 swept = time.monotonic()
             if self._due:
-                result_id = next(iter(self._due))
-                del self._due[result_id]
-                if product_id := await self._refresh_or_log(result_id):
-                    self.after_runs({product_id: []})  # Its verdict waits for its other results too.
+                due = [*islice(self._due, _AT_ONCE)]
+                for result_id in due:
+                    del self._due[result_id]
+                products = await asyncio.gather(*map(self._refresh_or_log, due))
+                self.after_runs({each: [] for each in products if each})  # A verdict waits for the other results too.
             elif self._backlog:
                 product_id, result_ids = self._backlog.popitem()
                 result_id = result_ids.pop()
