@@ -22,6 +22,15 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test for both kinds of database takes PostgreSQL among the long tests, unless the database is its subject."""
+    for item in items:
+        on_postgres = hasattr(item, "callspec") and item.callspec.params.get("database_url") == "postgres"
+        if on_postgres and item.path.name not in ("test_store.py", "test_migrations.py", "test_jobs.py"):
+            item.add_marker(pytest.mark.long)
+
+
 def pytest_collection_finish():
     gc.freeze()
 

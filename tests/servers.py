@@ -26,10 +26,10 @@ TOKEN = "a-token-for-tests-only"
 
 def wait_for(condition, what="the condition", seconds=90):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.005
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited in vain for {what() if callable(what) else what}"
-        time.sleep(0.05)
+        time.sleep(pause := min(2 * pause, 0.05))
     return value
 
 

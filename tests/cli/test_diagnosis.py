@@ -34,6 +34,7 @@ def test_compare_corrects_both_files_and_draws_the_limit(scans, tmp_path):
     assert "choose qp or av" in refusal("compare", *scans, "--by", "pk")
 
 
+@pytest.mark.long
 def test_compare_takes_each_measurements_own_finals(tmp_path):
     scans = [f"examples/scans/hub-{name}.csv" for name in ("before", "ferrite")]
     finals = []

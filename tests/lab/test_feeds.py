@@ -82,6 +82,7 @@ def test_cursors_fit_32_bits_until_a_restore_and_are_not_given_out_again():
     assert given == sorted(set(given)) and given[-1] < MAX_CURSOR
 
 
+@pytest.mark.long
 def test_a_webhook_waits_as_long_as_it_is_asked_to_and_stops_when_it_is_gone(lab):
     answers = [(429, {"Retry-After": "2"}), (410, {})]
     with receiving(lab, lambda _: answers.pop(0) if answers else (204, {})) as gone, receiving(lab) as sound:

@@ -72,6 +72,7 @@ def wipe(broker):
     broker.start().wait_until_ready()
 
 
+@pytest.mark.long
 def test_replicas_that_start_at_once_agree_on_one_lab_and_keep_it_when_the_broker_is_wiped(
     tmp_path, broker, database_url
 ):

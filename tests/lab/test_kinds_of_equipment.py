@@ -121,7 +121,13 @@ def submit(lab, product_id, run):
     assert response.status_code == 202, response.text
 
 
-@pytest.mark.parametrize("runs_of", [tv, fm_receiver, video_recorder, satellite_tuner, amplifier])
+@pytest.mark.parametrize(
+    "runs_of",
+    [
+        amplifier,
+        *(pytest.param(each, marks=pytest.mark.long) for each in (tv, fm_receiver, video_recorder, satellite_tuner)),
+    ],
+)
 def test_a_product_passes_only_with_its_last_run_and_fails_on_one_excess(lab, runs_of):
     name = runs_of.__name__.replace("_", "-")
     product_id = f"kinds-{name}"

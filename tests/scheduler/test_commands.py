@@ -25,6 +25,7 @@ def run(lab):
     return run
 
 
+@pytest.mark.long
 def test_a_manager_goes_from_the_example_lab_to_a_plan(run, lab, tmp_path):
     assert "anechoic-3m" in run("lab load examples/lab.toml")
     try:

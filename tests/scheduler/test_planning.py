@@ -115,9 +115,12 @@ def rank(problem, result):
     return left_out, late, waiting, max((end for _, end in ends), default=0)
 
 
-@settings(max_examples=100)
-@given(labs(), st.sampled_from(["quick", "whole", "in parts"]))
-def test_plans_keep_every_constraint_across_a_clock_change_and_never_lose_to_earliest_due_date(lab, way):
+@pytest.mark.parametrize("examples", [25, pytest.param(200, marks=pytest.mark.long)])
+def test_plans_keep_every_constraint_across_a_clock_change_and_never_lose_to_earliest_due_date(examples):
+    settings(max_examples=examples)(given(labs(), st.sampled_from(["quick", "whole", "in parts"]))(check_plan))()
+
+
+def check_plan(lab, way):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(planner, "WHOLE_MODEL_SIZE", 0 if way == "in parts" else 1000)
         patch.setattr(planner, "PATIENCE", 3)

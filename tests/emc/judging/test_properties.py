@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import find_peaks
@@ -77,6 +78,7 @@ def test_a_slow_reference_agrees_on_margin_and_verdict(seed):
     assert outcome(result)[:2] == ("fail" if margin < 0 else "pass", margin)
 
 
+@pytest.mark.long
 @settings(max_examples=15)
 @given(SEEDS, st.booleans())
 def test_taking_what_is_asked_for_ends_in_the_true_verdict(seed, each_band):
@@ -105,6 +107,7 @@ def test_raising_a_reading_never_turns_a_fail_into_a_pass(seed, by_db):
     assert judged(*raised).verdict == "fail"
 
 
+@pytest.mark.long
 @settings(max_examples=20)
 @given(SEEDS)
 def test_the_order_of_runs_traces_and_decisions_never_matters(seed):

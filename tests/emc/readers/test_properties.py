@@ -3,6 +3,7 @@
 import contextlib
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -60,10 +61,14 @@ def test_any_bytes_are_read_or_refused(data):
     read_or_refuse(data)
 
 
-@settings(max_examples=600)
-@given(st.sampled_from(FILES), EDITS)
-def test_any_damaged_file_is_read_or_refused(data, edits):
-    read_or_refuse(edited(data, edits))
+@pytest.mark.parametrize("examples", [100, pytest.param(1000, marks=pytest.mark.long)])
+def test_any_damaged_file_is_read_or_refused(examples):
+    @settings(max_examples=examples)
+    @given(st.sampled_from(FILES), EDITS)
+    def check(data, edits):
+        read_or_refuse(edited(data, edits))
+
+    check()
 
 
 @given(EDITS, st.sampled_from([b"<sheetData", b"<sst", b"<workbook", None]))

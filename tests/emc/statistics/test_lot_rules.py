@@ -17,9 +17,11 @@ from tests.emc.statistics.lots import APART, LIMIT, LIMITS, TESTS, A, B, amended
 AT_120_V = {"supply": "120V"}
 SPREAD = [44, 45, 49.5, 41, 49.8]
 ROUNDS = 4
+# The other kinds of test are left to the long tests.
+QUICK = ("mains", "radiated", "radiated-power")
 
 
-@pytest.fixture(params=TESTS)
+@pytest.fixture(params=[each if each in QUICK else pytest.param(each, marks=pytest.mark.long) for each in TESTS])
 def test(request):
     return request.param
 

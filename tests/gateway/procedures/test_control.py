@@ -82,7 +82,14 @@ def test_a_job_waits_with_its_checklist_until_it_is_started(room):
     assert room.chamber.status().last_run == run.start.run
 
 
-@pytest.mark.parametrize("receiver", ["rs-esw", "keysight-x", "rigol-dsa800", "siglent-ssa3000x"])
+@pytest.mark.parametrize(
+    "receiver",
+    [
+        "rs-esw",
+        "keysight-x",
+        *(pytest.param(slow, marks=pytest.mark.long) for slow in ("rigol-dsa800", "siglent-ssa3000x")),
+    ],
+)
 def test_each_kind_of_receiver_finds_the_same_margin(room, receiver):
     room = room(models=[receiver], simulated_operator=True)
     room.chamber.dispatch(job_for(RADIO, "mains"))

@@ -101,6 +101,7 @@ def dispatch(broker, job):
     return asyncio.run(send())
 
 
+@pytest.mark.long
 def test_with_the_network_down_the_terminal_works_the_chamber_and_a_signal_stops_its_motion(broker, tmp_path):
     model, said = SimulatedChamber(speed=0.01), tmp_path / "said"
     job = job_for(TV, "radiated", only={"polarisation": "v"})

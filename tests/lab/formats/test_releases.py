@@ -181,6 +181,7 @@ def verdicts_in(history):
     return [verdict for verdict, _ in itertools.groupby(each["compliance"]["verdict"] for each in history)]
 
 
+@pytest.mark.long
 def test_a_lab_on_the_first_data_gives_the_same_answers(tmp_path, postgres, today):
     """It was written on SQLite, and is opened on PostgreSQL."""
     recorded, url = RECORDED["v1"]["answers"], postgres.new_database()

@@ -17,17 +17,25 @@ from tests.running import mains_scan
 from tests.servers import wait_for
 
 ROLES = ["reader", "operator", "approver", "admin"]
+IN_COMPOSE = pytest.param("network", marks=pytest.mark.long)
+ONLY_IN_COMPOSE = pytest.mark.parametrize("deployed", [IN_COMPOSE], indirect=True)
+
+
+@pytest.fixture(scope="module", params=["lab", IN_COMPOSE])
+def deployed(request):
+    """`emclab up`, and the lab of docker-compose.yml."""
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture(scope="module")
-def tokens(network):
-    return {role: network.new_token(f"a {role}", role) for role in ROLES}
+def tokens(deployed):
+    return {role: deployed.new_token(f"a {role}", role) for role in ROLES}
 
 
 @pytest.fixture
-def client(network):
+def client(deployed):
     with ExitStack() as stack:
-        yield lambda *args, **options: stack.enter_context(network.client(*args, **options))
+        yield lambda *args, **options: stack.enter_context(deployed.client(*args, **options))
 
 
 def answer_to(client, route, **headers):
@@ -68,11 +76,18 @@ def users_routes():
     return forwarded | ROUTES["reporting"]
 
 
-def test_the_labs_address_lets_in_each_role_and_no_lower_one(network, client, tokens):
-    revoked = network.new_token("has left", "admin")
+def test_a_reader_is_let_in_only_where_a_reader_may_be(client, tokens):
+    asking = client(tokens["reader"])
+    found = {route: answer_to(asking, route) for route in users_routes()}
+    assert found == {route: expected(least, "reader") for route, least in users_routes().items()}
+
+
+@ONLY_IN_COMPOSE
+def test_the_labs_address_lets_in_each_role_and_no_lower_one(deployed, client, tokens):
+    revoked = deployed.new_token("has left", "admin")
     assert client(revoked).get("/v1/tokens").status_code == 200
-    assert network.http.delete("/v1/tokens/has left").status_code == 204
-    for wrong in ("emc_guessed", network.secret("secret")):
+    assert deployed.http.delete("/v1/tokens/has left").status_code == 204
+    for wrong in ("emc_guessed", deployed.secret("secret")):
         assert client(wrong).get("/v1/session").status_code == 401
     for role, token in [(None, None), (None, revoked), *tokens.items()]:
         asking = client(token)
@@ -81,22 +96,23 @@ def test_the_labs_address_lets_in_each_role_and_no_lower_one(network, client, to
         assert found == {route: expected(least, role) for route, least in users_routes().items()}, role
 
 
-def test_the_api_description_names_the_same_roles(network):
+def test_the_api_description_names_the_same_roles(deployed):
     stated = {
         f"{method.upper()} {path}": max(
             (r for each in operation["security"] for r in each.get("token", ())), key=ROLES.index
         )
-        for path, operations in network.get("/openapi.json")["paths"].items()
+        for path, operations in deployed.get("/openapi.json")["paths"].items()
         for method, operation in operations.items()
         if operation["security"]
     }
     assert stated == {route: role for route, role in users_routes().items() if " /v1/" in route and role != "public"}
 
 
+@ONLY_IN_COMPOSE
 @pytest.mark.parametrize("name", [name for name in ROUTES if name != "reporting"])
-def test_an_internal_port_takes_only_the_services_secret(network, client, name):
-    url, secret = f"http://127.0.0.1:{network.containers[name].port}", network.secret("secret")
-    strangers = [None, "none", network.secret("admin-token")]
+def test_an_internal_port_takes_only_the_services_secret(deployed, client, name):
+    url, secret = f"http://127.0.0.1:{deployed.containers[name].port}", deployed.secret("secret")
+    strangers = [None, "none", deployed.secret("admin-token")]
     askers = [(token, "admin", None) for token in strangers]
     # A chamber is not given the secret, so it takes none.
     askers += [(secret, role, None if name == "chamber-a" else role) for role in ROLES]
@@ -106,10 +122,10 @@ def test_an_internal_port_takes_only_the_services_secret(network, client, name):
         assert found == {route: expected(least, role) for route, least in ROUTES[name].items()}, (token, claimed)
 
 
-def test_internal_routes_are_not_forwarded(network):
-    network.register("access-internal")
+def test_internal_routes_are_not_forwarded(deployed):
+    deployed.register("access-internal")
     for path in ("/internal/products/access-internal", "/v1/%2E%2E/internal/products/access-internal", "/metrics"):
-        assert network.http.get(path).status_code == 404
+        assert deployed.http.get(path).status_code == 404
 
 
 def test_a_page_sends_a_stranger_to_sign_in(client):
@@ -124,7 +140,7 @@ def signed_in(client, token, **headers):
     return browser, {part.strip().lower() for part in response.headers["set-cookie"].split(";")}
 
 
-def test_a_session_changes_nothing_for_another_site(network, client, tokens):
+def test_a_session_changes_nothing_for_another_site(deployed, client, tokens):
     browser, attributes = signed_in(client, tokens["admin"])
     assert {"httponly", "samesite=lax"} <= attributes and "secure" not in attributes
     others = [
@@ -133,7 +149,7 @@ def test_a_session_changes_nothing_for_another_site(network, client, tokens):
         {"Origin": "http://other.example"},
         {"Origin": "http://127.0.0.1:1"},
         {"Origin": "http://127.0.0.1:1", "Sec-Fetch-Site": "same-site"},
-        {"Origin": network.url, "Sec-Fetch-Site": "cross-site"},
+        {"Origin": deployed.url, "Sec-Fetch-Site": "cross-site"},
     ]
     # A session is opened by a token, never by a cookie.
     changing = [
@@ -143,15 +159,15 @@ def test_a_session_changes_nothing_for_another_site(network, client, tokens):
     ]
     for headers in others:
         assert {answer_to(browser, route, **headers) for route in changing} == {"forbidden"}, headers
-    for own in ({"Origin": network.url}, {"Sec-Fetch-Site": "same-origin"}):
+    for own in ({"Origin": deployed.url}, {"Sec-Fetch-Site": "same-origin"}):
         assert answer_to(browser, "POST /v1/tokens", **own) == "let in"
     # Nor may the other site's script read an answer.
     response = browser.get("/v1/tokens", headers={"Origin": "http://other.example"})
     assert not [name for name in response.headers if name.startswith("access-control")]
 
 
-def test_a_session_has_its_tokens_role_and_ends_with_it(network, client):
-    token, own = network.new_token("visitor", "reader"), {"Origin": network.url}
+def test_a_session_has_its_tokens_role_and_ends_with_it(deployed, client):
+    token, own = deployed.new_token("visitor", "reader"), {"Origin": deployed.url}
     (first, _), (second, _) = signed_in(client, token), signed_in(client, token)
     assert first.put("/v1/products/access-session", json={}, headers=own).status_code == 403
 
@@ -161,7 +177,7 @@ def test_a_session_has_its_tokens_role_and_ends_with_it(network, client):
     assert first.get("/v1/session").status_code == 401
 
     assert second.get("/v1/session").json() == {"name": "visitor", "role": "reader"}
-    network.http.delete("/v1/tokens/visitor")
+    deployed.http.delete("/v1/tokens/visitor")
     assert second.get("/v1/session").status_code == 401
 
 
@@ -190,9 +206,9 @@ def test_a_lab_listens_on_loopback_and_its_broker_wants_a_credential(lab):
         ("POST /v1/session", "multipart/form-data; boundary=b", 4),
     ],
 )
-def test_a_body_that_is_too_large_is_refused_unread(network, tokens, route, media_type, limit_mb):
+def test_a_body_that_is_too_large_is_refused_unread(deployed, tokens, route, media_type, limit_mb):
     headers = {"Content-Type": media_type, "Content-Length": limit_mb * 10**6 + 1}
-    with closing(http.client.HTTPConnection(network.url.removeprefix("http://"), timeout=60)) as connection:
+    with closing(http.client.HTTPConnection(deployed.url.removeprefix("http://"), timeout=60)) as connection:
         connection.request(*route.split(), headers={"Authorization": f"Bearer {tokens['admin']}", **headers})
         response = connection.getresponse()
         assert response.status == 413
@@ -201,13 +217,13 @@ def test_a_body_that_is_too_large_is_refused_unread(network, tokens, route, medi
 
 @pytest.mark.parametrize("route", ["POST /v1/tokens", "PUT /v1/products/large"])
 @pytest.mark.parametrize("media_type", ["application/json", "multipart/form-data; boundary=json"])
-def test_a_body_is_counted_whatever_it_says_of_itself(network, route, media_type):
+def test_a_body_is_counted_whatever_it_says_of_itself(deployed, route, media_type):
     unstated_length = iter([b" " * 4_000_000, b"{}"])
-    response = network.http.request(*route.split(), content=unstated_length, headers={"Content-Type": media_type})
+    response = deployed.http.request(*route.split(), content=unstated_length, headers={"Content-Type": media_type})
     assert response.status_code == 413
 
 
-def test_the_audit_trail_says_who_changed_what(network, client, tokens):
+def test_the_audit_trail_says_who_changed_what(deployed, client, tokens):
     operator, description = client(tokens["operator"]), {"name": "ラジオ", "equipment": "am-receiver"}
     operator.put("/v1/products/audited", json=description)
     form = {"sample": "1", "test": "mains", "condition": "line=L"}
@@ -224,31 +240,35 @@ def test_the_audit_trail_says_who_changed_what(network, client, tokens):
     assert (refused["path"], refused["status"]) == ("/v1/tokens", 403)
 
 
+@ONLY_IN_COMPOSE
 @pytest.mark.parametrize("table", ["audit", "audit_outcomes"])
 @pytest.mark.parametrize("change", ["UPDATE {} SET id = -id", "DELETE FROM {}", "TRUNCATE {}"])
-def test_the_database_refuses_to_change_the_audit_trail(network, tokens, table, change):
+def test_the_database_refuses_to_change_the_audit_trail(deployed, tokens, table, change):
     with pytest.raises(asyncpg.RaiseError, match="append-only"):
-        sql(network.database_url, change.format(f"emclab_reporting.{table}"))
+        sql(deployed.database_url, change.format(f"emclab_reporting.{table}"))
 
 
-def test_no_secret_is_in_a_log_or_kept_in_the_clear(network, client, tokens):
+@ONLY_IN_COMPOSE
+def test_no_secret_is_in_a_log_or_kept_in_the_clear(deployed, client, tokens):
     browser, _ = signed_in(client, tokens["operator"])
-    hook = network.http.post("/v1/webhooks", json={"url": f"{network.url.replace('//', '//erp:hook-password@')}/hook"})
-    network.register("access-secrets")
-    (state,) = wait_for(lambda: [each for each in network.get("/v1/webhooks") if each["failures"]])
-    network.http.delete(f"/v1/webhooks/{hook.json()['id']}")
+    hook = deployed.http.post(
+        "/v1/webhooks", json={"url": f"{deployed.url.replace('//', '//erp:hook-password@')}/hook"}
+    )
+    deployed.register("access-secrets")
+    (state,) = wait_for(lambda: [each for each in deployed.get("/v1/webhooks") if each["failures"]])
+    deployed.http.delete(f"/v1/webhooks/{hook.json()['id']}")
 
     files = [
-        *network.volumes.glob("*/*-password"),
-        *(network.volumes / "secrets" / n for n in ("secret", "admin-token")),
+        *deployed.volumes.glob("*/*-password"),
+        *(deployed.volumes / "secrets" / n for n in ("secret", "admin-token")),
     ]
     secrets = [*(file.read_text().strip() for file in files), *tokens.values(), *browser.cookies.values()]
     secrets += ["hook-password", hook.json()["secret"]]
     assert len(set(secrets)) == 13
-    logs = [each.log.read_text() for each in network.containers.values() if each.process]
+    logs = [each.log.read_text() for each in deployed.containers.values() if each.process]
     names = ("tokens", "sessions", "audit", "audit_outcomes", "webhooks")
-    rows = [sql(network.database_url, f"SELECT * FROM emclab_reporting.{name}") for name in names]
+    rows = [sql(deployed.database_url, f"SELECT * FROM emclab_reporting.{name}") for name in names]
     tables = str([tuple(row) for table in rows for row in table])
     assert "a operator" in tables and "listening" in "".join(logs)
-    shown = "".join([*logs, tables, json.dumps(state), network.postgres.log.read_text()])
+    shown = "".join([*logs, tables, json.dumps(state), deployed.postgres.log.read_text()])
     assert [secret for secret in secrets if secret in shown] == []

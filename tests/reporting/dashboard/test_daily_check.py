@@ -1,5 +1,6 @@
 """The daily check's page, for a chamber that sends files."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.gateway.procedures.test_gateway import register_chamber
@@ -18,6 +19,7 @@ def send(page, opener, submit, change_db=0.0, **typed):
     return dialog
 
 
+@pytest.mark.long
 def test_a_reference_is_stored_and_a_failed_check_is_plotted_and_withdrawn(lab, visit):
     register_chamber(lab, "trend")
     page = visit("/chambers/trend")

@@ -41,6 +41,7 @@ def saved(page, kind):
     return download.value.path().read_bytes()
 
 
+@pytest.mark.long
 def test_markers_zoom_and_saving(visit, lab):
     page = open_result(visit, lab, "dash-marker", failing(lab, "dash-marker"))
     expect(card(page, "Harmonics")).to_contain_text(re.compile("The declared 4 MHz.*1, 2, 3, 5"))
@@ -81,6 +82,7 @@ def test_markers_zoom_and_saving(visit, lab):
     wait_for(finds_the_neighbour, reading.text_content)
 
 
+@pytest.mark.long
 def test_runs_of_two_products_are_overlaid_with_their_differences(visit, lab):
     before = failing(lab, "dash-compare")
     lab.register("dash-compare-2")

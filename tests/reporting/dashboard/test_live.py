@@ -19,6 +19,7 @@ def chamber(lab, tmp_path):
         yield simulated
 
 
+@pytest.mark.long
 def test_an_operator_books_a_job_and_watches_it_being_measured(visit, lab, chamber):
     lab.register("dash-live", name="Clock radio")
     page = visit("/products/dash-live")

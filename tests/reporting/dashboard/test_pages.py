@@ -223,6 +223,7 @@ def test_a_file_names_its_instrument_and_is_in_doubt_when_that_is(visit, lab):
     expect(page.locator(".verdict")).to_contain_text(re.compile("^In doubt.*Reads 2 dB low"))
 
 
+@pytest.mark.long
 def test_a_type_that_fails_on_spread_shows_its_units(visit, lab):
     lab.register("dash-spread", units=5)
     for serial, level in enumerate((55, 45, 55, 45, 55)):

@@ -66,6 +66,7 @@ def test_one_file_sent_for_both_lines_shows_as_a_pass_nowhere(visit, lab):
     assert "same-readings, on" in answered and all(run in answered for run in runs)
 
 
+@pytest.mark.long
 def test_a_retest_asks_what_was_changed_and_a_changed_unit_is_a_new_state(visit, lab):
     lab.register("dash-changed")
     lab.submit("dash-changed", "1", "line=L", mains_scan({2.0: (60, 20)}))

@@ -1,10 +1,12 @@
 """A product with several standards, on the pages."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.lab.test_several_standards import BOTH, HUB, measure
 
 
+@pytest.mark.long
 def test_each_standard_has_its_verdict_its_cells_and_its_plot(lab, visit):
     lab.register("PAGE-TWO", standards=BOTH, **HUB)
     measure(lab, "PAGE-TWO", {150: 42})
@@ -19,6 +21,7 @@ def test_each_standard_has_its_verdict_its_cells_and_its_plot(lab, visit):
     expect(page.locator(".verdict.fail")).to_contain_text("−2.00 dB")
 
 
+@pytest.mark.long
 def test_editing_the_description_keeps_its_standards_modes_and_supplies(lab, visit):
     described = {"standards": BOTH, "modes": ["idle", "playing, loud"], "supplies": ["230V"], "network_ports": ["LAN"]}
     lab.register("PAGE-EDIT", finals_in_worst_mode=True, **described, **HUB)

@@ -1,11 +1,13 @@
 """Pasting a table, and naming its columns."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.emc.readers.reports import FORMS, LAYOUTS, filled
 from tests.reporting.dashboard.finding import field, press
 
 
+@pytest.mark.long
 def test_a_pasted_report_is_read_and_audited(visit, lab):
     lab.register("dash-pasted")
     page = visit("/products/dash-pasted")
@@ -25,6 +27,7 @@ def test_a_pasted_report_is_read_and_audited(visit, lab):
     expect(page.locator("main")).to_contain_text("All 8 listed readings pass")
 
 
+@pytest.mark.long
 def test_columns_are_named_once_for_a_layout(visit, lab):
     lab.register("dash-named")
     page = visit("/products/dash-named")
