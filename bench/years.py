@@ -75,7 +75,7 @@ def gigabytes(lab: RunningLab) -> float:
 def short_scan(unit: int, line: str) -> bytes:
     """Of 3,318 quasi-peak points, about the fewest that cover the range: noise, and one emission."""
     dice, khz = random.Random(f"{unit}{line}"), [*range(150, 30_000, 9), 30_000]
-    rows = (f"{each},{40 + unit if each == 1050 else dice.gauss(20, 1):.1f}\n" for each in khz)
+    rows = (f"{each},{34 + unit if each == 1050 else dice.gauss(20, 1):.1f}\n" for each in khz)
     return ("Frequency (kHz),QP (dBuV)\n" + "".join(rows)).encode()
 
 
