@@ -4,19 +4,17 @@ Both are on the simulator's clock, which counts dwells and motion but no operato
 half bandwidth, and scans only where the prescan does, which is less than a search for the maximum would need.
 """
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from statistics import fmean
 
 from bench.figure import Figure
+from bench.simulated import on_all_cores
 from emclab.limits import range_of
 from emclab.units import cispr_bandwidth_hz
 from emclab_gateway.procedures.geometry import survey
 from emclab_gateway.procedures.job import requirements_of
 from emclab_gateway.simulator.chamber import SimulatedChamber
 from emclab_gateway.simulator.direct import direct_bench
-from emclab_gateway.simulator.unit import Trait
 from emclab_gateway.spool import Spool
 from tests.gateway.procedures import rig
 
@@ -47,35 +45,33 @@ def full_scan_s(job) -> float:
     return chamber.elapsed_s()
 
 
-def chamber_s(job, seed: int, traits: tuple[Trait, ...], spool: Spool) -> float:
-    chamber = SimulatedChamber(seed)
-    runs = rig.measure(
-        job, replace(rig.unit_of(job.revision.product, 3.0, seed), traits=traits), spool, chamber=chamber
-    )
+def job_of(test: str):
+    return rig.job_for(CASES[test], test, finals_in_each_band=True)
+
+
+def chamber_s(test: str, kind: str, seed: int, spool: Spool) -> float:
+    chamber, unit = SimulatedChamber(seed), replace(rig.unit_of(CASES[test], 3.0, seed), traits=KINDS[kind])
+    runs = rig.measure(job_of(test), unit, spool, chamber=chamber)
     assert all(run.result().verdict == "pass" for run in runs), "a time without a verdict means nothing"
     return chamber.elapsed_s()
 
 
+def figure(test: str, kind: str, rounds_s: list[float]) -> Figure:
+    baseline_s = full_scan_s(job_of(test))
+    ratio = fmean(rounds_s) / baseline_s
+    return Figure(
+        work=f"Simulated chamber time, {test}, {kind}",
+        baseline="a quasi-peak scan at every position",
+        ratio=ratio,
+        target="time ≤ 0.05",
+        met=ratio <= 0.05,
+        detail=f"{fmean(rounds_s) / 60:.1f} min against {baseline_s / 3600:.1f} h; "
+        f"the worst of {UNITS} units {max(rounds_s) / 60:.1f} min",
+    )
+
+
 def measure() -> list[Figure]:
     """Of units 3 dB under the limit, each measured as one of several: with finals in every sub-range."""
-    figures = []
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        spool = Spool(Path(folder) / "spool.sqlite")
-        for test, product in CASES.items():
-            job = rig.job_for(product, test, finals_in_each_band=True)
-            baseline_s = full_scan_s(job)
-            for kind in ["steady"] if test == "radiated-power" else KINDS:
-                rounds_s = [chamber_s(job, seed, KINDS[kind], spool) for seed in range(UNITS)]
-                ratio = fmean(rounds_s) / baseline_s
-                figures.append(
-                    Figure(
-                        work=f"Simulated chamber time, {test}, {kind}",
-                        baseline="a quasi-peak scan at every position",
-                        ratio=ratio,
-                        target="time ≤ 0.05",
-                        met=ratio <= 0.05,
-                        detail=f"{fmean(rounds_s) / 60:.1f} min against {baseline_s / 3600:.1f} h; "
-                        f"the worst of {UNITS} units {max(rounds_s) / 60:.1f} min",
-                    )
-                )
-    return figures
+    rows = [(test, kind) for test in CASES for kind in (["steady"] if test == "radiated-power" else KINDS)]
+    seconds = on_all_cores(chamber_s, [(*row, seed) for row in rows for seed in range(UNITS)])
+    return [figure(*row, [seconds[*row, seed] for seed in range(UNITS)]) for row in rows]

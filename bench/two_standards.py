@@ -4,11 +4,10 @@ The same simulated units are measured either way, each 5 dB under its limits. Th
 motion but no operator, so the second set-up that two products need is left out of the baseline.
 """
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 from bench.figure import Figure
+from bench.simulated import on_all_cores
 from emclab import Product, judge, load_limit_set
 from emclab_cli.demo.products import SET_TOP_BOX
 from emclab_common.messages.products import Revision
@@ -47,14 +46,13 @@ def figure(work: str, baseline: str, rounds: list[tuple[float, float]], target: 
 
 
 def measure() -> list[Figure]:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        spool, seeds = Spool(Path(folder) / "spool.sqlite"), range(UNITS)
-        together = [chamber_minutes(SET_TOP_BOX, seed, spool) for seed in seeds]
-        apart = [
-            sum(chamber_minutes(SET_TOP_BOX.under(name), seed, spool) for name in SET_TOP_BOX.standards)
-            for seed in seeds
-        ]
-        every_mode = [chamber_minutes(replace(SET_TOP_BOX, finals_in_worst_mode=False), seed, spool) for seed in seeds]
+    seeds, singly = range(UNITS), [SET_TOP_BOX.under(name) for name in SET_TOP_BOX.standards]
+    in_each = replace(SET_TOP_BOX, finals_in_worst_mode=False)
+    minutes = on_all_cores(
+        chamber_minutes, [(each, seed) for each in (in_each, SET_TOP_BOX, *singly) for seed in seeds]
+    )
+    together, every_mode = ([minutes[each, seed] for seed in seeds] for each in (SET_TOP_BOX, in_each))
+    apart = [sum(minutes[each, seed] for each in singly) for seed in seeds]
     return [
         figure("Simulated chamber time, two standards", "two products", [*zip(together, apart, strict=True)], 0.75),
         figure("The same, finals in the worst mode", "finals in each", [*zip(together, every_mode, strict=True)], 1),
