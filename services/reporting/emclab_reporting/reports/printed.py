@@ -51,6 +51,7 @@ def printed(value: object, language: Language) -> Any:
         # A column's width is found from these alone: to measure every cell costs as much as to print it.
         distinct = ({repr(cell): cell for cell in column}.values() for column in zip(*fields["rows"], strict=True))
         fields["longest"] = [sorted(cells, key=width_em)[-_LONGEST_CELLS:] for cells in distinct]
+        fields["lines"] = sum(1 + max((text_of(cell).count("\n") for cell in row), default=0) for row in fields["rows"])
     return {"kind": type(value).__name__, **fields}
 
 

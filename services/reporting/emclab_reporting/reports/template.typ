@@ -93,9 +93,10 @@
 }
 
 // A short table or cell stays on one page. A long one must be free to break, or its end would be lost.
-// Measuring lays it out a second time, so one of many rows is not measured.
-#let together(rows, body) = block(
-  breakable: rows.len() > 12 or measure(body, width: text-width).height > 60mm, below: 1.5em, body,
+// Measuring lays it out a second time, so it is spared where rows are many, or none wraps and lines can be counted.
+#let together(rows, body, lines: none) = block(
+  breakable: if lines != none { lines > 10 } else { rows.len() > 12 or measure(body, width: text-width).height > 60mm },
+  below: 1.5em, body,
 )
 #let is-long(it) = type(it) == str and (it.len() > 300 or it.split("\n").len() > 8)
 
@@ -113,10 +114,10 @@
     set text(size: 7.5pt)
     set par(leading: 0.5em)
     set table.cell(breakable: false)
-    context together(it.rows, {
+    context {
       let (columns, spare) = widths(it)
       let inset = (x: cell-inset + spare / 2, y: 4pt)
-      table(
+      let drawn = table(
         columns: columns,
         align: it.columns.map(column => (if column.align == "right" { right } else { left }) + top),
         inset: ((left: cell-inset, right: inset.x, y: inset.y),) + (inset,) * (columns.len() - 1),
@@ -124,8 +125,9 @@
         table.header(..it.columns.map(column => table.cell(fill: rgb("#eaeff5"), text(fill: accent, column.heading)))),
         ..it.rows.flatten().map(each => if is-long(each) { table.cell(breakable: true, each) } else { cell(each) }),
       )
-      if it.note != none { block(above: 5pt, small(it.note)) }
-    })
+      let note = if it.note != none { block(above: 5pt, small(it.note)) }
+      together(it.rows, drawn + note, lines: if spare > 0pt { it.lines })
+    }
   },
   Banner: it => {
     let tone = tones.at(it.badge.verdict)
