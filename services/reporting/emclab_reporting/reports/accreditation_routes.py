@@ -5,13 +5,15 @@ from sqlalchemy import select
 
 from emclab.errors import BadInput
 from emclab_common.http.access import needs
-from emclab_common.http.downloads import download
 from emclab_common.messages.base import Model
 from emclab_common.service import ServiceDependency
 from emclab_reporting.reports.accreditation import Accreditation
-from emclab_reporting.reports.images import prepare_logo
-from emclab_reporting.reports.letterhead_and_photographs import THE_LETTERHEAD, picture_response, uploaded_picture
-from emclab_reporting.reports.worker import in_worker
+from emclab_reporting.reports.letterhead_and_photographs import (
+    THE_LETTERHEAD,
+    letterhead_picture,
+    picture_response,
+    set_letterhead_picture,
+)
 from emclab_reporting.tables import letterhead
 
 router = APIRouter()
@@ -55,16 +57,11 @@ async def remove_accreditation(service: ServiceDependency) -> None:
 @router.get("/v1/accreditation/mark", **picture_response("image/png"))
 async def get_accreditation_mark(service: ServiceDependency) -> Response:
     """The mark as reports print it."""
-    async with service.store.reading() as reader:
-        mark = await reader.scalar(select(letterhead.c.accreditation_mark))
-    if mark is None:
-        raise HTTPException(404, "No accreditation mark is set: have an administrator upload one.")
-    return download(mark, "mark.png", "image/png", inline=True)
+    missing = "No accreditation mark is set: have an administrator upload one."
+    return await letterhead_picture(service, letterhead.c.accreditation_mark, "mark.png", missing)
 
 
 @router.put("/v1/accreditation/mark", status_code=204, dependencies=[needs("admin")])
 async def set_accreditation_mark(service: ServiceDependency, file: UploadFile) -> None:
     """A PNG or JPEG of up to 25 MB. Only a report with a test within the scope bears it."""
-    mark = await in_worker(prepare_logo, await uploaded_picture(file))
-    async with service.store.transaction() as transaction:
-        await transaction.put(letterhead, id=THE_LETTERHEAD, accreditation_mark=mark)
+    await set_letterhead_picture(service, letterhead.c.accreditation_mark, file)

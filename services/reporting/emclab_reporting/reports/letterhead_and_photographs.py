@@ -3,14 +3,14 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, HTTPException, Response, UploadFile
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import Column, ColumnElement, select
 
 from emclab.errors import BadInput
 from emclab.names import Test
 from emclab_common.http.access import needs
 from emclab_common.http.downloads import download
 from emclab_common.messages.base import Name
-from emclab_common.service import ServiceDependency
+from emclab_common.service import Service, ServiceDependency
 from emclab_common.store.columns import now
 from emclab_reporting.compliance import products
 from emclab_reporting.reports.collecting import photographs_of
@@ -36,6 +36,20 @@ async def uploaded_picture(file: UploadFile) -> bytes:
     return content
 
 
+async def letterhead_picture(service: Service, column: Column[bytes], file: str, if_missing: str) -> Response:
+    async with service.store.reading() as reader:
+        picture = await reader.scalar(select(column))
+    if picture is None:
+        raise HTTPException(404, if_missing)
+    return download(picture, file, "image/png", inline=True)
+
+
+async def set_letterhead_picture(service: Service, column: Column[bytes], file: UploadFile) -> None:
+    picture = await in_worker(prepare_logo, await uploaded_picture(file))
+    async with service.store.transaction() as transaction:
+        await transaction.put(letterhead, id=THE_LETTERHEAD, **{column.name: picture})
+
+
 @router.get("/v1/letterhead")
 async def get_letterhead(service: ServiceDependency) -> Letterhead:
     """The laboratory's name and address, as reports print them."""
@@ -57,19 +71,14 @@ async def set_letterhead(service: ServiceDependency, details: Letterhead) -> Let
 @router.get("/v1/letterhead/logo", **picture_response("image/png"))
 async def get_logo(service: ServiceDependency) -> Response:
     """The logo as reports print it."""
-    async with service.store.reading() as reader:
-        logo = await reader.scalar(select(letterhead.c.logo))
-    if logo is None:
-        raise HTTPException(404, "No logo is set: have an administrator upload one.")
-    return download(logo, "logo.png", "image/png", inline=True)
+    missing = "No logo is set: have an administrator upload one."
+    return await letterhead_picture(service, letterhead.c.logo, "logo.png", missing)
 
 
 @router.put("/v1/letterhead/logo", status_code=204, dependencies=[needs("admin")])
 async def set_logo(service: ServiceDependency, file: UploadFile) -> None:
     """A PNG or JPEG of up to 25 MB."""
-    logo = await in_worker(prepare_logo, await uploaded_picture(file))
-    async with service.store.transaction() as transaction:
-        await transaction.put(letterhead, id=THE_LETTERHEAD, logo=logo)
+    await set_letterhead_picture(service, letterhead.c.logo, file)
 
 
 @router.delete("/v1/letterhead/logo", status_code=204, dependencies=[needs("admin")])
