@@ -1,6 +1,7 @@
 """`emclab lab`: describe the lab, and see what is about to lapse."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -156,16 +157,31 @@ def settings(
 ) -> None:
     """List the lab's settings, after changing any that are given. To change one takes an administrator.
 
-    Example: emclab lab settings countersigning=on
+    Example: emclab lab settings countersigning=on temperature_c=18..28
     """
-    if changes:
-        given = {name: value for name, _, value in (each.partition("=") for each in changes)}
-        request(url, "PATCH", "/v1/lab/settings", json=given)
     found = request(url, "GET", "/v1/lab/settings").json()
+    if changes:
+        request(url, "PATCH", "/v1/lab/settings", json=_changed(changes, found["environment_range"]))
+        found = request(url, "GET", "/v1/lab/settings").json()
     if as_json:
         print_json(found)
     else:
         print_table(["Setting", "Value"], [[name, _in_words(value)] for name, value in found.items()])
+
+
+def _changed(changes: list[str], ranges: dict[str, object]) -> dict[str, object]:
+    """The lab takes its three ranges together, so those that are not given go back as they are."""
+    given: dict[str, object] = {}
+    for name, _, value in (each.partition("=") for each in changes):
+        if name in ranges:
+            try:
+                low, high = map(float, re.split(r"\.\.|to", value))
+            except ValueError:
+                raise BadInput(f"{name} takes a range, and {value!r} is none: write it like 18..28.") from None
+            given["environment_range"] = ranges = ranges | {name: [str(low), str(high)]}
+        else:
+            given[name] = value
+    return given
 
 
 def _in_words(setting: object) -> str:

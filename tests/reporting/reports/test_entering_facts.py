@@ -129,3 +129,16 @@ def test_a_report_on_one_of_several_standards(lab):
     lab.expect(product, by_standard={"cispr32-b": "fail"})
     statuses = [lab.get(f"/v1/reports/{each['number']}")["status"] for each in (whole, only_fcc, only_32)]
     assert statuses == ["superseded", "superseded", "current"]
+
+
+def test_the_command_line_changes_one_range_and_keeps_the_others(lab):
+    before = lab.get("/v1/lab/settings")["environment_range"]
+    try:
+        done(lab, "lab", "settings", "pressure_hpa=950 to 1050")
+        assert "temperature_c: -5.0 to 28.5" in done(lab, "lab", "settings", "temperature_c=-5..28.5")
+        for wrong, cause in (("20", "like 18..28"), ("28..18", "lower end first"), ("64..82", "temperature_c")):
+            assert cause in " ".join(lab.emclab("lab", "settings", f"temperature_c={wrong}").stderr.split())
+        changed = {"temperature_c": [-5, 28.5], "pressure_hpa": [950, 1050]}
+        assert lab.get("/v1/lab/settings")["environment_range"] == before | changed
+    finally:
+        lab.http.patch("/v1/lab/settings", json={"environment_range": before}).raise_for_status()
