@@ -5,6 +5,7 @@ which is given out twice, and a token may belong to a user.
 """
 
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated
@@ -66,10 +67,18 @@ async def user_behind(reader: Reader, who: str) -> str | None:
     return user or await reader.scalar(select(tokens.c.user_name).where(tokens.c.name == who))
 
 
-async def full_names(reader: Reader) -> dict[str, str]:
-    """By the name of each user, and of each token that belongs to one. Use it as `names.get(who, who)`."""
-    owned = select(tokens.c.name, users.c.full_name).join(users, users.c.name == tokens.c.user_name)
-    rows = [*await reader.all(owned), *await reader.all(select(users.c.name, users.c.full_name))]
+async def full_names(reader: Reader, first_used: Mapping[str, datetime] | None = None) -> dict[str, str]:
+    """By the name of each user, and of each token that belongs to one. Use it as `names.get(who, who)`.
+
+    A run's operator may be any text. A token that was made after `first_used` of its name is not who was meant.
+    """
+    owned = select(tokens.c.name, tokens.c.created_at, users.c.full_name).join(
+        users, users.c.name == tokens.c.user_name
+    )
+    rows = [
+        row for row in await reader.all(owned) if row.created_at <= (first_used or {}).get(row.name, row.created_at)
+    ]
+    rows += await reader.all(select(users.c.name, users.c.full_name))
     return {row.name: row.full_name for row in rows}
 
 

@@ -135,7 +135,7 @@ async def _once(service: Service, product_id: str, illustrated: bool, standard: 
         state = await state_of(reader, view)
         standard = one_of_several(view.product.revision, standard)
         replaces, _ = await latest_issue(reader, product_id, standard)
-        names, entries = await full_names(reader), await environment_entries_of(reader, product_id)
+        entries = await environment_entries_of(reader, product_id)
         head = await reader.first(select(tables.letterhead))
         template = await reader.first(select(tables.word_template))
         photographs = await photographs_of(reader, product_id)
@@ -180,6 +180,8 @@ async def _once(service: Service, product_id: str, illustrated: bool, standard: 
     report = as_of(report, view, runs_now, unmoved=unmoved)
     report = only_on(report, standard) if standard else report
     report = with_calculation(report, {run.run: run.method for run in details})
+    async with service.store.reading() as reader:
+        names = await full_names(reader, {run.facts.operator: run.facts.accepted_at for run in reversed(report.runs)})
     report = report.model_copy(update={"full_names": {who: names[who] for who in _named(report) if who in names}})
     report = report.identified()
     async with service.store.reading() as reader:
