@@ -1,6 +1,7 @@
 """`emclab validate` agrees on this version, and notices a changed limit or formula."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 from datetime import date
@@ -15,7 +16,9 @@ from emclab.standards import BUILT_IN, load_limit_set
 from emclab.statistics import rule
 from emclab_cli.validation import limits
 from emclab_cli.validation.formulas import formula_examples
+from emclab_cli.validation.japanese import translated
 from emclab_cli.validation.judging import judging_examples
+from emclab_cli.validation.record import validate
 from tests.command import emclab, refusal
 from tests.reporting.reports.made import pages_of
 
@@ -82,3 +85,9 @@ def test_a_changed_constant_is_noticed(module, name, wrong, topic, monkeypatch, 
 
 def test_each_objection_has_an_example():
     assert {each.expected.get("objections") for each in judging_examples()} >= set(OBJECTION_NAMES)
+
+
+def test_no_source_stays_in_english_in_the_japanese_record():
+    sources = {translated(each.reference).ja for each in validate().examples}
+    assert "CISPR 13, 表 2" in sources
+    assert [each for each in sources if re.search("[a-z]{3}|\\bis\\b", each)] == []

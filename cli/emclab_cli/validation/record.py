@@ -14,6 +14,7 @@ from emclab.names import RULES_VERSION, Language, Text
 from emclab.standards import BUILT_IN, load_limit_set
 from emclab_cli.validation.example import TOLERANCE, TOPICS, Example, Topic, Value
 from emclab_cli.validation.formulas import formula_examples
+from emclab_cli.validation.japanese import translated
 from emclab_cli.validation.judging import judging_examples
 from emclab_cli.validation.limits import limit_examples
 from emclab_reporting.reports import blocks
@@ -73,7 +74,7 @@ def as_pdf(record: Record, language: Language) -> bytes:
     outcome = Text(
         f"{agreeing} of {count} worked examples agree.", f"計算例 {count} 件中 {agreeing} 件が一致しました。"
     )
-    facts: list[tuple[Text, Cell]] = [(Text(name, name), Code(value)) for name, value in record.software.items()]
+    facts: list[tuple[Text, Cell]] = [(translated(name), Code(value)) for name, value in record.software.items()]
     line = "_" * 40
     signatures = Fields([(Text("Reviewed by", "確認者"), line), (Text("Date and signature", "日付・署名"), line)])
     sections = [Section(Text("Examples that differ", "一致しない例"), [_table(differing)])] if differing else []
@@ -109,13 +110,20 @@ def _table(examples: list[Example]) -> Table:
     )
     rows: list[list[Cell]] = [
         [
-            blocks.joined(each.title, each.reference, inputs_in_words(each), by="\n"),
-            *("\n".join(values_in_words(values)).replace(" ", "\xa0") for values in (each.expected, each.obtained)),
+            blocks.joined(each.title, translated(each.reference), inputs_in_words(each), by="\n"),
+            _values(each.expected),
+            # In the same order, to be read side by side.
+            _values({name: each.obtained[name] for name in (*each.expected, *each.obtained) if name in each.obtained}),
             _AGREES if each.agrees else _DIFFERS,
         ]
         for each in examples
     ]
     return Table([Column(heading) for heading in headings], rows)
+
+
+def _values(values: Mapping[str, Value]) -> Text:
+    lines = translated("\n".join(values_in_words(values)))
+    return Text(lines.en.replace(" ", "\xa0"), lines.ja.replace(" ", "\xa0"))
 
 
 def inputs_in_words(example: Example) -> str:
