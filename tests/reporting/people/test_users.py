@@ -188,10 +188,11 @@ def test_people_keep_their_own_tokens_within_their_role(front):
 
 
 def test_earlier_tokens_become_a_persons_for_good(front):
-    async def full_names():
+    async def full_names(first_used=None):
         async with front.store.reading() as reader:
-            return await people.full_names(reader)
+            return await people.full_names(reader, first_used)
 
+    before = now()
     tokens = [front.client(front.token(name)) for name in ("engineer", "bench PC", "erp")]
     front.add("engineer", full_name="Example Engineer")
     front.add("other", full_name="Other")
@@ -202,6 +203,9 @@ def test_earlier_tokens_become_a_persons_for_good(front):
         "bench PC": "Example Engineer",
         "other": "Other",
     }
+    # A run by an operator of that name is the token's only if the token was there by then.
+    assert "bench PC" in front.portal.call(full_names, {"bench PC": now()})
+    assert "bench PC" not in front.portal.call(full_names, {"bench PC": before})
     assert [*map(status, tokens)] == [200] * 3
 
 

@@ -135,14 +135,33 @@ def test_every_page_has_the_number_and_the_marks_in_libreoffice(tmp_path):
         assert each is not real or not re.search("DRAFT|SIMULATED|PENDING", " ".join(pages))
 
 
+@pytest.mark.long
+def test_the_contents_give_each_sections_page(tmp_path):
+    (pages,) = pages_in_libreoffice(tmp_path, word_file(*made(50)))
+    entries = re.findall(r"(\d+ (?:Method and limits|Results in detail|Runs and files)) (\d+)", " ".join(pages[:2]))
+    assert len(entries) == 3 and all(int(page) > 2 and title in pages[int(page) - 1] for title, page in entries)
+
+
+def test_a_japanese_report_names_the_clauses_in_japanese():
+    said = paragraphs_of(word_file(*made(50, standard="cispr32-b"), language="ja"))
+    assert "クラス B、AC 電源ポート" in said and "Class B, AC mains port" not in said
+
+
 def test_every_maximised_emission_is_printed():
     report, illustrations = campaign(units=2, modes=1)
     searched = 2 * 2 * 8  # Units, polarisations and lines.
     content = word_file(report, illustrations)
     assert sum("Search for the maximum at" in each for each in paragraphs_of(content)) == searched
     assert sum(name.endswith(".png") for name in zipfile.ZipFile(io.BytesIO(content)).namelist()) > searched
+    part, plots = (
+        opened(content).part,
+        opened(content).element.xpath("//wp:inline[contains(wp:docPr/@descr, 'Search')]"),
+    )
+    drawn = Image.open(io.BytesIO(part.related_parts[plots[-1].xpath(".//a:blip/@r:embed")[0]].blob)).convert("RGB")
+    assert (0xC6, 0x28, 0x28) in {colour for _, colour in drawn.getcolors(10**6)}  # The maximum.
+    assert drawn.crop((0, 0, drawn.width // 12, drawn.height)).convert("L").getextrema()[0] < 150  # The grid's "270°".
     pages = printed(report, illustrations)
-    assert " ".join(pages).count("Search for the maximum at") == searched
+    assert " ".join(pages).count("Search for the maximum at") == searched == " ".join(pages).count("180° 270°")
     assert all(f"{number} / {len(pages)}" in page for number, page in enumerate(pages, 1))
 
 

@@ -92,7 +92,12 @@ def _confirmations(report: Report, rows: Iterable[LimitRow]) -> Table:
         Text("Date (UTC)", "確認日（UTC）"),
     ]
     lines: list[list[Cell]] = [
-        [each.clause, each.checked_against, report.full_name(each.who), f"{each.when:%Y-%m-%d}"]
+        [
+            words.name_of_clauses([each.clause]),
+            each.checked_against,
+            report.full_name(each.who),
+            f"{each.when:%Y-%m-%d}",
+        ]
         for each in report.revision.limit_set.confirmations
         if (each.test, each.clause) in in_force
     ]
@@ -104,10 +109,8 @@ def _tests(report: Report, in_force: list[tuple[Requirement, tuple[LimitRow, ...
     for test in dict.fromkeys(requirement.test for requirement, _ in in_force):
         span = span_of(row for requirement, limits in in_force if requirement.test == test for row in limits)
         requirements = [requirement for requirement, _ in in_force if requirement.test == test]
-        clauses = dict.fromkeys(clause for each in requirements for clause in each.clause.split("; "))
-        rows.append(
-            [words.name_of_test(test), "; ".join(clauses), span and format_band(span), *_as_measured(report, test)]
-        )
+        clauses = words.name_of_clauses(each.clause for each in requirements)
+        rows.append([words.name_of_test(test), clauses, span and format_band(span), *_as_measured(report, test)])
     uncertainty = Text("Uncertainty (U_lab / U_cispr)", "不確かさ（U_lab / U_cispr）")
     headings = [words.TEST, words.CLAUSE, words.RANGE, Text("Measured", "測定方法"), uncertainty]
     return Table([Column(heading) for heading in headings], rows)

@@ -99,7 +99,7 @@ def summary_by_test(report: Report) -> list[Block]:
                 [
                     name,
                     words.name_of_test(test),
-                    "; ".join(dict.fromkeys(clause for each in needs for clause in each.clause.split("; "))),
+                    words.name_of_clauses(each.clause for each in needs),
                     span and format_band(span),
                     words.optional(min((each.margin_db for each in worst if each), default=None)),
                     _outcome(own, test, measured=bool(worst)),

@@ -1,5 +1,6 @@
 """The names of things, as a report prints them."""
 
+import re
 from collections.abc import Iterable
 from itertools import groupby
 
@@ -71,6 +72,24 @@ SOURCES: dict[Source, Text] = {
     "wanted-harmonic": Text("Carrier harmonic", "希望信号の高調波"),
     "other": Text("Other", "その他"),
 }
+_CLAUSE_PARTS = {
+    "Class": "クラス",
+    "Table": "表",
+    "note": "注",
+    "AC mains port": "AC 電源ポート",
+    "wired network port": "有線ネットワークポート",
+    "tuner port in asymmetric mode": "チューナポート（不平衡モード）",
+    "TV tuner port": "テレビチューナポート",
+    "FM tuner port": "FM チューナポート",
+    "car FM tuner port": "車載用 FM チューナポート",
+    "satellite tuner port": "衛星チューナポート",
+    "RF modulator port": "RF 変調器出力ポート",
+    "radiated": "放射",
+    "radiated up to 1 GHz": "放射（1 GHz 以下）",
+    "radiated above 1 GHz": "放射（1 GHz 超）",
+    "FM receiver's oscillator": "FM 受信機の局部発振器",
+    "cable terminal or master antenna": "ケーブル端末又は共同アンテナ",
+}
 LINKS: dict[CorrectionKind, Text] = {
     "antenna": Text("Antenna", "アンテナ"),
     "amn": Text("Mains network", "擬似電源回路網"),
@@ -86,6 +105,8 @@ _PHRASES_OF_STANDARDS = {
     "Third edition (1996) with Amendment 1 (1998)": "第 3 版（1996 年）及び修正 1（1998 年）",
     "Second edition (2015), without Amendment 1 (2019)": "第 2 版（2015 年）、修正 1（2019 年）を含まない",
     ", Japanese national version": "、国内規格",
+    ", subpart ": "、サブパート ",
+    ", class ": "、クラス ",
     ": multimedia equipment": "：マルチメディア機器",
     ": unintentional radiators": "：非意図放射器",
 }
@@ -139,3 +160,16 @@ def shortened(text: str, longest: int) -> str:
 
 def unit_of_link(kind: str) -> str:
     return "dB(1/m)" if kind == "antenna" else "dB"
+
+
+def name_of_clauses(clauses: Iterable[str]) -> Text:
+    """Each once. A limit file names them in one language, so what is not among the known parts stays as it is."""
+
+    def in_japanese(part: str) -> str:
+        if numbered := re.fullmatch(r"(Class|Table|note) (\w{1,2})", part):
+            return f"{_CLAUSE_PARTS[numbered[1]]} {numbered[2]}"
+        name, bracket, edition = part.partition(" (")
+        return _CLAUSE_PARTS.get(name, name) + bracket + edition
+
+    distinct = dict.fromkeys(clause for each in clauses for clause in each.split("; "))
+    return Text("; ".join(distinct), "；".join("、".join(map(in_japanese, each.split(", "))) for each in distinct))

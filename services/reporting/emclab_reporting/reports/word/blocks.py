@@ -36,14 +36,14 @@ class Writer:
         self.numbers: list[int] = []
 
     def contents(self, document: Printed) -> Iterator[str]:
-        """Links. Only Word knows where its pages will break, so they have no page numbers."""
+        """Only a word processor knows where its pages break, so each page number is a field for it to fill in."""
         yield paragraph(run(document["words"]["contents"]), self.style["heading 2"], self._outside_the_outline())
+        stop = f'<w:tabs><w:tab w:val="right" w:pos="{min(self.width, twips(110))}"/></w:tabs>'
         for number, section in enumerate(sections := document["sections"], 1):
-            entry = run(f"{number}\u2002{section['title']}")
+            page = markup.field_start(rf"PAGEREF _Section{number} \h") + markup.field_char("end")
+            entry = run(f"{number}\u2002{section['title']}") + TAB + page
             link = f'<w:hyperlink w:anchor="_Section{number}">{entry}</w:hyperlink>'
-            start = markup.field_start(r'TOC \o "1-1" \h \n') if number == 1 else ""
-            end = markup.field_char("end") if number == len(sections) else ""
-            yield paragraph(start + link + end, self.style["toc 1"], "" if end else KEEP_NEXT)
+            yield paragraph(link, self.style["toc 1"], KEEP_NEXT * (number < len(sections)) + stop)
 
     def sections(self, document: Printed) -> Iterator[str]:
         for number, section in enumerate(document["sections"], 1):
