@@ -9,8 +9,10 @@ from emclab.names import RULES_VERSION
 from emclab.product import Product
 from emclab.standards import load_limit_set
 from emclab.testplan import plan_tests
+from emclab_common.gate_facts import by_sample
 from emclab_common.messages.products import ProductChanged, Revision, RunFacts
 from emclab_common.messages.runs import RunStart, RunStop, cut
+from emclab_statistics import verdict
 
 NOON = datetime(2026, 1, 1, 12, tzinfo=UTC)
 
@@ -21,6 +23,11 @@ def described(product_id, version=1, **description):
     plan = plan_tests(product, limit_set)
     revision = Revision(product_id=product_id, number=version, product=product, limit_set=limit_set, plan=plan)
     return ProductChanged(product_id=product_id, version=version, revision=revision, rules_version=RULES_VERSION)
+
+
+def verdict_on(product, results):
+    """From scratch."""
+    return verdict.verdict_on(product, by_sample(results))
 
 
 def quasi_peak_scan(level_at_1_mhz=20.0):

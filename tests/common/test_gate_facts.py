@@ -12,14 +12,15 @@ from sqlalchemy import select
 from emclab.compliance import SampleResult
 from emclab.judging import judge
 from emclab.measurement import Measurement
+from emclab_common.gate_facts import by_sample
 from emclab_common.messages.products import Doubt, ResultChanged
 from emclab_reporting import freshness
 from emclab_reporting.compliance import products
 from emclab_reporting.tables import answers, serials
 from emclab_statistics import handlers
 from emclab_statistics.tables import verdicts
-from emclab_statistics.verdict import is_premature, verdict_on
-from tests.runs import described, quasi_peak_scan
+from emclab_statistics.verdict import is_premature
+from tests.runs import described, quasi_peak_scan, verdict_on
 
 
 @pytest.fixture(autouse=True)
@@ -129,13 +130,13 @@ def test_an_answer_is_pending_until_its_runs_are_judged_by_the_new_revision(run,
 def test_a_pass_by_earlier_rules_is_pending_and_is_not_published_again():
     product = described("P").model_copy(update={"traced": ("run-L", "run-N")})
     results = [result_of(product, line) for line in "LN"]
-    assert not is_premature(verdict_on(product, results), product, results)
+    assert not is_premature(verdict_on(product, results), product, None, by_sample(results))
     judged = results[0].judged
     results[0] = results[0].model_copy(
         update={"judged": replace(judged, result=replace(judged.result, rules_version=1))}
     )
     verdict = verdict_on(product, results)
-    assert is_premature(verdict, product, results)
+    assert is_premature(verdict, product, None, by_sample(results))
     answer = products.ProductView(product, verdict, behind=False).answer("en")
     assert (answer.verdict, answer.pending) == ("incomplete", True)
     assert "earlier version of the rules" in answer.missing[0]

@@ -7,9 +7,8 @@ import pytest
 from emclab.names import Text
 from emclab_common.messages.manual import QuickScansChanged
 from emclab_reporting.compliance import products
-from emclab_statistics.verdict import verdict_on
 from tests.common.test_gate_facts import _view_is_fresh, result_of  # noqa: F401
-from tests.runs import described
+from tests.runs import described, verdict_on
 
 
 @pytest.mark.parametrize("order", list(permutations(range(4)))[::5])

@@ -10,9 +10,8 @@ from emclab.product import Sample
 from emclab_common.messages.products import ResultChanged
 from emclab_common.store.columns import Document
 from emclab_statistics import handlers, result_cache, tables
-from emclab_statistics.verdict import verdict_on
 from tests.emc.statistics import lots
-from tests.runs import described
+from tests.runs import described, verdict_on
 
 UNITS = 5
 PLACES = [(str(serial), side) for serial in range(UNITS) for side in (lots.A, lots.B)]
@@ -57,8 +56,7 @@ async def restore(store, saved):
 
 
 @pytest.fixture(autouse=True)
-def _small_products_are_kept_too(monkeypatch):
-    monkeypatch.setattr(result_cache, "FEWEST_RESULTS", 1)
+def _a_new_replica(monkeypatch):
     monkeypatch.setattr(handlers, "_cache", result_cache.ResultCache())
 
 
@@ -85,7 +83,7 @@ def test_verdicts_are_the_plain_ones_through_replicas_rollbacks_and_restores(run
     assert seen >= {"pass", "fail"}
 
 
-def test_a_verdict_parses_only_the_result_that_changed(run, open_store, monkeypatch):
+def test_a_replica_reads_each_result_at_most_once(run, open_store, monkeypatch):
     store, parsed, parse = open_store("statistics"), [], Document.process_result_value
 
     def counting(column, value, dialect):
@@ -94,6 +92,8 @@ def test_a_verdict_parses_only_the_result_that_changed(run, open_store, monkeypa
 
     monkeypatch.setattr(Document, "process_result_value", counting)
     run(handled(store, [lot_of_five(), *(measured(place, 1, 44) for place in range(len(PLACES)))]))
-    assert parsed.count(ResultChanged) == len(PLACES)
-    run(handled(store, [measured(0, 2, 45)]))
-    assert parsed.count(ResultChanged) == len(PLACES) + 1
+    assert parsed.count(ResultChanged) == 0
+    monkeypatch.setattr(handlers, "_cache", result_cache.ResultCache())
+    for version in (2, 3):
+        run(handled(store, [measured(0, version, 45)]))
+        assert parsed.count(ResultChanged) == len(PLACES) - 1

@@ -10,9 +10,8 @@ from emclab_common.messages.products import RunChanged
 from emclab_common.store.tables import outbox as outbox_table
 from emclab_reporting.compliance import products
 from emclab_reporting.compliance.overdue import LOOK_EVERY_SECONDS, Overdue
-from emclab_statistics.verdict import verdict_on
 from tests.common.test_gate_facts import result_of
-from tests.runs import described, start_of
+from tests.runs import described, start_of, verdict_on
 
 RUNS = 50
 NEXT = "A.0000ffff"

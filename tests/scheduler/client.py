@@ -7,6 +7,7 @@ import httpx
 from sqlalchemy import select
 
 from emclab.compliance import SampleResult
+from emclab_common.messages.base import digest
 from emclab_common.messages.chambers import ChamberStatus, Heartbeat, JobEnd, JobStatus
 from emclab_common.messages.products import ProductChanged, ResultChanged, RunChanged, RunFacts
 from emclab_common.store import columns
@@ -126,14 +127,16 @@ class SchedulerClient:
 
         self.run(handle())
 
-    def published(self, product_id):
+    def published(self, product_id, kind=ProductChanged):
         """The product as the other services will hear of it."""
 
         async def read():
             async with self.store.reading() as reader:
-                return await reader.scalar(select(outbox.c.payload).filter_by(product_id=product_id))
+                return await reader.scalar(
+                    select(outbox.c.payload).filter_by(subject=kind.subjects(digest(product_id)))
+                )
 
-        return ProductChanged.decode(self.run(read()))
+        return kind.decode(self.run(read()))
 
     def run_event(self, product_id, sample, line, job=None, **more):
         self.count += 1

@@ -24,8 +24,8 @@ from emclab_gateway.spool import Spool
 from emclab_scheduler.handlers import on_product_wanted
 from emclab_scheduler.products import catalogue
 from emclab_scheduler.tables import samples
-from emclab_statistics.verdict import verdict_on
 from tests.running import mains_scan
+from tests.runs import verdict_on
 
 STANDARDS = ["cispr13-jp", "cispr13-ed3", "cispr32-b", "cispr32-2019-b", "fcc15-a", "fcc15-b"]
 

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab_common.bus.parked import parked_products
 from emclab_common.messages.progress import Progress, ProgressWanted
@@ -13,6 +13,10 @@ from emclab_common.store.tables import outbox
 
 # Shorter than reporting's patience, so that it can tell a backlog from a service that is down.
 _PUBLISH_SECONDS = 1.5
+# Those in an earlier making of the stream are due again. An index serves two ranges, but not "!=".
+_UNPUBLISHED = select(outbox.c.subject).where(
+    outbox.c.stream.is_(None) | (outbox.c.stream < bindparam("stream")) | (outbox.c.stream > bindparam("stream"))
+)
 
 
 async def report_progress(service: Service, facts: Callable[[], Awaitable[Progress]] | None = None) -> None:
@@ -30,14 +34,12 @@ async def report_progress(service: Service, facts: Callable[[], Awaitable[Progre
 
 async def _all_published(service: Service) -> bool:
     """Waits only for the events that are due now, so that a busy service answers too."""
-    stream, column = await service.bus.ensure_stream("event"), outbox.c.stream
-    # Those in an earlier making of the stream are due again. An index serves two ranges, but not "!=".
-    unpublished = select(outbox.c.subject).where(column.is_(None) | (column < stream) | (column > stream))
+    stream = await service.bus.ensure_stream("event")
     deadline = time.monotonic() + _PUBLISH_SECONDS
     async with service.store.reading() as reader:
-        due = set(await reader.scalars(unpublished))
+        due = set(await reader.scalars(_UNPUBLISHED, stream=stream))
     while due and time.monotonic() < deadline:
         await asyncio.sleep(0.05)
         async with service.store.reading() as reader:
-            due.intersection_update(await reader.scalars(unpublished))
+            due.intersection_update(await reader.scalars(_UNPUBLISHED, stream=stream))
     return not due

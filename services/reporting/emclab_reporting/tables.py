@@ -6,7 +6,7 @@ from emclab import names
 from emclab.gate import Facts
 from emclab_common.messages.manual import QuickScansChanged
 from emclab_common.messages.products import ComplianceChanged, ProductChanged
-from emclab_common.store.columns import Document, Moment
+from emclab_common.store.columns import CachedDocument, Document, Moment
 from emclab_common.store.tables import service_metadata
 from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.model import EnvironmentEntry, IssueRecord, Letterhead
@@ -18,13 +18,15 @@ products = Table(
     "products",
     metadata,
     Column("product_id", Text, primary_key=True),
-    Column("product", Document(ProductChanged)),
-    Column("assessed", Document(ComplianceChanged)),
+    Column("product", CachedDocument(ProductChanged)),
+    Column("assessed", CachedDocument(ComplianceChanged)),
     # A verdict is current when it is on this version of the product or a later one, and includes these ids.
     Column("needs_version", Integer, nullable=False),
     Column("awaited", Document(tuple[str, ...]), nullable=False),
     Column("pending_since", Moment, index=True),
     Column("quick_scans", Document(QuickScansChanged)),
+    # The verdict and the description do not belong together.
+    Column("lacks_version", Boolean, nullable=False, server_default=false()),
 )
 
 # The answer to "does it comply?", worked out when anything changes, so that a query reads one short row.

@@ -1,8 +1,9 @@
 """What the scheduler learns from the other services."""
 
+from collections import defaultdict
 from dataclasses import replace
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab.product import Sample
 from emclab_common.messages.base import MAX_MESSAGE_BYTES
@@ -17,13 +18,18 @@ from emclab_scheduler.products import catalogue
 from emclab_scheduler.tables import products, reports, results, runs, samples
 from emclab_scheduler.transactions import take_turn
 
+# Built once, since that takes several times as long as running them.
+_VERSION = select(products.c.version).filter_by(id=bindparam("id"))
+_SAMPLE = select(samples).filter_by(product_id=bindparam("product_id"), serial=bindparam("serial"))
+
 
 async def on_events(transaction: Transaction, events: list[RunChanged | ResultChanged | ReportIssued]) -> None:
     await take_turn(transaction)
-    named = {event.product_id for event in events}
-    known = await transaction.scalars(select(products.c.id).where(products.c.id.in_(named)))
-    doubted = {product_id: await traceability.doubts(transaction, product_id) for product_id in known}
-    resampled, traced = set(), set()
+    of_runs = [event for event in events if isinstance(event, RunChanged)]
+    doubted = await traceability.doubts_on_runs(transaction, [event.run for event in of_runs])
+    named = sorted({event.product_id for event in events})
+    versions = {product_id: await transaction.scalar(_VERSION, id=product_id) for product_id in named}
+    resampled, finished = set(), defaultdict(list)
     for event in events:
         if isinstance(event, ReportIssued):
             await transaction.put(reports, id=event.report, product_id=event.product_id, runs=event.runs)
@@ -34,15 +40,16 @@ async def on_events(transaction: Transaction, events: list[RunChanged | ResultCh
             )
         else:
             if await _note_run(transaction, event) and event.state != "arriving":
-                traced.add(event.product_id)
-            if event.product_id in known and await _note_sample(transaction, event):
+                finished[event.product_id].append(event.run)
+            if versions[event.product_id] and await _note_sample(transaction, event):
                 resampled.add(event.product_id)
-    for product_id in known:
+    now_doubted = await traceability.doubts_on_runs(transaction, [event.run for event in of_runs])
+    for product_id in filter(versions.get, named):
         serials = {serial for event in events if event.product_id == product_id and (serial := _sample_of(event))}
-        if (
-            product_id in resampled | traced
-            or await traceability.doubts(transaction, product_id) != doubted[product_id]
-        ):
+        doubts = now_doubted.get(product_id)
+        version, traced = versions[product_id], finished[product_id]
+        changed = product_id in resampled or doubts != doubted.get(product_id) or (doubts and traced)
+        if changed or not await traceability.announce(transaction, product_id, version, traced):
             await catalogue.publish(transaction, product_id, replan=product_id in resampled, serials=serials)
         elif await required_jobs.has_any(transaction, product_id):
             await required_jobs.reconcile(transaction, await catalogue.get(transaction, product_id), serials)
@@ -65,7 +72,7 @@ async def _note_run(transaction: Transaction, run: RunChanged) -> bool:
 async def _note_sample(transaction: Transaction, run: RunChanged) -> bool:
     """A new serial creates the sample, and the latest word on its modification state holds. True if it changed."""
     facts, key = run.facts, {"product_id": run.product_id, "serial": run.facts.sample}
-    row = await transaction.first(select(samples).filter_by(**key))
+    row = await transaction.first(_SAMPLE, **key)
     if row and row.stated_at >= facts.accepted_at:
         return False
     sample = replace(row.sample if row else Sample(serial=facts.sample), modification=facts.modification)

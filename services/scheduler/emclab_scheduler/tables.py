@@ -14,7 +14,7 @@ from emclab.product import Sample
 from emclab.site.record import SiteCheck
 from emclab_common.messages.chambers import ChamberStatus
 from emclab_common.messages.products import Revision, RunStatus
-from emclab_common.store.columns import Document, Moment
+from emclab_common.store.columns import CachedDocument, Document, Moment
 from emclab_common.store.tables import service_metadata
 from emclab_scheduler.lab.chain_records import ChainCheckEntry
 from emclab_scheduler.lab.records import Calibration, Chamber, Finding, Instrument, Order, Site, SiteCheckEntry, Span
@@ -48,7 +48,7 @@ products = Table(
     Column("id", Text, primary_key=True),
     Column("version", Integer, nullable=False),
     Column("standard", Text, nullable=False, index=True),
-    Column("revision", Document(Revision), nullable=False),
+    Column("revision", CachedDocument(Revision), nullable=False),
     Column("archived", Boolean, nullable=False),
     # That of the release which last checked its limit set and its plan.
     Column("rules_version", Integer, nullable=False, server_default="1"),

@@ -1,26 +1,34 @@
 """Keeps the latest of each product and result, and assesses a product whenever either changes."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
-from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged
+from emclab_common.messages.products import ComplianceChanged, ProductChanged, ResultChanged, RunsTraced
 from emclab_common.store.database import Transaction
-from emclab_statistics.result_cache import ResultCache, checksum
-from emclab_statistics.tables import products, results, verdicts
-from emclab_statistics.verdict import is_premature, verdict_on
+from emclab_statistics.result_cache import ResultCache
+from emclab_statistics.tables import products, traced, verdicts
+from emclab_statistics.verdict import is_premature, verdict_on, version_of
 
 _cache = ResultCache()
 
+# Built once, since that takes several times as long as running them.
+_PRODUCT = select(products.c.product).filter_by(product_id=bindparam("id"))
+_TRACED = select(traced.c.traced).filter_by(product_id=bindparam("id"))
+_HISTORY = verdicts.c.product_id == bindparam("id")
+_LATEST = select(verdicts.c.verdict).where(_HISTORY).order_by(verdicts.c.version.desc()).limit(2)
+_FORGET = verdicts.delete().where(_HISTORY, verdicts.c.version == bindparam("forgotten"))
 
-async def handle(transaction: Transaction, batch: list[ProductChanged | ResultChanged]) -> None:
+
+async def handle(transaction: Transaction, batch: list[ProductChanged | RunsTraced | ResultChanged]) -> None:
     await transaction.lock(*(event.product_id for event in batch))
     changed = set()
     for event in batch:
         keys = {"product_id": event.product_id, "version": event.version}
         if isinstance(event, ProductChanged):
             newer = await transaction.put(products, "version", product=event, **keys)
+        elif isinstance(event, RunsTraced):
+            newer = await transaction.put(traced, "version", traced=event, **keys)
         else:
-            values = {"result_id": event.result_id, "result": event, "checksum": checksum(event)}
-            newer = await transaction.put(results, "version", **values, **keys)
+            newer = await _cache.store(transaction, event)
         if newer:
             changed.add(event.product_id)
     for product_id in sorted(changed):
@@ -28,21 +36,20 @@ async def handle(transaction: Transaction, batch: list[ProductChanged | ResultCh
 
 
 async def _assess(transaction: Transaction, product_id: str) -> None:
-    known = await transaction.scalar(select(products.c.product).where(products.c.product_id == product_id))
+    known = await transaction.scalar(_PRODUCT, id=product_id)
     if known is None:
         return  # Its results have overtaken it. It is assessed when it comes.
     stored = await _cache.results_of(transaction, product_id)
+    latest = await transaction.scalars(_LATEST, id=product_id)
+    if latest and latest[0].version == version_of(known, stored):
+        return  # Runs have been traced, and no verdict was waiting for that.
     verdict = verdict_on(known, stored)
-    if is_premature(verdict, known, stored):
-        return  # The last verdict lacks that run, so reporting answers "pending" until the product comes again.
+    if is_premature(verdict, known, await transaction.scalar(_TRACED, id=product_id), stored):
+        return  # The last verdict lacks that run, so reporting answers "pending" until the run is traced.
 
-    history = verdicts.c.product_id == product_id
-    latest = await transaction.scalars(
-        select(verdicts.c.verdict).where(history).order_by(verdicts.c.version.desc()).limit(2)
-    )
     # Of a run of like verdicts the first is kept, for when it began, and the last.
     if len(latest) == 2 and _gist(latest[0]) == _gist(latest[1]) == _gist(verdict):
-        await transaction.execute(verdicts.delete().where(history, verdicts.c.version == latest[0].version))
+        await transaction.execute(_FORGET, [{"id": product_id, "forgotten": latest[0].version}])
     await transaction.put(verdicts, product_id=product_id, version=verdict.version, verdict=verdict)
     await transaction.emit(verdict)
 

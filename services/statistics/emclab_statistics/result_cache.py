@@ -1,47 +1,98 @@
-"""Keeps the results of large products parsed, since parsing them all takes several times as long as the verdict."""
+"""Keeps the results of the products in hand, by sample, so that a run costs only the work on its own sample."""
 
-import hashlib
+import secrets
+from collections import defaultdict
+from collections.abc import Iterable
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, func, select
 
+from emclab.statistics.memo import OfSample
 from emclab_common.messages.products import ResultChanged
-from emclab_common.store.database import Reader
+from emclab_common.store.database import Reader, Transaction
 from emclab_statistics.tables import results
 
-# A product with fewer is read afresh each time, so that a lab of small products keeps nothing.
-FEWEST_RESULTS = 32
-# Each takes about 80 kB. The product in hand is kept even if it has more.
-MOST_RESULTS = 4000
+# A result takes about 80 kB. The product in hand is kept even if it has more.
+MOST_PRODUCTS, MOST_RESULTS = 32, 4000
 _IDS_IN_ONE_QUERY = 500
+# The stamps of half a million results add up within 63 bits.
+_STAMP_BITS = 44
 
-# A result's id, version and checksum. After a restore, the same version may stand for another result.
-Key = tuple[str, int, str | None]
+_ITS_OWN = results.c.product_id == bindparam("product_id")
+_TOTALS = select(func.count(), func.sum(results.c.version), func.sum(results.c.stamp)).where(_ITS_OWN)
+_LISTING = select(results.c.result_id, results.c.version, results.c.stamp).where(_ITS_OWN)
+_SOME = select(results.c.result, results.c.stamp).where(results.c.result_id.in_(bindparam("ids")))
 
 
-def checksum(result: ResultChanged) -> str:
-    return hashlib.sha256(result.model_dump_json().encode()).hexdigest()[:32]
+class _Results:
+    """Of one product."""
+
+    def __init__(self) -> None:
+        self.versions: dict[str, int] = {}
+        self.stamps: dict[str, int] = {}
+        self._by_serial: dict[str, dict[str, ResultChanged]] = defaultdict(dict)
+        self._serials: dict[str, str] = {}
+        self._unchanged: dict[str, OfSample[ResultChanged]] = {}
+
+    def put(self, result: ResultChanged, stamp: int) -> None:
+        name, serial = result.result_id, result.judged.sample
+        self.drop({name} & self.stamps.keys())
+        self.versions[name], self.stamps[name], self._serials[name] = result.version, stamp, serial
+        self._by_serial[serial][name] = result
+        self._unchanged.pop(serial, None)
+
+    def drop(self, ids: Iterable[str]) -> None:
+        for name in ids:
+            serial = self._serials.pop(name)
+            del self.versions[name], self.stamps[name], self._by_serial[serial][name]
+            self._unchanged.pop(serial, None)
+
+    @property
+    def totals(self) -> tuple[int, ...]:
+        return len(self.stamps), sum(self.versions.values()), sum(self.stamps.values())
+
+    def by_sample(self) -> list[OfSample[ResultChanged]]:
+        for serial in self._by_serial.keys() - self._unchanged.keys():
+            own = self._by_serial[serial]
+            self._unchanged[serial] = OfSample(serial, [own[name] for name in sorted(own)])
+        return [each for _, each in sorted(self._unchanged.items()) if each.results]
 
 
 class ResultCache:
-    """The database says each time which results there are, so no replica, rollback or restore can outdate this."""
+    """It is held against the database at each use, so no replica, rollback or restore can outdate it.
+
+    The caller holds the product's lock.
+    """
 
     def __init__(self) -> None:
         # The product that was used longest ago comes first.
-        self._by_product: dict[str, dict[Key, ResultChanged]] = {}
+        self._by_product: dict[str, _Results] = {}
 
-    async def results_of(self, reader: Reader, product_id: str) -> list[ResultChanged]:
-        """In the order of their ids. The caller holds the product's lock."""
-        column, kept = results.c, self._by_product.pop(product_id, {})
-        listing = select(column.result_id, column.version, column.checksum).where(column.product_id == product_id)
-        keys: list[Key] = [(row[0], row[1], row[2]) for row in await reader.all(listing.order_by(column.result_id))]
-        lacking, read = [key[0] for key in keys if key not in kept], dict[str, ResultChanged]()
-        for first in range(0, len(lacking), _IDS_IN_ONE_QUERY):
-            some = select(column.result).where(column.result_id.in_(lacking[first : first + _IDS_IN_ONE_QUERY]))
-            read |= {each.result_id: each for each in await reader.scalars(some)}
-        found = {key: kept.get(key) or read[key[0]] for key in keys}
-        if len(found) >= FEWEST_RESULTS:
-            while self._by_product and len(found) + sum(map(len, self._by_product.values())) > MOST_RESULTS:
-                del self._by_product[next(iter(self._by_product))]
-            # The first release stored no checksum.
-            self._by_product[product_id] = {key: each for key, each in found.items() if key[2]}
-        return list(found.values())
+    async def store(self, transaction: Transaction, result: ResultChanged) -> bool:
+        """True if it is newer than the stored one."""
+        stamp, keys = secrets.randbits(_STAMP_BITS), result.model_dump(include={"result_id", "product_id", "version"})
+        if newer := await transaction.put(results, "version", result=result, stamp=stamp, **keys):
+            self._in_hand(result.product_id).put(result.model_copy(update={"received": b""}), stamp)
+        return newer
+
+    async def results_of(self, reader: Reader, product_id: str) -> list[OfSample[ResultChanged]]:
+        kept = self._in_hand(product_id)
+        (totals,) = await reader.all(_TOTALS, product_id=product_id)
+        if kept.totals != tuple(each or 0 for each in totals):
+            stored = {
+                name: (version, stamp) for name, version, stamp in await reader.all(_LISTING, product_id=product_id)
+            }
+            kept.drop([name for name, stamp in kept.stamps.items() if stored.get(name) != (kept.versions[name], stamp)])
+            lacking = sorted(stored.keys() - kept.stamps.keys())
+            for first in range(0, len(lacking), _IDS_IN_ONE_QUERY):
+                for row in await reader.all(_SOME, ids=lacking[first : first + _IDS_IN_ONE_QUERY]):
+                    kept.put(row.result, row.stamp)
+        return kept.by_sample()
+
+    def _in_hand(self, product_id: str) -> _Results:
+        others = self._by_product
+        kept = others.pop(product_id, None) or _Results()
+        room = MOST_RESULTS - len(kept.stamps)
+        while others and (len(others) >= MOST_PRODUCTS or sum(len(each.stamps) for each in others.values()) > room):
+            del others[next(iter(others))]
+        others[product_id] = kept
+        return kept

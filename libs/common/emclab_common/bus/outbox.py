@@ -8,13 +8,22 @@ from sqlalchemy import bindparam, select
 from emclab_common.bus.connection import Bus
 from emclab_common.bus.inbox import park
 from emclab_common.messages.base import MAX_MESSAGE_BYTES, digest
-from emclab_common.messages.products import ComplianceChanged, ProductChanged, Resend, ResultChanged, RunChanged
+from emclab_common.messages.products import (
+    ComplianceChanged,
+    ProductChanged,
+    Resend,
+    ResultChanged,
+    RunChanged,
+    RunsTraced,
+)
 from emclab_common.store.database import Store
 from emclab_common.store.tables import outbox
 from emclab_common.waiting import woken
 
 _CHECK_SECONDS = 1.0
 _BATCH = 64
+_DUE = select(outbox).where(outbox.c.stream.is_(None)).limit(_BATCH)
+_MARK_SENT = outbox.update().filter_by(subject=bindparam("sent_subject"), version=bindparam("sent_version"))
 
 
 async def relay(store: Store, bus: Bus) -> None:
@@ -35,7 +44,7 @@ async def relay(store: Store, bus: Bus) -> None:
 
 async def _publish(store: Store, bus: Bus, stream: str) -> bool:
     async with store.reading() as reader:
-        rows = await reader.all(select(outbox).where(outbox.c.stream.is_(None)).limit(_BATCH))
+        rows = await reader.all(_DUE)
     if not rows:
         return False
     for row in rows:
@@ -45,12 +54,9 @@ async def _publish(store: Store, bus: Bus, stream: str) -> bool:
         *(bus.store(row.subject, row.payload) for row in rows if len(row.payload) <= MAX_MESSAGE_BYTES)
     )
     # A row that has been overwritten meanwhile has a higher version, and stays due.
-    sent = (outbox.c.subject == bindparam("sent_subject")) & (outbox.c.version == bindparam("sent_version"))
     async with store.transaction() as transaction:
-        await transaction.execute(
-            outbox.update().where(sent).values(stream=stream),
-            [{"sent_subject": row.subject, "sent_version": row.version} for row in sorted(rows)],
-        )
+        sent = [{"sent_subject": row.subject, "sent_version": row.version, "stream": stream} for row in sorted(rows)]
+        await transaction.execute(_MARK_SENT, sent)
     return True
 
 
@@ -70,6 +76,6 @@ def _wanted(message: Resend, versions: dict[str, int]) -> set[str]:
         return set(versions)
     known = {ResultChanged.subjects(digest(name)): version for name, version in message.known_results.items()}
     results = {subject for subject in versions if subject.startswith(ResultChanged.subjects(""))}
-    named = {kind.subjects(digest(message.product_id)) for kind in (ProductChanged, ComplianceChanged)}
+    named = {kind.subjects(digest(message.product_id)) for kind in (ProductChanged, RunsTraced, ComplianceChanged)}
     named |= {RunChanged.subjects(digest(run)) for run in message.runs}
     return {subject for subject in results if versions[subject] != known.get(subject)} | named.intersection(versions)

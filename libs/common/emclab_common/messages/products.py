@@ -128,11 +128,22 @@ class ProductChanged(ProductEvent):
     revision: Revision
     samples: tuple[Sample, ...] = ()
     doubts: tuple[Doubt, ...] = ()
-    # The finished runs that have been held against the findings. Any other run may yet turn out to be in doubt.
+    # The finished runs that have been held against the findings. Any other run may yet turn out to be in doubt,
+    # unless `RunsTraced` names it.
     traced: tuple[str, ...] = ()
     archived: bool = False
     # That of the release which last checked its limit set and its plan.
     rules_version: int = 1
+
+
+class RunsTraced(ProductEvent):
+    """From the scheduler: runs that were traced and found in no doubt. It spares sending the whole plan after each."""
+
+    kind = "traced"
+
+    # The `ProductChanged` whose `traced` they add to. A later one lists them itself.
+    product_version: int
+    runs: tuple[str, ...]
 
 
 class InstrumentUsed(Model):
@@ -307,7 +318,7 @@ class Resend(Message):
     kind = "resend"
 
     product_id: str
-    # The version of each result that the verdict has, by its id. Given this, only the description, the verdict,
+    # The version of each result that the verdict has, by its id. Given this, only the product's own events,
     # the other results and the events of `runs` are wanted.
     known_results: dict[str, int] | None = None
     runs: tuple[str, ...] = ()

@@ -7,6 +7,8 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import DateTime, Dialect, Text, TypeDecorator
 
+from emclab_common.messages.base import Message
+
 
 def now() -> datetime:
     return datetime.now(UTC)
@@ -45,3 +47,35 @@ class Document(TypeDecorator[Any]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
         return None if value is None else adapter(self.shape).validate_json(value)
+
+
+class CachedDocument(Document):
+    """For a large, immutable model that is read with each run. The key is the stored text, so it cannot go stale."""
+
+    cache_ok = True
+    # The latest is kept however long it is.
+    MOST_DOCUMENTS, MOST_CHARACTERS = 64, 2_000_000
+
+    def __init__(self, shape: Any) -> None:
+        super().__init__(shape)
+        # The one that was used longest ago comes first.
+        self._parsed: dict[str, Any] = {}
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
+        text = super().process_bind_param(value, dialect)
+        if text and isinstance(value, Message):
+            self._keep(text, value.model_copy(update={"received": b""}))
+        return text
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        if value is None:
+            return None
+        document = self._parsed.pop(value, None) or super().process_result_value(value, dialect)
+        self._keep(value, document)
+        return document
+
+    def _keep(self, text: str, document: Any) -> None:
+        parsed = self._parsed
+        parsed[text] = document
+        while len(parsed) > self.MOST_DOCUMENTS or (len(parsed) > 1 and sum(map(len, parsed)) > self.MOST_CHARACTERS):
+            del parsed[next(iter(parsed))]

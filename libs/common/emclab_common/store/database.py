@@ -40,15 +40,15 @@ class Reader:
     async def all(self, statement: Executable, **parameters: Any) -> Sequence[AnyRow]:
         return (await self.connection.execute(statement, parameters)).all()
 
-    async def first(self, statement: Executable) -> AnyRow | None:
-        return (await self.connection.execute(statement)).first()
+    async def first(self, statement: Executable, **parameters: Any) -> AnyRow | None:
+        return (await self.connection.execute(statement, parameters)).first()
 
-    async def records(self, kind: type[Record], statement: Executable) -> list[Record]:
+    async def records(self, kind: type[Record], statement: Executable, **parameters: Any) -> list[Record]:
         """Each row as a dataclass whose fields are its columns. A row that leaves its function goes as one."""
-        return [kind(**row._asdict()) for row in await self.all(statement)]
+        return [kind(**row._asdict()) for row in await self.all(statement, **parameters)]
 
-    async def record(self, kind: type[Record], statement: Executable) -> Record | None:
-        row = await self.first(statement)
+    async def record(self, kind: type[Record], statement: Executable, **parameters: Any) -> Record | None:
+        row = await self.first(statement, **parameters)
         return None if row is None else kind(**row._asdict())
 
     async def scalar(self, statement: Executable, **parameters: Any) -> Any:

@@ -1,16 +1,17 @@
 """The verdict on a product, from the results of all its samples."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from emclab.compliance import Compliance, SampleResult
 from emclab.judging.words import and_more
-from emclab.names import RULES_VERSION, Text, Verdict, format_conditions
-from emclab.product import Product, Requirement, Sample, TestPlan
+from emclab.names import RULES_VERSION, Test, Text, Verdict, format_conditions
+from emclab.product import Draw, Product, Requirement, Sample, TestPlan
 from emclab.statistics import words
 from emclab.statistics.copies import object_to_copies
 from emclab.statistics.history import as_first_measured, past_fails, voided_samples
+from emclab.statistics.memo import OfSample, by_serial, gathered, only
 from emclab.statistics.outcome import Outcome, is_statistical, outcome_of
 from emclab.statistics.samples import Evidence, evidence_of
 
@@ -18,6 +19,9 @@ from emclab.statistics.samples import Evidence, evidence_of
 MOST_SENTENCES = 100
 # Of the sizes that a lot had before further units were added, so many are judged again.
 MOST_EARLIER_LOTS = 12
+
+# The samples that have results, in the order of their serials.
+Lot = Sequence[OfSample[SampleResult]]
 
 
 def assess(
@@ -39,32 +43,31 @@ def assess(
     >>> compliance.verdict, str(compliance.missing[0])
     ('incomplete', 'Every sample, mains disturbance voltage (line L): not measured.')
     """
-    results = sorted(
-        results, key=lambda each: (each.sample, each.test, format_conditions(each.conditions), each.modification)
-    )
-    measured = [each for each in results if each.has_runs]
+    return assess_lot(product, plan, by_serial(in_order(results), attrgetter("sample")), samples, rules_version)
+
+
+def in_order(results: Iterable[SampleResult]) -> list[SampleResult]:
+    return sorted(results, key=lambda each: (each.test, format_conditions(each.conditions), each.modification))
+
+
+def assess_lot(product: Product, plan: TestPlan, lot: Lot, samples: Sequence[Sample], rules_version: int) -> Compliance:
+    """As `assess`, with each sample's results `in_order`. Only those of a sample that is new to it are looked at."""
+    measured = only(lot, _has_runs)
     if rules_version == 1:
         return _assess(product, replace(plan, lot_rule="80/80"), measured, samples, rules_version)
 
     planned = {requirement.test for requirement in plan.requirements}
-    # A run that counts only for another standard can still be the one that a file was copied from.
-    compared = [each for each in results if each.has_runs or each.result.uncounted]
-    marked, objections, waived = object_to_copies(product, compared, planned)
-    marked = [each for each in marked if each.has_runs]
+    marked, objections, waived = object_to_copies(product, only(lot, _may_be_copied), planned)
+    marked = only(marked, _has_runs)
     compliance = _assess(product, plan, marked, samples, rules_version)
-    uncounted = _bounded(
-        words.uncounted(each, run)
-        for each in results
-        if each.modification == product.modification and each.test in planned
-        for run in each.result.uncounted
-    )
-    voided = voided_samples(results, product.modification)
+    uncounted = _bounded(gathered(lot, _uncounted, product.modification, planned))
+    voided = gathered(lot, voided_samples, product.modification)
     first_fail = _fail_before_further_units(product, plan, marked, samples, compliance)
     history = _bounded(
         [
             *([first_fail] if first_fail else []),
-            *past_fails(results, product.modification),
-            *_lot_failed_before_retests(product, plan, results, samples, compliance),
+            *gathered(lot, past_fails, product.modification),
+            *_lot_failed_before_retests(product, plan, lot, samples, compliance),
             *_lots_failed_in_other_states(product, plan, measured, samples),
             *map(words.all_voided, voided),
         ]
@@ -81,18 +84,48 @@ def assess(
     )
 
 
-def _assess(
-    product: Product, plan: TestPlan, results: Sequence[SampleResult], samples: Sequence[Sample], rules_version: int
-) -> Compliance:
+def _has_runs(each: SampleResult) -> bool:
+    return each.has_runs
+
+
+def _may_be_copied(each: SampleResult) -> bool:
+    """A run that counts only for another standard can still be the one that a file was copied from."""
+    return each.has_runs or bool(each.result.uncounted)
+
+
+def _is_in_state(each: SampleResult, modification: str) -> bool:
+    return each.modification == modification
+
+
+def _is_of_test(each: SampleResult, tests: Collection[Test]) -> bool:
+    return each.test in tests
+
+
+def _uncounted(results: Sequence[SampleResult], modification: str, planned: Collection[Test]) -> list[Text]:
+    counting = (each for each in results if each.modification == modification and each.test in planned)
+    return [words.uncounted(each, run) for each in counting for run in each.result.uncounted]
+
+
+def _tests(results: Sequence[SampleResult]) -> list[Test]:
+    return [*dict.fromkeys(each.test for each in results)]
+
+
+def _other_states(results: Sequence[SampleResult], modification: str) -> list[tuple[str, str]]:
+    """Each with the serial."""
+    return [*dict.fromkeys((each.sample, each.modification) for each in results if each.modification != modification)]
+
+
+def _assess(product: Product, plan: TestPlan, lot: Lot, samples: Sequence[Sample], rules_version: int) -> Compliance:
     planned = {requirement.test for requirement in plan.requirements}
-    in_state = [each for each in results if each.modification == product.modification]
-    units = _units(plan, [each for each in in_state if each.test in planned], samples, rules_version)
+    in_state = only(lot, _is_in_state, product.modification)
+    units = _units(plan, only(in_state, _is_of_test, planned), samples, rules_version)
+    begun = {unit.serial for unit in units}
     # Of a sample with no run, only a second one's lacks are listed. For any other, one lack says as much as all.
     first_only = replace(plan, requirements=plan.requirements[:1])
     waiting = [
         evidence_of(sample.serial, sample.draw, plan if sample.draw == "second" else first_only, [], rules_version)
         for sample in sorted(samples, key=lambda sample: sample.serial)
-        if sample.modification == product.modification and all(unit.serial != sample.serial for unit in units)
+        if sample.modification == product.modification and sample.serial not in begun
     ]
     first = [unit for unit in units if unit.draw != "second"]
     pooled = plan.lot_rule == "80/80" and 0 < len(first) < len(units)
@@ -104,9 +137,10 @@ def _assess(
     )
 
     unplanned_fails = []
-    for test in dict.fromkeys(each.test for each in in_state if each.test not in planned):
-        found = [each for each in in_state if each.test == test]
-        if rules_version > 1 and (against := _unplanned(product, plan, found, samples)):
+    for test in dict.fromkeys(test for test in gathered(in_state, _tests) if test not in planned):
+        of_test = only(in_state, _is_of_test, {test})
+        found = [each for sample in of_test for each in sample.results]
+        if rules_version > 1 and (against := _unplanned(product, plan, of_test, samples)):
             outcome += against
             unplanned_fails += [each for each in found if each.result.verdict == "fail"]
         else:
@@ -116,13 +150,11 @@ def _assess(
     summaries = [unit.summary(plan) for unit in (*units, *waiting)] if anything_planned else []
     margins = [summary.worst_margin_db for summary in summaries if summary.worst_margin_db is not None]
     margins += [each.result.worst.margin_db for each in unplanned_fails if each.result.worst]
-    notes = [*([words.POOLED] if pooled else []), *outcome.notes, *_notes(units)]
+    notes = [*([words.POOLED] if pooled else []), *outcome.notes, *(note for unit in units for note in unit.notes)]
+    notes += [words.other_modification(*each) for each in gathered(lot, _other_states, product.modification)]
     notes += [
-        words.other_modification(each.sample, each.modification)
-        for each in results
-        if each.modification != product.modification
+        words.not_yet_measured(unit.serial) for unit in waiting if units and not (pooled and unit.draw == "second")
     ]
-    notes += [words.not_yet_measured(unit.serial) for unit in waiting if units and unit not in drawn]
     judged = any(each.result.verdict != "not-applicable" for unit in units for each in unit.results)
     verdict: Verdict = "not-applicable" if outcome.verdict == "pass" and not judged else outcome.verdict
     statistical = is_statistical(product, plan, units)
@@ -142,23 +174,18 @@ def _assess(
     )
 
 
-def _units(
-    plan: TestPlan, results: Sequence[SampleResult], samples: Sequence[Sample], rules_version: int
-) -> list[Evidence]:
+def _units(plan: TestPlan, lot: Lot, samples: Sequence[Sample], rules_version: int) -> list[Evidence]:
     draws = {sample.serial: sample.draw for sample in samples}
-    by_serial: dict[str, list[SampleResult]] = defaultdict(list)
-    for each in results:
-        by_serial[each.sample].append(each)
-    return [
-        evidence_of(serial, draws.get(serial, "first"), plan, found, rules_version)
-        for serial, found in by_serial.items()
-    ]
+    return [each.derived(_evidence, draws.get(each.serial, "first"), plan, rules_version) for each in lot]
 
 
-def _unplanned(
-    product: Product, plan: TestPlan, results: Sequence[SampleResult], samples: Sequence[Sample]
-) -> Outcome | None:
+def _evidence(results: Sequence[SampleResult], draw: Draw, plan: TestPlan, rules_version: int) -> Evidence:
+    return evidence_of(results[0].sample, draw, plan, results, rules_version)
+
+
+def _unplanned(product: Product, plan: TestPlan, lot: Lot, samples: Sequence[Sample]) -> Outcome | None:
     """What still counts of one test that the plan no longer has: a fail, or an excess that no statistic excused."""
+    results = [each for sample in lot for each in sample.results]
     test = results[0].test
     conditions = {format_conditions(each.conditions): each.conditions for each in results}
     as_measured = TestPlan(
@@ -167,7 +194,7 @@ def _unplanned(
         ),
         lot_rule=plan.lot_rule,
     )
-    outcome = outcome_of(product, as_measured, _units(as_measured, results, samples, RULES_VERSION), RULES_VERSION)
+    outcome = outcome_of(product, as_measured, _units(as_measured, lot, samples, RULES_VERSION), RULES_VERSION)
     if outcome.verdict == "fail":
         failed = [band for band in outcome.bands if band.verdict == "fail"]
         return Outcome(reasons=outcome.reasons, notes=[words.fail_outlives_plan(test)], bands=failed)
@@ -176,60 +203,69 @@ def _unplanned(
 
 
 def _lot_failed_before_retests(
-    product: Product, plan: TestPlan, results: Sequence[SampleResult], samples: Sequence[Sample], now: Compliance
+    product: Product, plan: TestPlan, lot: Lot, samples: Sequence[Sample], now: Compliance
 ) -> Iterator[Text]:
     """A lot can fail from its spread, with no run's own fail to tell of it."""
     if now.verdict == "fail" or plan.lot_rule != "80/80":
         return
-    if any(run.passed_as for each in results for run in each.excluded):
-        then = _assess(product, plan, as_first_measured(results), samples, RULES_VERSION)
+    earlier = [each.derived(as_first_measured) for each in lot]
+    if any(earlier):
+        first = only((then or each for then, each in zip(earlier, lot, strict=True)), _has_runs)
+        then = _assess(product, plan, first, samples, RULES_VERSION)
         if then.verdict == "fail" and then.basis == "statistical":
             yield words.failed_as_first_measured(then.reasons[0])
 
 
+def _has_failed(each: SampleResult) -> bool:
+    return each.result.verdict == "fail"
+
+
 def _lots_failed_in_other_states(
-    product: Product, plan: TestPlan, results: Sequence[SampleResult], samples: Sequence[Sample]
+    product: Product, plan: TestPlan, lot: Lot, samples: Sequence[Sample]
 ) -> Iterator[Text]:
     """A lot can fail from its spread, with no unit's own fail to tell of it."""
-    for state in sorted({each.modification for each in results} - {product.modification}):
-        found = [each for each in results if each.modification == state]
-        if all(each.result.verdict != "fail" for each in found):
+    for state in sorted({state for _, state in gathered(lot, _other_states, product.modification)}):
+        found = only(lot, _is_in_state, state)
+        if not only(found, _has_failed):
             then = _assess(replace(product, modification=state, units=1), plan, found, samples, RULES_VERSION)
             if then.verdict == "fail":
                 yield words.failed_in_other_state(state, product.modification, then.reasons[0])
 
 
+def _is_dated(each: SampleResult, modification: str) -> bool:
+    return bool(each.begun_at) and each.modification == modification
+
+
+def _fewest_planned(results: Sequence[SampleResult]) -> int:
+    return min(each.units_planned for each in results)
+
+
 def _fail_before_further_units(
-    product: Product, plan: TestPlan, results: Sequence[SampleResult], samples: Sequence[Sample], now: Compliance
+    product: Product, plan: TestPlan, lot: Lot, samples: Sequence[Sample], now: Compliance
 ) -> Text | None:
     """Units that were added to a failed lot are a second sample (6.2.2), whatever draw they were registered in."""
     if now.basis != "statistical" or "fail" in (now.verdict, now.first_sample_verdict):
         return None
-    begun = [(each.begun_at, each) for each in results if each.begun_at and each.modification == product.modification]
-    in_order = [each for _, each in sorted(begun, key=lambda found: found[0])]
-    serials: set[str] = set()
-    lots = []
-    for index, each in enumerate(in_order):
-        if serials and each.sample not in serials and len(serials) >= in_order[index - 1].units_planned:
-            lots.append(in_order[:index])
-        serials.add(each.sample)
-    for lot in lots[:MOST_EARLIER_LOTS]:
-        units = {each.sample for each in lot}
-        drawn = [sample for sample in samples if sample.serial in units]
-        then = _assess(replace(product, units=lot[-1].units_planned), plan, lot, drawn, RULES_VERSION)
-        if then.verdict == "fail":
-            return words.failed_before_further_units(len(units), len(serials), then.reasons[0])
+    whole = {each.serial: each for each in only(lot, _is_dated, product.modification)}
+    if all(len(whole) <= each.derived(_fewest_planned) for each in whole.values()):
+        return None
+    so_far: dict[str, list[SampleResult]] = {}
+    planned, lots = 0, 0
+    for result in sorted((each for sample in whole.values() for each in sample.results), key=attrgetter("begun_at")):
+        if so_far and result.sample not in so_far and len(so_far) >= planned:
+            earlier = [
+                whole[serial] if len(own) == len(whole[serial].results) else OfSample(serial, in_order(own))
+                for serial, own in so_far.items()
+            ]
+            drawn = [sample for sample in samples if sample.serial in so_far]
+            then = _assess(replace(product, units=planned), plan, earlier, drawn, RULES_VERSION)
+            if then.verdict == "fail":
+                return words.failed_before_further_units(len(earlier), len(whole), then.reasons[0])
+            if (lots := lots + 1) == MOST_EARLIER_LOTS:
+                break
+        so_far.setdefault(result.sample, []).append(result)
+        planned = result.units_planned
     return None
-
-
-def _notes(units: Sequence[Evidence]) -> Iterator[Text]:
-    for unit in units:
-        yield from (words.stray(each) for each in unit.strays)
-        for each in unit.results:
-            if each.result.reconstructed:
-                yield words.reconstructed(each.test)
-            if any(emission.state == "signed-off" for emission in each.result.emissions):
-                yield words.signed_off(each)
 
 
 def _bounded(texts: Iterable[Text]) -> tuple[Text, ...]:

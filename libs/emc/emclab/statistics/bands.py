@@ -3,40 +3,44 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from emclab.compliance import BandStatistic, SampleResult
+from emclab.compliance import BandStatistic
 from emclab.names import Test
 from emclab.product import Product
 from emclab.statistics import words
-from emclab.statistics.groups import groups_of, whole_test
+from emclab.statistics.groups import UnitLevels, groups_of, whole_test
 from emclab.statistics.lot import fails_regardless, judge_group
+from emclab.statistics.memo import Memo
 from emclab.statistics.samples import Evidence
+
+# A finished test is not judged again for each run of the next.
+_judged_lately = Memo(32)
 
 
 def bands_of(product: Product, test: Test, units: Sequence[Evidence], rules_version: int) -> list[BandStatistic]:
     """Empty until every unit has finished the test, so that no unit is dropped."""
-    lacks = [(unit.serial, lack) for unit in units for lack in unit.missing if lack.test == test]
-    if not all(lack.objected for _, lack in lacks):
+    unfinished = [unit for unit in units if test in unit.unfinished_tests]
+    if not all(lack.objected for unit in unfinished for lack in unit.missing if lack.test == test):
         return []
     serials = [unit.serial for unit in units]
-    results = [each for unit in units for each in unit.results if each.test == test]
-    bands = _judged(product, test, results, serials, rules_version)
+    levels = [own for unit in units if (own := unit.levels(test))]
+    bands = [*_judged_lately.call(_judged, levels, product, test, serials, rules_version)]
     # Strays may withhold a pass. They must not help towards one.
-    if strays := [each for unit in units for each in unit.strays if each.test == test]:
-        failed = any(each.result.verdict == "fail" for each in strays)
-        for band in _judged(product, test, results + strays, serials, rules_version):
+    if strays := [own for unit in units if (own := unit.levels(test, strays=True))]:
+        failed = any(each.result.verdict == "fail" for unit in units for each in unit.strays if each.test == test)
+        for band in _judged_lately.call(_judged, levels + strays, product, test, serials, rules_version):
             exceeded = failed and _exceeding(band) > 0
             if band not in bands and (band.verdict == "fail" or (band.verdict == "incomplete" and exceeded)):
                 same = (band.name, band.limit_detector, "pass")
                 bands = [each for each in bands if (each.name, each.limit_detector, each.verdict) != same] + [band]
-    if objected := {serial for serial, _ in lacks}:  # An objection never lifts a fail.
+    if objected := {unit.serial for unit in unfinished}:  # An objection never lifts a fail.
         return [band for band in bands if band.verdict == "fail" and fails_regardless(product, band, objected)]
     return bands
 
 
 def _judged(
-    product: Product, test: Test, results: Sequence[SampleResult], serials: Sequence[str], rules_version: int
+    levels: Sequence[UnitLevels], product: Product, test: Test, serials: Sequence[str], rules_version: int
 ) -> list[BandStatistic]:
-    groups = groups_of(results)
+    groups = groups_of(levels)
     bands = [band for group in groups if (band := judge_group(product, test, group, serials, rules_version))]
     if rules_version == 1 or any(band.verdict == "fail" for band in bands):
         return bands

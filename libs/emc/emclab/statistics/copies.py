@@ -3,27 +3,62 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from emclab.compliance import SampleResult
 from emclab.names import Test
 from emclab.objections import Fingerprint, Objection, apply_waivers
 from emclab.product import Product
 from emclab.statistics import words
+from emclab.statistics.memo import OfSample, gathered
 
 
 def object_to_copies(
-    product: Product, results: Sequence[SampleResult], tests: Collection[Test]
-) -> tuple[list[SampleResult], list[Objection], list[Objection]]:
+    product: Product, lot: Sequence[OfSample[SampleResult]], tests: Collection[Test]
+) -> tuple[Sequence[OfSample[SampleResult]], list[Objection], list[Objection]]:
     """The results, each unfinished if it holds a copy; then all objections, open and waived, as a product words them.
 
     Every result is compared, but only those of these tests in the product's modification state are objected to.
     """
+    objections = gathered(lot, _objections, product.modification, tests, "objections")
+    waived = gathered(lot, _objections, product.modification, tests, "waived")
+    scans = gathered(lot, _hashes, "scan")
+    distinct = set(scans)
+    if len(distinct) < len(scans) or not distinct.isdisjoint(gathered(lot, _hashes, "ambient")):
+        results, still_open, lifted = _compared(product, [each for sample in lot for each in sample.results], tests)
+        marked = iter(results)
+        owns = [tuple(islice(marked, len(each.results))) for each in lot]
+        lot = [each if own == each.results else OfSample(each.serial, own) for each, own in zip(lot, owns, strict=True)]
+        objections, waived = objections + still_open, waived + lifted
+    return lot, list(dict.fromkeys(objections)), list(dict.fromkeys(waived))
+
+
+def _objections(
+    results: Sequence[SampleResult], modification: str, tests: Collection[Test], field: str
+) -> list[Objection]:
+    counting = (each for each in results if each.modification == modification and each.test in tests)
+    return [words.placed(each, one) for each in counting for one in getattr(each.result, field)]
+
+
+def _hashes(results: Sequence[SampleResult], role: str) -> list[str]:
+    """Once for each result that holds the trace."""
+    ambient = role == "ambient"
+    return [
+        sha256
+        for each in results
+        for sha256 in {trace.sha256 for trace in each.result.fingerprints if trace.ambient == ambient}
+    ]
+
+
+def _compared(
+    product: Product, results: Sequence[SampleResult], tests: Collection[Test]
+) -> tuple[list[SampleResult], list[Objection], list[Objection]]:
     counting = {
         index for index, each in enumerate(results) if each.modification == product.modification and each.test in tests
     }
     own = [results[index] for index in sorted(counting)]
-    objections = [words.placed(each, one) for each in own for one in each.result.objections]
-    waived = [words.placed(each, one) for each in own for one in each.result.waived]
+    objections: list[Objection] = []
+    waived: list[Objection] = []
     waivers = [waiver for each in results for waiver in each.result.waivers]
     marked = list(results)
     shared = _sharing_a_trace(results)
@@ -46,7 +81,7 @@ def object_to_copies(
         waived += [words.placed(results[first[0]], one) for one in lifted]
         for index, _ in doubted if remaining else ():
             marked[index] = _unfinished(marked[index], objection, named=index == first[0])
-    return marked, list(dict.fromkeys(objections)), list(dict.fromkeys(waived))
+    return marked, objections, waived
 
 
 def _sharing_a_trace(results: Sequence[SampleResult]) -> list[list[tuple[int, Fingerprint]]]:

@@ -1,16 +1,13 @@
 """Gathers the units' readings into the groups that are compared: lines, and sub-ranges."""
 
-import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import zip_longest
 
 from emclab.compliance import SampleResult
 from emclab.judging.scope import STRIP
 from emclab.names import Band, LimitDetector, Text
-from emclab.result import BandLevel, Top
+from emclab.result import Top
 from emclab.statistics import words
 
 
@@ -35,8 +32,13 @@ class Group:
     units: dict[str, UnitTops]
 
 
-# Each level with the serial of its unit.
-Levels = list[tuple[str, BandLevel]]
+# Each with the serial of its unit.
+Levels = list[tuple[str, UnitTops]]
+_Line = tuple[Text, Band, LimitDetector]
+# The borders of all sub-ranges, and the limit.
+_Range = tuple[tuple[float, ...], LimitDetector]
+# A sub-range has three cells, which are counted through the whole range.
+_PARTS = ("low", "core", "high")
 
 
 def highest(tops: Iterable[Top | None]) -> Top | None:
@@ -44,52 +46,42 @@ def highest(tops: Iterable[Top | None]) -> Top | None:
     return max(present, key=lambda top: (top.excess_db, -top.frequency_hz, not top.noise_floor), default=None)
 
 
-class _SameResults:
-    """A key that matches the very same objects, and does not keep them alive."""
+class UnitLevels:
+    """One unit's worst on each line and in each cell, over its results of one test."""
 
     def __init__(self, results: Sequence[SampleResult]) -> None:
-        self._references, self._hash = [*map(weakref.ref, results)], hash(tuple(map(id, results)))
-
-    def results(self) -> list[SampleResult]:
-        return [each for reference in self._references if (each := reference())]
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _SameResults) and all(
-            ours is not None and theirs is not None and ours() is theirs() is not None
-            for ours, theirs in zip_longest(self._references, other._references)
-        )
-
-
-def groups_of(results: Sequence[SampleResult]) -> Sequence[Group]:
-    """Of the results of one test. A finished test is not grouped again for each run of the next."""
-    return _remembered_groups(_SameResults(results))
+        self.serial = results[0].sample
+        on_lines: dict[_Line, list[UnitTops]] = defaultdict(list)
+        in_cells: dict[tuple[_Range, int], list[UnitTops]] = defaultdict(list)
+        for each in results:
+            for level in each.result.bands:
+                tops = UnitTops(level.tops, level.ceiling)
+                if line := level.line:
+                    # A spot frequency is the same on every channel.
+                    channel = None if line.source == "other" else each.conditions.get("channel")
+                    on_lines[words.line(line, channel), line.band_hz, level.limit_detector].append(tops)
+                else:
+                    cell = 3 * level.sub_range + _PARTS.index(level.part)
+                    in_cells[(each.result.borders_hz, level.limit_detector), cell].append(tops)
+        self.on_lines = {line: _worst(found) for line, found in on_lines.items()}
+        self.in_cells = {cell: _worst(found) for cell, found in in_cells.items()}
 
 
-@lru_cache(maxsize=32)
-def _remembered_groups(same: _SameResults) -> Sequence[Group]:
-    return _groups(same.results())
-
-
-def _groups(results: Sequence[SampleResult]) -> list[Group]:
-    on_lines: dict[tuple[Text, Band, LimitDetector], Levels] = defaultdict(list)
-    in_ranges: dict[tuple[tuple[float, ...], LimitDetector], Levels] = defaultdict(list)
-    for each in results:
-        for level in each.result.bands:
-            if line := level.line:
-                # A spot frequency is the same on every channel.
-                channel = None if line.source == "other" else each.conditions.get("channel")
-                on_lines[words.line(line, channel), line.band_hz, level.limit_detector].append((each.sample, level))
-            else:
-                in_ranges[each.result.borders_hz, level.limit_detector].append((each.sample, level))
+def groups_of(units: Sequence[UnitLevels]) -> list[Group]:
+    """In one test."""
+    on_lines: dict[_Line, Levels] = defaultdict(list)
+    in_ranges: dict[_Range, dict[int, Levels]] = defaultdict(lambda: defaultdict(list))
+    for unit in units:
+        for line, tops in unit.on_lines.items():
+            on_lines[line].append((unit.serial, tops))
+        for (whole_range, cell), tops in unit.in_cells.items():
+            in_ranges[whole_range][cell].append((unit.serial, tops))
     groups = [
         Group(name=name, band_hz=band_hz, limit_detector=detector, units=_by_unit(levels))
         for (name, band_hz, detector), levels in on_lines.items()
     ]
-    for (borders_hz, detector), levels in in_ranges.items():
-        groups += _sub_ranges(borders_hz, detector, levels)
+    for (borders_hz, detector), cells in in_ranges.items():
+        groups += _sub_ranges(borders_hz, detector, cells)
     return sorted(groups, key=lambda group: (group.band_hz, group.limit_detector, group.name.en))
 
 
@@ -116,25 +108,27 @@ def whole_test(groups: Sequence[Group]) -> Group | None:
     return Group(name=words.WHOLE_TEST, band_hz=band_hz, limit_detector=detector, units=units)
 
 
-def _by_unit(levels: Levels) -> dict[str, UnitTops]:
-    tops: dict[str, dict[str, Top]] = defaultdict(dict)
-    ceilings: dict[str, Top | None] = {}
-    for serial, level in levels:
-        own = tops[serial]
-        for name, top in level.tops.items():
-            known = own.get(name)
+def _worst(found: Sequence[UnitTops]) -> UnitTops:
+    if len(found) == 1:
+        return found[0]
+    tops: dict[str, Top] = {}
+    for each in found:
+        for name, top in each.tops.items():
+            known = tops.get(name)
             if known is None or top.excess_db >= known.excess_db:  # Most are lower, and this is the inner loop.
-                own[name] = highest([top, known]) or top
-        if level.ceiling:
-            ceilings[serial] = highest([ceilings.get(serial), level.ceiling])
-    return {serial: UnitTops(own, ceilings.get(serial)) for serial, own in tops.items()}
+                tops[name] = highest([top, known]) or top
+    return UnitTops(tops, highest(each.ceiling for each in found))
 
 
-def _sub_ranges(borders_hz: tuple[float, ...], detector: LimitDetector, levels: Levels) -> Iterator[Group]:
+def _by_unit(levels: Levels) -> dict[str, UnitTops]:
+    found = defaultdict(list)
+    for serial, tops in levels:
+        found[serial].append(tops)
+    return {serial: _worst(own) for serial, own in found.items()}
+
+
+def _sub_ranges(borders_hz: tuple[float, ...], detector: LimitDetector, cells: dict[int, Levels]) -> Iterator[Group]:
     """Where a line straddles a border, the border steps aside by one strip."""
-    cells: dict[int, Levels] = defaultdict(list)
-    for serial, level in levels:
-        cells[3 * level.sub_range + ("low", "core", "high").index(level.part)].append((serial, level))
     count, strip = len(borders_hz) - 1, (borders_hz[1] / borders_hz[0]) ** STRIP
     worst = {
         cell: {serial: top for serial, unit in _by_unit(cells[cell]).items() if (top := unit.at_most(detector))}

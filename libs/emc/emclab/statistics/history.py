@@ -1,30 +1,30 @@
 """What a reader must know of the evidence that no longer counts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from emclab.compliance import SampleResult
 from emclab.names import Text
 from emclab.statistics import words
+from emclab.statistics.memo import OfSample
 
 
-def past_fails(results: Sequence[SampleResult], modification: str) -> Iterator[Text]:
+def past_fails(results: Sequence[SampleResult], modification: str) -> list[Text]:
     """Each fail that was voided, retested or met in another modification state."""
-    for each in results:
-        for run in each.excluded:
-            if run.failure:
-                yield words.excluded_fail(each, run, run.failure)
-        if each.modification != modification and each.has_runs and each.result.verdict == "fail":
-            yield words.failed_in_other_state(each.modification, modification, words.unit_fails(each))
-
-
-def as_first_measured(results: Sequence[SampleResult]) -> list[SampleResult]:
-    """Those that have runs, with each pass that was later voided or retested put back."""
     found = []
     for each in results:
-        first = next((run.passed_as for run in each.excluded if run.passed_as), None)
-        found.append(replace(each, result=first, has_runs=True) if first else each)
-    return [each for each in found if each.has_runs]
+        found += [words.excluded_fail(each, run, run.failure) for run in each.excluded if run.failure]
+        if each.modification != modification and each.has_runs and each.result.verdict == "fail":
+            found.append(words.failed_in_other_state(each.modification, modification, words.unit_fails(each)))
+    return found
+
+
+def as_first_measured(results: Sequence[SampleResult]) -> OfSample[SampleResult] | None:
+    """One sample's, with each pass that was later voided or retested put back. None if there was no such pass."""
+    firsts = [next((run.passed_as for run in each.excluded if run.passed_as), None) for each in results]
+    pairs = zip(results, firsts, strict=True)
+    found = [replace(each, result=first, has_runs=True) if first else each for each, first in pairs]
+    return OfSample(results[0].sample, found) if any(firsts) else None
 
 
 def voided_samples(results: Sequence[SampleResult], modification: str) -> list[str]:

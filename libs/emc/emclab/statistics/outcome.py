@@ -43,7 +43,7 @@ def outcome_of(product: Product, plan: TestPlan, units: Sequence[Evidence], rule
     missing = [*plan.gaps, *(lack.text for unit in units for lack in unit.missing)]
     if not units:
         missing += [words.not_measured(None, each.test, each.conditions) for each in plan.requirements]
-    if len({each.result.limit_set for unit in units for each in unit.results}) > 1:
+    if len(set().union(*(unit.limit_sets for unit in units))) > 1:
         return Outcome(missing=[words.MIXED_LIMITS, *missing])
     if plan.lot_rule == "each-unit":
         outcome = _each_unit(product, units)
@@ -80,12 +80,7 @@ def _statistical(product: Product, plan: TestPlan, units: Sequence[Evidence], ru
     missing = [lacking] if lacking else []
     tests = dict.fromkeys(each.test for each in plan.requirements)
     bands = [band for test in tests for band in bands_of(product, test, units, rules_version)]
-    missing += [
-        words.no_levels(each)
-        for unit in units
-        for each in unit.results
-        if each.result.verdict in ("pass", "fail") and not each.result.bands
-    ]
+    missing += [words.no_levels(each) for unit in units for each in unit.without_levels]
     if rules_version > 1:
         missing += _excesses_without_fellows(units)
     if not lacking:
@@ -103,7 +98,7 @@ def _statistical(product: Product, plan: TestPlan, units: Sequence[Evidence], ru
 
 def _excesses_without_fellows(units: Sequence[Evidence]) -> list[Text]:
     """The statistic can excuse an excess only under conditions in which every unit was measured."""
-    unfinished = {lack.test for unit in units for lack in unit.missing}
+    unfinished = {test for unit in units for test in unit.unfinished_tests}
     return [
         words.excess_without_fellows(each)
         for unit in units

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from emclab.compliance import SampleResult, SampleStanding
 from emclab.names import Conditions, Test, Text, Verdict, format_conditions
 from emclab.product import Draw, Requirement, TestPlan
+from emclab.result import LimitSetId
 from emclab.statistics import words
+from emclab.statistics.groups import UnitLevels
+from emclab.statistics.memo import OfSample
 from emclab.testkinds import TEST_KINDS
 
 # Each result with the requirements that it meets.
@@ -35,20 +39,64 @@ class Evidence:
     measured: bool
     missing: tuple[Lack, ...]
 
-    @property
+    # The rest is worked out once, since the evidence is kept while other samples are measured.
+
+    @cached_property
     def failures(self) -> list[SampleResult]:
         return [each for each in (*self.results, *self.strays) if each.result.verdict == "fail"]
 
-    def has_finished(self, test: Test, conditions: Conditions) -> bool:
+    @cached_property
+    def limit_sets(self) -> set[LimitSetId]:
+        return {each.result.limit_set for each in self.results}
+
+    @cached_property
+    def unfinished_tests(self) -> set[Test]:
+        return {lack.test for lack in self.missing}
+
+    @cached_property
+    def without_levels(self) -> list[SampleResult]:
+        return [each for each in self.results if each.result.verdict in ("pass", "fail") and not each.result.bands]
+
+    @cached_property
+    def _results_and_strays(self) -> tuple[OfSample[SampleResult], OfSample[SampleResult]]:
+        return OfSample(self.serial, self.results), OfSample(self.serial, self.strays)
+
+    @cached_property
+    def notes(self) -> list[Text]:
+        notes = [words.stray(each) for each in self.strays]
+        for each in self.results:
+            if each.result.reconstructed:
+                notes.append(words.reconstructed(each.test))
+            if any(emission.state == "signed-off" for emission in each.result.emissions):
+                notes.append(words.signed_off(each))
+        return notes
+
+    @cached_property
+    def _finished(self) -> set[tuple[Test, frozenset[tuple[str, str]]]]:
         found = (*self.results, *self.strays)
-        return any((each.test, each.conditions) == (test, conditions) and _is_finished(each) for each in found)
+        return {(each.test, frozenset(each.conditions.items())) for each in found if _is_finished(each)}
+
+    @cached_property
+    def _worst_margin_db(self) -> float | None:
+        found = (*self.results, *self.failures)
+        return min((each.result.worst.margin_db for each in found if each.result.worst), default=None)
+
+    def levels(self, test: Test, *, strays: bool = False) -> UnitLevels | None:
+        return self._results_and_strays[strays].derived(_levels, test)
+
+    def has_finished(self, test: Test, conditions: Conditions) -> bool:
+        return (test, frozenset(conditions.items())) in self._finished
 
     def summary(self, plan: TestPlan) -> SampleStanding:
         verdict: Verdict = "fail" if self.failures else "incomplete" if self.missing or plan.gaps else "pass"
-        margins = [each.result.worst.margin_db for each in (*self.results, *self.failures) if each.result.worst]
         return SampleStanding(
-            serial=self.serial, verdict=verdict, measured=self.measured, worst_margin_db=min(margins, default=None)
+            serial=self.serial, verdict=verdict, measured=self.measured, worst_margin_db=self._worst_margin_db
         )
+
+
+def _levels(results: Sequence[SampleResult], test: Test) -> UnitLevels | None:
+    of_test = [each for each in results if each.test == test]
+    return UnitLevels(of_test) if of_test else None
 
 
 def evidence_of(

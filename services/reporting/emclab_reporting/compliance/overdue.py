@@ -11,7 +11,6 @@ from emclab_common.messages.products import ComplianceChanged, Resend
 from emclab_common.service import Service
 from emclab_common.store.database import Reader
 from emclab_reporting import freshness
-from emclab_reporting.compliance import products
 from emclab_reporting.compliance.spools import Spools
 from emclab_reporting.tables import products as known_products
 
@@ -39,12 +38,12 @@ class Overdue:
     ) -> list[Resend]:
         """Runs that are `being_sent` are their gateway's to repeat. Those `cut_off` were in a spool when last heard."""
         column, waits, found = known_products.c, dict[str, dict[str | int, _Wait]](), list[Resend]()
-        pending = select(column.product_id, column.awaited, column.needs_version)
+        pending = select(column.product_id, column.awaited, column.needs_version, column.lacks_version)
         pending = pending.where(column.pending_since.is_not(None))
         # The newest first, or many that can never be mended would hold up those that can.
         for row in await reader.all(pending.order_by(column.pending_since.desc())):
             lacking: list[str | int] = [each for each in row.awaited if each not in being_sent]
-            if not row.awaited or (not lacking and await products.lacks_version(reader, row.product_id)):
+            if not row.awaited or (not lacking and row.lacks_version):
                 lacking = [row.needs_version]
             before = self._waits.get(row.product_id, {})
             own = waits[row.product_id] = {each: before.get(each) or _Wait(at + OVERDUE_SECONDS) for each in lacking}

@@ -1,11 +1,13 @@
 """What reporting knows of each product. While it knows of anything that the verdict lacks, it answers no pass."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from datetime import datetime
+from functools import cached_property, reduce
 
-from sqlalchemy import ColumnElement, select
+from pydantic_core import from_json
+from sqlalchemy import ColumnElement, bindparam, select
 
 from emclab import gate
 from emclab.compliance import Compliance
@@ -28,6 +30,13 @@ _REWRITE_AT_ONCE = 10
 _REWRITE_SHARE = 0.5
 
 BY_OLDER_RULES = answers.c.rules_version < RULES_VERSION
+
+# Built once, since that takes several times as long as running them.
+_PRODUCT = select(products).filter_by(product_id=bindparam("id"))
+_UPDATE_PRODUCT = products.update().filter_by(product_id=bindparam("id"))
+_ANSWER = select(answers).filter_by(product_id=bindparam("id"))
+_LASTING = select(outages).where(outages.c.lasting)
+_FORGET_SERIALS = serials.delete().filter_by(product_id=bindparam("id"))
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ class ProductView:
     def pending(self) -> bool:
         return self.pending_because is not None
 
-    @property
+    @cached_property
     def compliance(self) -> Compliance:
         compliance, state = gate.withhold_pass(self._ungated, self.facts), self.product.revision.product.modification
         note = self.quick_scans.excess_notes.get(state) if self.quick_scans else None
@@ -199,7 +208,7 @@ async def require_room(service: ServiceDependency) -> None:
 
 
 async def view(reader: Reader, product_id: str) -> ProductView:
-    row = await reader.first(select(products).where(products.c.product_id == product_id))
+    row = await reader.first(_PRODUCT, id=product_id)
     if row is None or row.product is None:
         raise no_such_product(product_id)
     unconfirmed = freshness.current.facts(product_id)
@@ -208,22 +217,8 @@ async def view(reader: Reader, product_id: str) -> ProductView:
     return ProductView(row.product, row.assessed, row.pending_since is not None, unconfirmed, row.quick_scans)
 
 
-async def _known(reader: Reader, product_id: str) -> tuple[_Known, datetime | None]:
-    """With the time since when it has been pending."""
-    row = await reader.first(select(products).where(products.c.product_id == product_id))
-    if row is None:
-        return _Known(), None
-    return _Known(*(getattr(row, each.name) for each in fields(_Known))), row.pending_since
-
-
-async def lacks_version(reader: Reader, product_id: str) -> bool:
-    """The verdict and the description that reporting has do not belong together."""
-    known, _ = await _known(reader, product_id)
-    return known.lacks_version
-
-
 async def lasting_outages(reader: Reader) -> dict[str, gate.Facts]:
-    return {row.scope: row.facts for row in await reader.all(select(outages).where(outages.c.lasting))}
+    return {row.scope: row.facts for row in await reader.all(_LASTING)}
 
 
 def _facts_of(product_id: str, lasting: Mapping[str, gate.Facts]) -> gate.Facts:
@@ -237,23 +232,36 @@ def outage_of(product_id: str, lasting: Mapping[str, gate.Facts]) -> str | None:
 
 
 async def learn(transaction: Transaction, batch: Sequence[News]) -> None:
-    ids = sorted({news.product_id for news in batch})
-    await transaction.lock(*(f"product {product_id}" for product_id in ids))
+    by_product = defaultdict(list)
+    for news in batch:
+        by_product[news.product_id].append(news)
+    await transaction.lock(*(f"product {product_id}" for product_id in by_product))
     lasting = await lasting_outages(transaction)
-    for product_id in ids:
-        before, pending_since = await _known(transaction, product_id)
-        known = before
-        for news in batch:
-            if news.product_id == product_id:
-                known = known.learn(news)
-        if known != before:
-            pending_since = (pending_since or now()) if known.behind else None
-            await transaction.put(products, product_id=product_id, pending_since=pending_since, **vars(known))
-            if known.product:
-                learnt = ProductView(known.product, known.assessed, known.behind, quick_scans=known.quick_scans)
-                await _answer(transaction, learnt, lasting)
-            if known.product and known.product is not before.product:
-                await _list_serials(transaction, known.product)
+    for product_id in sorted(by_product):
+        await _learn_of(transaction, product_id, by_product[product_id], lasting)
+
+
+async def _learn_of(
+    transaction: Transaction, product_id: str, batch: Sequence[News], lasting: Mapping[str, gate.Facts]
+) -> None:
+    row = await transaction.first(_PRODUCT, id=product_id)
+    before = _Known(*(getattr(row, each.name) for each in fields(_Known))) if row else _Known()
+    known = reduce(_Known.learn, batch, before)
+    changed = {name: value for name, value in vars(known).items() if value != getattr(before, name)}
+    if not changed:
+        return
+    pending_since = ((row and row.pending_since) or now()) if known.behind else None
+    state = {"pending_since": pending_since, "lacks_version": known.lacks_version}
+    if row:
+        await transaction.execute(_UPDATE_PRODUCT, [{"id": product_id, **changed, **state}])
+    else:
+        await transaction.put(products, product_id=product_id, **vars(known), **state)
+    # An answer does not say which runs it is waiting for.
+    if known.product and (changed.keys() != {"awaited"} or known.behind != before.behind):
+        learnt = ProductView(known.product, known.assessed, known.behind, quick_scans=known.quick_scans)
+        await _answer(transaction, learnt, lasting)
+    if known.product and "product" in changed:
+        await _list_serials(transaction, known.product)
 
 
 async def answer_some_again(store: Store, due: ColumnElement[bool]) -> bool:
@@ -282,7 +290,7 @@ async def _answer(transaction: Transaction, known: ProductView, lasting: Mapping
     known = replace(known, unconfirmed=_facts_of(product_id, lasting))
     answer, outage = known.answer("en"), outage_of(product_id, lasting)
     english = answer.model_dump_json()
-    before = await transaction.first(select(answers).where(answers.c.product_id == product_id))
+    before = await transaction.first(_ANSWER, id=product_id)
     holds_pass = any(each in gate.PASSES for each in (answer.verdict, *answer.by_standard.values()))
     values = {"en": english, "outage": outage, "holds_pass": holds_pass, "rules_version": RULES_VERSION}
     if before and values.items() <= before._asdict().items():
@@ -301,11 +309,11 @@ async def _answer(transaction: Transaction, known: ProductView, lasting: Mapping
 
 def _standards_differ(stored: str, answer: ComplianceAnswer) -> bool:
     """One of several standards has another verdict, whatever the product's is."""
-    before = ComplianceAnswer.model_validate_json(stored).by_standard
+    before: dict[str, Verdict] = from_json(stored).get("by_standard", {})
     return max(len(before), len(answer.by_standard)) > 1 and before != answer.by_standard
 
 
 async def _list_serials(transaction: Transaction, product: ProductChanged) -> None:
-    await transaction.execute(serials.delete().where(serials.c.product_id == product.product_id))
+    await transaction.execute(_FORGET_SERIALS, [{"id": product.product_id}])
     if rows := [{"serial": sample.serial, "product_id": product.product_id} for sample in product.samples]:
         await transaction.execute(serials.insert(), rows)

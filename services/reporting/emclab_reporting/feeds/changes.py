@@ -28,6 +28,8 @@ _EPOCH_OF_SECONDS = datetime(2026, 1, 1, tzinfo=UTC)
 # Set when this process has recorded one. Other replicas' changes are found by looking.
 recorded = asyncio.Event()
 
+_LATEST = select(func.max(changes.c.id))
+
 # True of the last answer that was recorded for each product.
 IS_LAST_ANSWER = changes.c.id.in_(
     select(func.max(changes.c.id)).where(changes.c.kind == "compliance").group_by(changes.c.product_id).correlate(None)
@@ -60,7 +62,7 @@ async def record(
     at = now()
     values = {"kind": kind, "product_id": product_id, "at": at, "notify": notify, "data": to_json(data).decode()}
     number = next_number(await latest(transaction), at, restored=restored)
-    await transaction.execute(changes.insert().values(id=number, **values))
+    await transaction.execute(changes.insert(), [{"id": number, **values}])
     transaction.after_commit.append(recorded.set)
 
 
@@ -88,7 +90,7 @@ async def is_superseded(reader: Reader, change: Change) -> bool:
 
 
 async def latest(reader: Reader) -> int:
-    return int(await reader.scalar(select(func.max(changes.c.id))) or 0)
+    return int(await reader.scalar(_LATEST) or 0)
 
 
 async def knows(reader: Reader, cursor: int) -> bool:

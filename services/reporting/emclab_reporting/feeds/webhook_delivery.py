@@ -11,7 +11,7 @@ from typing import Any
 
 import httpx
 from prometheus_client import Counter, Gauge
-from sqlalchemy import exists, func, select
+from sqlalchemy import bindparam, exists, func, select
 from standardwebhooks.webhooks import Webhook
 
 from emclab_common.logs import cause_of
@@ -80,11 +80,12 @@ async def update_metrics(store: Store) -> None:
 
 async def deliver(store: Store, authority: Path | None = None) -> None:
     behind = exists().where(_UNDELIVERED) & ~webhooks.c.disabled
+    waiting = select(webhooks.c.id).where(behind, webhooks.c.next_attempt_at <= bindparam("now"))
     client = httpx.AsyncClient(timeout=ANSWER_SECONDS, verify=trusting(authority), trust_env=False)
     async with client, asyncio.TaskGroup() as senders:
         while True:
             async with store.reading() as reader:
-                due = await reader.scalars(select(webhooks.c.id).where(behind, webhooks.c.next_attempt_at <= now()))
+                due = await reader.scalars(waiting, now=now())
             for webhook_id in due:
                 if claimed := await _claim(store, webhook_id):
                     senders.create_task(_send_backlog(store, client, claimed))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab.names import Text
 from emclab_common.logs import log
@@ -20,6 +20,12 @@ from emclab_scheduler.transactions import outdate_plan
 OFFLINE_AFTER = timedelta(seconds=15)
 RESEND_AFTER = timedelta(seconds=4)
 MOST_FAILURES = 3
+
+# Built once, since they are run for every heartbeat that is kept.
+_LAST_BEAT = select(heartbeats).filter_by(chamber=bindparam("chamber"))
+_JOB = select(jobs).filter_by(id=bindparam("id"))
+_HERE = (jobs.c.chamber == bindparam("chamber")) & jobs.c.state.in_(IN_CHAMBER)
+_HERE_OR_ENDED = select(jobs).where(_HERE | (jobs.c.id.in_(bindparam("ended")) & (jobs.c.state != "done")))
 
 
 def is_online(beat: HeartbeatRow | None, at: datetime) -> bool:
@@ -42,14 +48,14 @@ async def jobs_held(store: Store) -> Progress:
     return Progress(jobs_held={name: tuple(product for at, product in held if at == name) for name, _ in held})
 
 
-def _gist(status: ChamberStatus) -> object:
+def gist(status: ChamberStatus) -> object:
     job = status.job
     return status.state, status.ended, status.manual_mode, job and (job.id, job.attempt, job.started, job.prompt)
 
 
 def is_worth_keeping(beat: Heartbeat, last: HeartbeatRow | None) -> bool:
     """Each write costs a sync to disk, so a beat that tells nothing new is kept only now and then."""
-    if last is None or _gist(last.status) != _gist(beat.status):
+    if last is None or gist(last.status) != gist(beat.status):
         return True
     age: timedelta = now() - last.seen_at
     return age >= timedelta(seconds=1.5 if beat.status.job else 3)
@@ -61,7 +67,7 @@ def holds(status: ChamberStatus, job: JobRow) -> bool:
 
 async def take_note(transaction: Transaction, beat: Heartbeat) -> JobStatus | None:
     """Answers with the job that the gateway holds and should give back, if any."""
-    last = await transaction.record(HeartbeatRow, select(heartbeats).where(heartbeats.c.chamber == beat.chamber))
+    last = await transaction.record(HeartbeatRow, _LAST_BEAT, chamber=beat.chamber)
     online, held = is_online(last, now()), beat.status.job
     # Replicas may handle beats out of order. A clock that was set back is believed once the chamber counts as offline.
     if last and online and beat.at < last.sent_at:
@@ -74,9 +80,8 @@ async def take_note(transaction: Transaction, beat: Heartbeat) -> JobStatus | No
     if not last or not online or rebooked or (last.status.job is None) != (held is None):
         await outdate_plan(transaction)
     ends = {(end.id, end.attempt): end for end in beat.status.ended}
-    named = jobs.c.id.in_({end.id for end in ends.values()}) & (jobs.c.state != "done")
-    here = (jobs.c.chamber == beat.chamber) & jobs.c.state.in_(IN_CHAMBER)
-    for job in await transaction.records(JobRow, select(jobs).where(named | here)):
+    ended = [job_id for job_id, _ in ends]
+    for job in await transaction.records(JobRow, _HERE_OR_ENDED, chamber=beat.chamber, ended=ended):
         mine = job.chamber == beat.chamber and job.state in IN_CHAMBER
         # A late result is kept, even if the job has been requeued since.
         if any(end.id == job.id and end.ending == "completed" for end in ends.values()):
@@ -93,7 +98,7 @@ async def take_note(transaction: Transaction, beat: Heartbeat) -> JobStatus | No
 
 
 async def _may_keep(transaction: Transaction, chamber_id: str, held: JobStatus) -> bool:
-    job = await transaction.record(JobRow, select(jobs).where(jobs.c.id == held.id))
+    job = await transaction.record(JobRow, _JOB, id=held.id)
     if job is None or (job.attempt, job.chamber) != (held.attempt, chamber_id):
         return held.started and (job is None or job.state != "cancelled")
     if held.started and job.state in ("dispatched", *QUEUED):

@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab_common.logs import log
 from emclab_common.messages.chambers import Heartbeat
@@ -17,6 +17,11 @@ from emclab_scheduler.transactions import changing, outdate_plan
 
 # The solver starts only when the lab has been quiet for this long, since any change makes its answer useless.
 SETTLE_SECONDS = 5
+# Beats that tell nothing new gather for this long, and share a transaction.
+_GATHER_SECONDS = 0.5
+
+_PLANNING = select(planning)
+_HEARD_SINCE = select(heartbeats.c.chamber).where(heartbeats.c.seen_at > bindparam("since"))
 
 
 class Loop:
@@ -27,22 +32,27 @@ class Loop:
         self._settled = asyncio.Event()
         self._heard = asyncio.Event()
         self._beats: dict[str, Heartbeat] = {}
+        self._gists: dict[str, object] = {}
         self._online: set[str] = set()
 
     async def on_heartbeat(self, beat: Heartbeat) -> None:
         """A beat holds a chamber's whole state, so only the newest waits, and a busy scheduler has no backlog."""
         if beat.chamber != CENTRAL:
             self._beats[beat.chamber] = beat
-            self._heard.set()
+            if (gist := chamber_status.gist(beat.status)) != self._gists.get(beat.chamber):
+                self._gists[beat.chamber] = gist
+                self._heard.set()
 
     async def hear(self) -> None:
         while True:
-            await self._heard.wait()
-            self._heard.clear()
+            await woken(self._heard, _GATHER_SECONDS)
+            if not self._beats:
+                continue
             async with self._service.store.reading() as reader:
                 last = await chamber_status.last_beats(reader, list(self._beats))
-            if not any(chamber_status.is_worth_keeping(beat, last.get(name)) for name, beat in self._beats.items()):
-                self._beats.clear()
+            worth_keeping = chamber_status.is_worth_keeping
+            self._beats = {name: beat for name, beat in self._beats.items() if worth_keeping(beat, last.get(name))}
+            if not self._beats:
                 continue
             async with changing(self._service.store) as transaction:
                 beats, self._beats = self._beats, {}
@@ -56,7 +66,7 @@ class Loop:
         while True:
             await self._notice_silence()
             async with store.reading() as reader:
-                state = await reader.first(select(planning))
+                state = await reader.first(_PLANNING)
             assert state
             if state.version != version:
                 version, changed_at = state.version, time.monotonic()
@@ -80,8 +90,7 @@ class Loop:
     async def _notice_silence(self) -> None:
         """A chamber that goes down sends nothing, so it has to be looked for."""
         async with self._service.store.reading() as reader:
-            heard = select(heartbeats.c.chamber).where(heartbeats.c.seen_at > now() - chamber_status.OFFLINE_AFTER)
-            online = set(await reader.scalars(heard))
+            online = set(await reader.scalars(_HEARD_SINCE, since=now() - chamber_status.OFFLINE_AFTER))
         if gone := self._online - online:
             log.warning("chambers have gone offline", chambers=sorted(gone))
             async with changing(self._service.store) as transaction:

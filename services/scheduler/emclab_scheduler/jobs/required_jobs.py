@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab import bands
 from emclab.limits import rows_at_any_distance
@@ -22,13 +22,16 @@ from emclab_scheduler.jobs.rows import JobRow, ResultRow, RunRow
 from emclab_scheduler.lab.procedures import find_template
 from emclab_scheduler.lab.qualification import without_limit_at
 from emclab_scheduler.lab.records import Order, Span
-from emclab_scheduler.tables import IN_CHAMBER, QUEUED, bookings, jobs, orders, results, runs
+from emclab_scheduler.tables import IS_OPEN, QUEUED, bookings, jobs, orders, results, runs
 from emclab_scheduler.transactions import outdate_plan
 
 # A longer test is cut into several jobs, so that each fits into a working day. Even, to keep pairs of runs together.
 MOST_RUNS = 10
 # A slow template's estimate stops here, since a job that fits into no working day would never be booked.
 LONGEST_ESTIMATE_MINUTES = 360
+
+_ORDER = select(orders.c.entry).filter_by(product_id=bindparam("id"))
+_HAS_ANY = select(_ORDER.exists() | select(jobs.c.id).where(jobs.c.product_id == bindparam("id"), IS_OPEN).exists())
 
 
 async def change(transaction: Transaction, job_id: str, **values: Any) -> None:
@@ -78,7 +81,7 @@ def _outline(
 
 
 async def order_of(reader: Reader, product_id: str) -> Order | None:
-    order: Order | None = await reader.scalar(select(orders.c.entry).where(orders.c.product_id == product_id))
+    order: Order | None = await reader.scalar(_ORDER, id=product_id)
     return order
 
 
@@ -190,8 +193,7 @@ def _needs_of(job: JobRow, revision: Revision) -> list[Requirement]:
 
 async def has_any(reader: Reader, product_id: str) -> bool:
     """A lab that only submits files has no orders, and is spared the rest."""
-    unfinished = select(jobs.c.id).where(jobs.c.product_id == product_id, jobs.c.state.in_(QUEUED + IN_CHAMBER))
-    return bool(await order_of(reader, product_id) or await reader.first(unfinished))
+    return bool(await reader.scalar(_HAS_ANY, id=product_id))
 
 
 async def reconcile(transaction: Transaction, product: ProductChanged, serials: Collection[str] | None = None) -> None:

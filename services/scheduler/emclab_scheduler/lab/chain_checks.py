@@ -148,6 +148,13 @@ def _nearest_pass(*, later: bool) -> ScalarSelect[datetime]:
     return passed.where(other.checked_at < this.checked_at).order_by(other.checked_at.desc()).limit(1).scalar_subquery()
 
 
+_FAILURES = (
+    select(chain_checks.c.entry, _nearest_pass(later=False), _nearest_pass(later=True))
+    .where(_DECIDES, chain_checks.c.verdict == "fail")
+    .order_by(chain_checks.c.checked_at, chain_checks.c.id)
+)
+
+
 def _passed_between_run_and(failed_at: datetime) -> ColumnElement[bool]:
     """The chain of the enclosing query's run passed a check of its own, which vouches for a shared instrument too."""
     check, run = chain_checks.c, runs.c
@@ -163,10 +170,8 @@ async def runs_in_doubt(reader: Reader, ours: ColumnElement[bool]) -> list[Doubt
     Nothing says when in that time the chain went wrong. A run that was submitted, or made in another chamber, counts
     if it used one of the instruments.
     """
-    column, found = chain_checks.c, dict[str, DoubtedRun]()
-    failures = select(column.entry, _nearest_pass(later=False), _nearest_pass(later=True))
-    failures = failures.where(_DECIDES, column.verdict == "fail").order_by(column.checked_at, column.id)
-    if not (periods := await reader.all(failures)):
+    found: dict[str, DoubtedRun] = {}
+    if not (periods := await reader.all(_FAILURES)):
         return []
     first_run_at = await reader.scalar(select(func.min(runs.c.accepted_at)).where(ours))
     for failed, since, until in periods:

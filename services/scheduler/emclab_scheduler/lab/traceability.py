@@ -1,19 +1,36 @@
 """From an instrument or a chamber found out of tolerance to every run, product and report that relied on it."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, bindparam, select
 
 from emclab.site.validity import failed_check
-from emclab_common.messages.base import Model
-from emclab_common.messages.products import Doubt, RunChanged
+from emclab_common.messages.base import Model, digest
+from emclab_common.messages.products import Doubt, RunChanged, RunsTraced
 from emclab_common.store.database import Reader, Transaction
+from emclab_common.store.tables import outbox
 from emclab_scheduler.lab import chain_checks, register
 from emclab_scheduler.lab.records import Finding
 from emclab_scheduler.lab.register import Register
+from emclab_scheduler.tables import chain_checks as checks
 from emclab_scheduler.tables import findings, products, reports, runs, site_checks, uses
+
+# With the next run after so many, the product's own event is published again.
+MOST_ANNOUNCED = 99
+
+# Built once, since they are run for each run.
+_LAST_EVENT = select(outbox.c.payload).filter_by(subject=bindparam("subject"))
+_FINISHED = (
+    select(runs.c.id).where(runs.c.product_id == bindparam("id"), runs.c.state != "arriving").order_by(runs.c.id)
+)
+_ANY_FINDING = select(findings.c.id).limit(1)
+_ANY_GROUNDS = select(
+    _ANY_FINDING.exists()
+    | select(site_checks.c.id).exists()
+    | select(checks.c.id).where(checks.c.verdict == "fail").exists()
+)
 
 
 class AffectedRun(Model):
@@ -61,15 +78,30 @@ async def _affected(reader: Reader, lab: Register, finding: Finding, *ours: Colu
 
 async def traced(reader: Reader, product_id: str) -> tuple[str, ...]:
     """Finished runs only, since the day on which a run ends can bring it into doubt."""
-    finished = select(runs.c.id).where(runs.c.product_id == product_id, runs.c.state != "arriving")
-    return tuple(await reader.scalars(finished.order_by(runs.c.id)))
+    return tuple(await reader.scalars(_FINISHED, id=product_id))
+
+
+async def announce(transaction: Transaction, product_id: str, product_version: int, finished: Sequence[str]) -> bool:
+    """Say that these runs are traced, and in no doubt. False if it is time to publish the product instead."""
+    if not finished:
+        return True
+    payload = await transaction.scalar(_LAST_EVENT, subject=RunsTraced.subjects(digest(product_id)))
+    last = RunsTraced.decode(payload) if payload else None
+    listed = (*(last.runs if last and last.product_version == product_version else ()), *finished)
+    if len(listed) > MOST_ANNOUNCED:
+        return False
+    version = last.version + 1 if last else 1
+    await transaction.emit(
+        RunsTraced(product_id=product_id, version=version, product_version=product_version, runs=listed)
+    )
+    return True
 
 
 async def _on_failed_sites(reader: Reader, ours: ColumnElement[bool]) -> list[tuple[str, Doubt]]:
     """The runs made in a chamber between a failed site check and the next pass, each with its product's id."""
     used = site_checks.c.chamber.in_(select(runs.c.chamber).where(ours))
-    checks = await reader.all(select(site_checks.c.chamber, site_checks.c.entry).where(used))
-    if not (failed := {row.chamber for row in checks if row.entry.verdict == "fail"}):
+    made = await reader.all(select(site_checks.c.chamber, site_checks.c.entry).where(used))
+    if not (failed := {row.chamber for row in made if row.entry.verdict == "fail"}):
         return []
     lab, found = await register.load(reader), []
     for row in await reader.all(select(runs).where(runs.c.chamber.in_(failed), ours).order_by(runs.c.id)):
@@ -82,14 +114,24 @@ async def _on_failed_sites(reader: Reader, ours: ColumnElement[bool]) -> list[tu
 
 async def doubts_by_product(reader: Reader, ids: Collection[str] | None = None) -> dict[str, tuple[Doubt, ...]]:
     """Of these products, or of all in the catalogue. One without doubts is left out."""
-    ours = runs.c.product_id.in_(select(products.c.id) if ids is None else ids)
+    if not await reader.scalar(_ANY_GROUNDS):
+        return {}
+    return await _doubts(reader, runs.c.product_id.in_(select(products.c.id) if ids is None else ids))
+
+
+async def doubts_on_runs(reader: Reader, ids: Collection[str]) -> dict[str, tuple[Doubt, ...]]:
+    """By product. Whether a run is in doubt depends on no other run."""
+    return await _doubts(reader, runs.c.id.in_(ids)) if ids and await reader.scalar(_ANY_GROUNDS) else {}
+
+
+async def _doubts(reader: Reader, ours: ColumnElement[bool]) -> dict[str, tuple[Doubt, ...]]:
     found = defaultdict(list)
     for product_id, doubt in await _on_failed_sites(reader, ours):
         found[product_id].append(doubt)
     for each in await chain_checks.runs_in_doubt(reader, ours):
         reason = f"The check of its chain on {each.failed.checked_at:%Y-%m-%d at %H:%M} UTC failed."
         found[each.product_id].append(Doubt(run=each.run, subject=each.failed.chamber, reason=reason))
-    if await reader.first(select(findings.c.id).limit(1)):
+    if await reader.first(_ANY_FINDING):
         lab = await register.load(reader)
         for finding in [each for of_instrument in lab.findings.values() for each in of_instrument]:
             for run in await _affected(reader, lab, finding, ours):

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from emclab.errors import BadInput
 from emclab.limits import LimitSet
@@ -18,6 +18,11 @@ from emclab_scheduler.lab import traceability
 from emclab_scheduler.products import software
 from emclab_scheduler.tables import limit_confirmations, limit_sets, products, reports, samples
 from emclab_scheduler.transactions import outdate_plan
+
+# Built once, since that takes several times as long as running them.
+_PRODUCT = select(products).filter_by(id=bindparam("product"))
+_SAMPLES = select(samples.c.sample).filter_by(product_id=bindparam("product"))
+_NEXT_VERSION = products.update().filter_by(id=bindparam("product")).values(version=products.c.version + 1)
 
 
 async def limit_set_named(reader: Reader, name: str) -> LimitSet:
@@ -38,10 +43,10 @@ async def _as_stored(reader: Reader, name: str) -> LimitSet:
 
 async def find(reader: Reader, product_id: str, doubts: tuple[Doubt, ...] | None = None) -> ProductChanged | None:
     """A caller that has traced many products at once passes their doubts in."""
-    row = await reader.first(select(products).where(products.c.id == product_id))
+    row = await reader.first(_PRODUCT, product=product_id)
     if row is None:
         return None
-    units = await reader.scalars(select(samples.c.sample).where(samples.c.product_id == product_id))
+    units = await reader.scalars(_SAMPLES, product=product_id)
     return ProductChanged(
         product_id=product_id,
         version=row.version,
@@ -123,8 +128,7 @@ async def publish(
     serials: Collection[str] | None = None,
 ) -> ProductChanged:
     """After any change to a product: tell the other services, and bring its jobs, or these samples', up to date."""
-    bump = products.update().where(products.c.id == product_id).values(version=products.c.version + 1)
-    await transaction.execute(bump)
+    await transaction.execute(_NEXT_VERSION, [{"product": product_id}])
     product = await get(transaction, product_id, doubts)
     await transaction.emit(product)
     if await required_jobs.has_any(transaction, product_id):
