@@ -116,16 +116,17 @@ def summary_ms(count: int, rounds: list[np.ndarray]) -> tuple[float, list[float]
     return np.median(medians), slow.tolist(), int(np.isinf(delays).sum())
 
 
-def measure(new_lab: NewLab = new_lab) -> list[Figure]:
+def measure(new_lab: NewLab = new_lab, most_chambers: int = MANY_CHAMBERS) -> list[Figure]:
     audiences = {
         (CHAMBERS, "each on one chamber"): [f"c{number % CHAMBERS}" for number in range(SUBSCRIBERS)],
         (CHAMBERS, "each on all chambers"): [""] * SUBSCRIBERS,
         (MANY_CHAMBERS, "each on one chamber"): [f"c{number}" for number in range(SUBSCRIBERS)],
     }
+    audiences = {case: watched for case, watched in audiences.items() if case[0] <= most_chambers}
     with new_lab() as lab, other_process() as audience:
-        for number in range(MANY_CHAMBERS):
+        for number in range(most_chambers):
             lab.register(f"c{number}")
-        lab.expect(f"c{MANY_CHAMBERS - 1}")
+        lab.expect(f"c{most_chambers - 1}")
         audience.submit(subscribe, lab.port, [], 0).result()  # Its process is started before any clock.
         alone = np.median(percentiles_ms(lab, 1, ["c0"] * SUBSCRIBERS, audience)[1])
         found = {case: percentiles_ms(lab, case[0], watched, audience) for case, watched in audiences.items()}

@@ -25,10 +25,12 @@ def lab_on(postgres: Postgres, evaluators: int) -> Iterator[RunningLab]:
 
 def measure() -> list[Figure]:
     figures = []
+    # With 200 chambers the benchmark's own gateways fall behind, whatever the database.
+    with_chambers = ingest.measure, partial(live.measure, most_chambers=live.CHAMBERS)
     with Postgres() as postgres:
-        for evaluators, benchmarks in ((1, (ingest, live, query)), (2, (ingest, live))):
+        for evaluators, benchmarks in ((1, (*with_chambers, query.measure)), (2, with_chambers)):
             where = f"PostgreSQL, {'one evaluator' if evaluators == 1 else 'two evaluators'}"
             for benchmark in benchmarks:
-                found = benchmark.measure(partial(lab_on, postgres, evaluators))
+                found = benchmark(partial(lab_on, postgres, evaluators))
                 figures += [replace(each, work=f"{each.work} ({where})") for each in found]
     return figures

@@ -64,9 +64,9 @@ class Service:
         """Run this for as long as the service does. It is started again when it fails."""
         self._work.append(partial(work, *args, **options))
 
-    def consume(self, kinds: Sequence[type[Message]], handle: Handler, *, pauses: bool = False) -> None:
+    def consume(self, kinds: Sequence[type[Message]], handle: Handler) -> None:
         """Once for each family of messages. The handler gets them in batches, with a transaction."""
-        self.inboxes.append(Inbox(self.store, kinds, handle, pauses))
+        self.inboxes.append(Inbox(self.store, kinds, handle))
         self.background(self.inboxes[-1].consume, self.bus)
 
     async def check_health(self) -> None:

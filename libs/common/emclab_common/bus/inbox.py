@@ -23,8 +23,6 @@ from emclab_common.store.tables import parked
 # It must leave the same state however often, and in whatever order and company, it is given a message.
 Handler = Callable[[Transaction, list[Any]], Awaitable[None]]
 
-# Of processor time. The longest pause is well within the patience of a check of freshness.
-_COSTLY_SECONDS, _PAUSE_FACTOR, _LONGEST_PAUSE_SECONDS = 0.025, 4, 0.5
 # A batch costs a commit however small it is. So a steady stream is taken at most this often, unless it fills a batch.
 _GATHER_SECONDS = 0.02
 
@@ -37,8 +35,6 @@ class Inbox:
     # All of one family.
     kinds: Sequence[type[Message]]
     handle: Handler
-    # For a handler that takes as long for one message as for many: after a costly batch, the next is left to fill.
-    pauses: bool = False
     listening: bool = False
 
     def kind_of(self, subject: str) -> type[Message] | None:
@@ -58,12 +54,9 @@ class Inbox:
         try:
             async with aclosing(bus.batches(self.kinds, lambda: setattr(self, "listening", True))) as batches:
                 async for batch in batches:
-                    began, due = time.thread_time(), time.monotonic() + _GATHER_SECONDS
+                    due = time.monotonic() + _GATHER_SECONDS
                     await self._settle(batch)
-                    spent = time.thread_time() - began
-                    if self.pauses and spent > _COSTLY_SECONDS and len(batch) < BATCH:
-                        await asyncio.sleep(min(_PAUSE_FACTOR * spent, _LONGEST_PAUSE_SECONDS))
-                    elif len(batch) < BATCH:
+                    if len(batch) < BATCH:
                         await asyncio.sleep(due - time.monotonic())
         finally:
             self.listening = False
