@@ -44,7 +44,8 @@ class _Axes:
 
     def y(self, level: Along) -> Along:
         low, high = self.levels
-        return _BOTTOM - (_BOTTOM - _TOP) * (np.maximum(level, low - 50) - low) / (high - low)
+        shown: Along = np.maximum(level, low - 50)
+        return _BOTTOM - (_BOTTOM - _TOP) * (shown - low) / (high - low)
 
     def points(self, line: Curve | LimitLine) -> list[svg.Point]:
         """A gap's level is NaN."""
