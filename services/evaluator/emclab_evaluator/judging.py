@@ -5,7 +5,7 @@ import dataclasses
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 
 from sqlalchemy import select
 
@@ -29,6 +29,8 @@ from emclab_evaluator.tables import results, revisions
 SWEEP_SECONDS = 2
 # One result is read or written while the other is judged.
 _AT_ONCE = 2
+# The backlog has one turn in so many, however busy the chambers are.
+_TURNS = 8
 
 # The decisions that a lab may require a second person to countersign.
 COUNTERSIGNED: dict[DecisionKind, Text] = {
@@ -60,11 +62,11 @@ class Judge:
     async def work(self) -> None:
         await outdate_older_rules(self._store)
         swept = 0.0
-        while True:
+        for turn in cycle(range(_TURNS)):
             if time.monotonic() - swept > SWEEP_SECONDS and not self._backlog:
                 await self._sweep()
                 swept = time.monotonic()
-            if self._due:
+            if self._due and (turn or not self._backlog):
                 due = [*islice(self._due, _AT_ONCE)]
                 for result_id in due:
                     del self._due[result_id]
