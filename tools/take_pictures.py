@@ -67,6 +67,7 @@ def demo(folder: Path) -> None:
         page.goto("/?wall")
         page.get_by_text("Measuring", exact=True).nth(3).wait_for()
         page.wait_for_timeout(5000)  # For the traces to be drawn.
+        page.get_by_text("Pass", exact=True).first.wait_for()  # A busy machine withholds it for a while.
         page.screenshot(path=IMAGES / "dashboard.png")
 
 
