@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
-from sqlalchemy import ColumnElement, bindparam, select
+from sqlalchemy import ColumnElement, bindparam, func, select
 
 from emclab.site.validity import failed_check
 from emclab_common.messages.base import Model, digest
@@ -60,15 +60,24 @@ async def _affected(reader: Reader, lab: Register, finding: Finding, *ours: Colu
     for calibration in lab.calibrations[finding.instrument]:
         for curve in calibration.curves:
             curves.setdefault(curve.sha256, calibration.calibrated)
+    # The query only spares reading other products and years. No time zone is a whole day ahead of UTC.
+    day_before = datetime.fromordinal(max(finding.since.toordinal() - 1, 1)).replace(tzinfo=UTC)
+    late_enough = select(runs.c.id).where(*ours, func.coalesce(runs.c.ended_at, runs.c.accepted_at) >= day_before)
+    spoilt = [sha256 for sha256, calibrated in curves.items() if finding.spoils(calibrated)]
+    not_calibrated_since = uses.c.calibrated.is_(None) | (uses.c.calibrated <= max(finding.found, finding.since))
     query = select(runs, uses.c.used, uses.c.calibrated).join(uses, uses.c.run == runs.c.id)
-    query = query.where(uses.c.used.in_([finding.instrument, *curves])).order_by(runs.c.accepted_at, runs.c.id)
+    query = query.where(
+        uses.c.used.in_([finding.instrument, *spoilt]),
+        uses.c.run.in_(late_enough.correlate(None)),
+        uses.c.used.in_(spoilt) | not_calibrated_since,
+    )
     home = lab.home_of(finding.instrument)
     return list(
         {
             row.id: AffectedRun(
                 run=row.id, product_id=row.product_id, sample=row.sample, test=row.test, accepted_at=row.accepted_at
             )
-            for row in await reader.all(query.where(*ours))
+            for row in await reader.all(query.order_by(runs.c.accepted_at, runs.c.id))
             if finding.spoils(curves.get(row.used, row.calibrated))
             and lab.day(row.chamber if row.chamber in lab.chambers else home, row.ended_at or row.accepted_at)
             >= finding.since
