@@ -13,7 +13,7 @@ from emclab.compliance import SampleResult
 from emclab.judging import judge
 from emclab.measurement import Measurement
 from emclab_common.gate_facts import by_sample
-from emclab_common.messages.products import Doubt, ResultChanged
+from emclab_common.messages.products import Doubt, ResultChanged, RunsTraced
 from emclab_reporting import freshness
 from emclab_reporting.compliance import products
 from emclab_reporting.tables import answers, serials
@@ -87,6 +87,17 @@ def test_a_pass_waits_until_the_scheduler_has_held_each_run_against_its_findings
         traced = product.model_copy(update={"version": version, "traced": ("run-L", "run-N"), "doubts": doubts})
         verdict = run(assessed_after(store, [traced]))
         assert (verdict.compliance.verdict, sorted(verdict.includes)) == (expected, ["run-L", "run-N"])
+
+
+def test_runs_that_were_traced_against_a_later_product_give_no_pass_until_it_comes(run, open_store):
+    store, product = open_store("statistics"), described("P")
+    since = RunsTraced(product_id="P", version=1, product_version=2, runs=("run-N",))
+    early = run(assessed_after(store, [product, result_of(product, "L"), since, result_of(product, "N")]))
+    assert early.compliance.verdict == "incomplete"
+    later = product.model_copy(update={"version": 2})
+    assert run(assessed_after(store, [later])).compliance.verdict == "incomplete"
+    both = since.model_copy(update={"version": 2, "runs": ("run-N", "run-L")})
+    assert run(assessed_after(store, [both, since])).compliance.verdict == "pass"
 
 
 @settings(max_examples=15)

@@ -1,6 +1,7 @@
 """A product with every list of its description full, and every name at its longest, from its order to a verdict."""
 
 import random
+from dataclasses import replace
 
 import pytest
 from sqlalchemy import select
@@ -10,7 +11,7 @@ from emclab.compliance import SampleResult
 from emclab.names import RULES_VERSION
 from emclab.setup import MAX_LINES
 from emclab.validation import MAX_LABEL, MAX_NAME, MAX_NOTE
-from emclab_common.messages.base import MAX_MESSAGE_BYTES, compressed, decompressed
+from emclab_common.messages.base import MAX_MESSAGE_BYTES, compressed, decompressed, digest
 from emclab_common.messages.chambers import Dispatch, ProductFound, ProductWanted
 from emclab_common.messages.products import ResultChanged, RunChanged
 from emclab_common.messages.runs import RunStart
@@ -24,8 +25,9 @@ from emclab_gateway.spool import Spool
 from emclab_scheduler.handlers import on_product_wanted
 from emclab_scheduler.products import catalogue
 from emclab_scheduler.tables import samples
+from tests.emc.statistics import lots
 from tests.running import mains_scan
-from tests.runs import verdict_on
+from tests.runs import described, verdict_on
 
 STANDARDS = ["cispr13-jp", "cispr13-ed3", "cispr32-b", "cispr32-2019-b", "fcc15-a", "fcc15-b"]
 
@@ -50,7 +52,7 @@ def largest_description():
         "name": name(MAX_NAME),
         "equipment": "video-recorder",
         "standards": STANDARDS,
-        "units": limits.MAX_UNITS,
+        "units": 2,  # The runs of a third would be more than a product may plan.
         **dict.fromkeys(["coaxial_input", "antenna_terminated", "teletext"], True),
         **{field: name(MAX_NOTE) for field in ("customer", "operation", "few_units_reason")},
         "highest_clock_hz": 2e9,
@@ -131,3 +133,41 @@ def test_every_message_about_the_largest_product_fits_the_broker(scheduler, tmp_
     result = carried(ResultChanged(judged=first, further=tuple(further), **ids))
     verdict = carried(verdict_on(found.product, [result]))
     assert (verdict.compliance.verdict, verdict.includes) == ("incomplete", (start.run,))
+
+
+def many_conditions():
+    """192 runs for each unit."""
+    modes, supplies = ([f"name {n}" for n in range(most)] for most in (limits.MAX_MODES, limits.MAX_SUPPLIES))
+    return {
+        "name": "Radio",
+        "equipment": "am-receiver",
+        "units": limits.MAX_UNITS,
+        "modes": modes,
+        "supplies": supplies,
+    }
+
+
+def test_a_product_is_refused_if_its_units_need_too_many_runs(scheduler):
+    scheduler.call("PUT", "products/p", many_conditions())
+    refusal = scheduler.refusal("PUT", "products/p", many_conditions() | {"coaxial_input": True})
+    assert "more than the 20,000 runs that a product may plan" in refusal
+    assert scheduler.call("GET", "products/p")["revision"] == 1
+
+
+@pytest.mark.long
+def test_the_verdict_on_the_most_units_with_nearly_the_most_runs_fits_the_broker():
+    product, results = described("p", **many_conditions()), []
+    measured = lots.amended(lots.unit("mains", 0, {40.6: 40}), fingerprints=())
+    for serial in map(str, range(limits.MAX_UNITS)):
+        for need in product.revision.plan.requirements:
+            name, judged = (
+                digest(serial, str(need.conditions)),
+                replace(measured, sample=serial, conditions=need.conditions),
+            )
+            runs = {f"chamber-A.{digest(name)[:16]}": "counts"}
+            results.append(
+                ResultChanged(product_id="p", version=2, result_id=name, revision=1, judged=judged, runs=runs)
+            )
+    verdict = carried(verdict_on(product, results))
+    assert (verdict.compliance.verdict, verdict.compliance.units_measured) == ("pass", limits.MAX_UNITS)
+    assert 0.95 * catalogue.MAX_PLANNED_RUNS < len(verdict.includes) <= catalogue.MAX_PLANNED_RUNS

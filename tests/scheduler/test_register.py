@@ -1,7 +1,8 @@
 import pytest
 from icalendar import Calendar
 
-from emclab_common.messages.products import ReportIssued, SourceFile
+from emclab_common.messages.products import ReportIssued, RunsTraced, SourceFile
+from emclab_scheduler.lab import traceability
 from tests.scheduler.client import CURVE, MONDAY, ended, holding, lab_file, lab_upload
 
 DAY = 24 * 60
@@ -218,6 +219,18 @@ def test_a_run_that_comes_after_a_finding_is_never_traced_without_its_mark(sched
     assert published() == ((), [late.run])
     scheduler.hear(late)
     assert published() == ((late.run,), [late.run])
+
+
+def test_runs_in_no_doubt_are_traced_without_sending_the_plan_after_each(scheduler, monkeypatch):
+    monkeypatch.setattr(traceability, "MOST_ANNOUNCED", 2)
+    scheduler.order("p", "1")
+    version, heard = scheduler.published("p").version, []
+    for republished in (0, 0, 1, 1, 1, 2):
+        heard.append(scheduler.run_event("p", "1", "L"))
+        scheduler.hear(heard[-1], heard[0])
+        product, since = scheduler.published("p"), scheduler.published("p", RunsTraced)
+        further = since.runs if since.product_version == product.version else ()
+        assert (product.version, [*product.traced, *further]) == (version + republished, [each.run for each in heard])
 
 
 def test_a_finding_soon_after_a_recalibration_must_say_which_side_of_it_is_meant(scheduler):

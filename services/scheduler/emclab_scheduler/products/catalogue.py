@@ -19,6 +19,9 @@ from emclab_scheduler.products import software
 from emclab_scheduler.tables import limit_confirmations, limit_sets, products, reports, samples
 from emclab_scheduler.transactions import outdate_plan
 
+# For all planned units together. A verdict names every run, and has to fit one message, with room for retests.
+MAX_PLANNED_RUNS = 20_000
+
 # Built once, since that takes several times as long as running them.
 _PRODUCT = select(products).filter_by(id=bindparam("product"))
 _SAMPLES = select(samples.c.sample).filter_by(product_id=bindparam("product"))
@@ -75,6 +78,8 @@ async def describe(transaction: Transaction, product_id: str, product: Product) 
         product_id, last.number if last else 0, product, applied, _earlier_ranges(last, product)
     )
     write = products.update().where(products.c.id == product_id)
+    if not last or last.product != product:
+        _check_size(revision, last)
     if revision == last:
         await transaction.execute(write.values(planned_by=software.DIGEST))
         # The same description is still assessed again, once, by newer rules.
@@ -89,6 +94,16 @@ async def describe(transaction: Transaction, product_id: str, product: Product) 
     await transaction.execute((write if last else create).values(values))
     await publish(transaction, product_id)
     return last is None
+
+
+def _check_size(revision: Revision, last: Revision | None) -> None:
+    """A product that was stored with more can still be edited, so long as it does not grow."""
+    units, each = revision.product.units, len(revision.plan.requirements)
+    if units * each > max(MAX_PLANNED_RUNS, last.product.units * len(last.plan.requirements) if last else 0):
+        raise BadInput(
+            f"{units} units of {each:,} runs each are more than the {MAX_PLANNED_RUNS:,} runs that a product may plan: "
+            "plan fewer units, modes or channels."
+        )
 
 
 async def _as_reported(reader: Reader, last: Revision, limit_set: LimitSet) -> LimitSet:
