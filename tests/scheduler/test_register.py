@@ -2,6 +2,7 @@ import pytest
 from icalendar import Calendar
 
 from emclab_common.messages.products import ReportIssued, RunsTraced, SourceFile
+from emclab_scheduler import handlers
 from emclab_scheduler.lab import traceability
 from tests.scheduler.client import CURVE, MONDAY, ended, holding, lab_file, lab_upload
 
@@ -231,6 +232,17 @@ def test_runs_in_no_doubt_are_traced_without_sending_the_plan_after_each(schedul
         product, since = scheduler.published("p"), scheduler.published("p", RunsTraced)
         further = since.runs if since.product_version == product.version else ()
         assert (product.version, [*product.traced, *further]) == (version + republished, [each.run for each in heard])
+
+
+def test_a_quiet_products_own_event_comes_to_list_its_traced_runs(scheduler):
+    scheduler.order("p", "1")
+    version, run = scheduler.published("p").version, scheduler.run_event("p", "1", "L")
+    scheduler.hear(run)
+    for seconds, expected in ((9, (version, ())), (2, (version + 1, (run.run,))), (60, (version + 1, (run.run,)))):
+        scheduler.wait(seconds=seconds)
+        scheduler.run(handlers.list_traced(scheduler.store))
+        product = scheduler.published("p")
+        assert (product.version, product.traced) == expected
 
 
 def test_a_finding_soon_after_a_recalibration_must_say_which_side_of_it_is_meant(scheduler):

@@ -47,6 +47,7 @@ def create_app() -> FastAPI:
     service.background(listen, Heartbeat, loop.on_heartbeat, shared=True)
     service.background(upgrading.refresh_catalogue, service.store)
     service.background(report_progress, service, partial(chamber_status.jobs_held, service.store))
+    service.background(handlers.keep_listing_traced, service.store)
     service.background(loop.hear)
     service.background(loop.plan_and_dispatch)
     service.background(loop.improve)

@@ -1,7 +1,9 @@
 """What the scheduler learns from the other services."""
 
+import asyncio
 from collections import defaultdict
 from dataclasses import replace
+from datetime import timedelta
 
 from sqlalchemy import bindparam, select
 
@@ -15,11 +17,15 @@ from emclab_scheduler.jobs import required_jobs
 from emclab_scheduler.lab import qualification, register, traceability
 from emclab_scheduler.lab.settings_routes import stored_settings
 from emclab_scheduler.products import catalogue
-from emclab_scheduler.tables import products, reports, results, runs, samples
-from emclab_scheduler.transactions import take_turn
+from emclab_scheduler.tables import products, reports, results, runs, samples, unlisted
+from emclab_scheduler.transactions import changing, take_turn
+
+# A product that has had no run for this long is published again, for subscribers that know only its own `traced`.
+LIST_TRACED_AFTER = timedelta(seconds=10)
 
 # Built once, since that takes several times as long as running them.
 _VERSION = select(products.c.version).filter_by(id=bindparam("id"))
+_QUIET = select(unlisted.c.product_id).where(unlisted.c.traced_at <= bindparam("before"))
 _SAMPLE = select(samples).filter_by(product_id=bindparam("product_id"), serial=bindparam("serial"))
 
 
@@ -53,6 +59,20 @@ async def on_events(transaction: Transaction, events: list[RunChanged | ResultCh
             await catalogue.publish(transaction, product_id, replan=product_id in resampled, serials=serials)
         elif await required_jobs.has_any(transaction, product_id):
             await required_jobs.reconcile(transaction, await catalogue.get(transaction, product_id), serials)
+
+
+async def keep_listing_traced(store: Store) -> None:
+    while True:
+        await asyncio.sleep(2)
+        await list_traced(store)
+
+
+async def list_traced(store: Store) -> None:
+    async with store.reading() as reader:
+        quiet = await reader.scalars(_QUIET, before=now() - LIST_TRACED_AFTER)
+    for product_id in quiet:
+        async with changing(store) as transaction:
+            await catalogue.publish(transaction, product_id, replan=False, serials=())
 
 
 def _sample_of(event: RunChanged | ResultChanged | ReportIssued) -> str | None:

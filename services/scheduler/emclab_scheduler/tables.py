@@ -255,6 +255,11 @@ runs = Table(
     Column("distance_m", Float),
 )
 
+# The products whose own event does not yet list all their traced runs, and when the last was traced.
+unlisted = Table(
+    "unlisted", metadata, Column("product_id", Text, primary_key=True), Column("traced_at", Moment, nullable=False)
+)
+
 # What a run relied on: an instrument by its id, or a calibration file by its SHA-256.
 uses = Table(
     "uses",

@@ -70,11 +70,14 @@ def only(
     lot: Iterable[OfSample[Item]], wanted: Callable[[Item, *Arguments], bool], *arguments: *Arguments
 ) -> list[OfSample[Item]]:
     """The samples that have results which are wanted, with only those."""
-    kept = (each.derived(_subset, each.serial, wanted, arguments) or each for each in lot)
+    kept = []
+    for each in lot:
+        subset: OfSample[Item] | None = each.derived(_subset, each.serial, wanted, arguments)
+        kept.append(subset or each)
     return [each for each in kept if each.results]
 
 
-def _subset(results: Sequence[Item], serial: str, wanted: Callable[..., bool], arguments: Any) -> OfSample[Item] | None:
+def _subset(results: Sequence[Any], serial: str, wanted: Callable[..., bool], arguments: Any) -> OfSample[Any] | None:
     """None for all of them."""
     kept = [each for each in results if wanted(each, *arguments)]
     return OfSample(serial, kept) if len(kept) < len(results) else None

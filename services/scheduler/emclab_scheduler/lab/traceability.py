@@ -9,13 +9,14 @@ from sqlalchemy import ColumnElement, bindparam, func, select
 from emclab.site.validity import failed_check
 from emclab_common.messages.base import Model, digest
 from emclab_common.messages.products import Doubt, RunChanged, RunsTraced
+from emclab_common.store.columns import now
 from emclab_common.store.database import Reader, Transaction
 from emclab_common.store.tables import outbox
 from emclab_scheduler.lab import chain_checks, register
 from emclab_scheduler.lab.records import Finding
 from emclab_scheduler.lab.register import Register
 from emclab_scheduler.tables import chain_checks as checks
-from emclab_scheduler.tables import findings, products, reports, runs, site_checks, uses
+from emclab_scheduler.tables import findings, products, reports, runs, site_checks, unlisted, uses
 
 # With the next run after so many, the product's own event is published again.
 MOST_ANNOUNCED = 99
@@ -99,6 +100,7 @@ async def announce(transaction: Transaction, product_id: str, product_version: i
     listed = (*(last.runs if last and last.product_version == product_version else ()), *finished)
     if len(listed) > MOST_ANNOUNCED:
         return False
+    await transaction.put(unlisted, product_id=product_id, traced_at=now())
     version = last.version + 1 if last else 1
     await transaction.emit(
         RunsTraced(product_id=product_id, version=version, product_version=product_version, runs=listed)

@@ -16,7 +16,7 @@ from emclab_common.store.database import Reader, Transaction
 from emclab_scheduler.jobs import required_jobs
 from emclab_scheduler.lab import traceability
 from emclab_scheduler.products import software
-from emclab_scheduler.tables import limit_confirmations, limit_sets, products, reports, samples
+from emclab_scheduler.tables import limit_confirmations, limit_sets, products, reports, samples, unlisted
 from emclab_scheduler.transactions import outdate_plan
 
 # For all planned units together. A verdict names every run, and has to fit one message, with room for retests.
@@ -25,6 +25,7 @@ MAX_PLANNED_RUNS = 20_000
 # Built once, since that takes several times as long as running them.
 _PRODUCT = select(products).filter_by(id=bindparam("product"))
 _SAMPLES = select(samples.c.sample).filter_by(product_id=bindparam("product"))
+_LISTED = unlisted.delete().filter_by(product_id=bindparam("product"))
 _NEXT_VERSION = products.update().filter_by(id=bindparam("product")).values(version=products.c.version + 1)
 
 
@@ -146,6 +147,7 @@ async def publish(
     await transaction.execute(_NEXT_VERSION, [{"product": product_id}])
     product = await get(transaction, product_id, doubts)
     await transaction.emit(product)
+    await transaction.execute(_LISTED, [{"product": product_id}])
     if await required_jobs.has_any(transaction, product_id):
         await required_jobs.reconcile(transaction, product, serials)
         if replan:
