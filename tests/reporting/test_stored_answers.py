@@ -1,6 +1,8 @@
 """Stored answers are written again a few at a time. Meanwhile no query may give a pass that is not current."""
 
 import math
+import random
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -107,6 +109,19 @@ def test_a_list_by_standard_looks_past_the_products_that_its_filter_leaves_out(r
     assert reporting.listed(standard="cispr13-jp", verdict="fail", limit=1) == ["failed"]
     page = reporting.get("/v1/compliance", standard="cispr13-jp", after="P01", limit=2)
     assert ([each["product_id"] for each in page["items"]], page["next"]) == (["P02", "P03"], "P03")
+
+
+def test_a_product_with_the_longest_customer_is_stored_and_found(reporting):
+    customer = "".join(map(chr, random.Random(0).choices(range(0x4E00, 0x9FA0), k=2000)))  # No compression helps.
+    event = described("long")
+    revision = event.revision.model_copy(update={"product": replace(event.revision.product, customer=customer)})
+
+    async def learn():
+        async with reporting.store.transaction() as transaction:
+            await products.learn(transaction, [event.model_copy(update={"revision": revision})])
+
+    reporting.run(learn())
+    assert reporting.listed(search=customer[-20:]) == ["long"]
 
 
 def test_each_outage_reaches_the_passes_that_it_concerns_and_its_end_restores_them(reporting):

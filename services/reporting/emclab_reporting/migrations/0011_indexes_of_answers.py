@@ -13,7 +13,8 @@ def upgrade(op: Operations) -> None:
     op.create_index("ix_answers_rules_version", "answers", ["rules_version"])
     op.drop_index("ix_answers_verdict", "answers")
     op.create_index("ix_answers_by_verdict", "answers", ["verdict", "product_id", "archived", "rules_version"])
-    op.create_index("ix_answers_to_search", "answers", ["product_id", "archived", "words"])
+    if op.get_bind().dialect.name == "sqlite":  # The words can be longer than PostgreSQL lets an index entry be.
+        op.create_index("ix_answers_to_search", "answers", ["product_id", "archived", "words"])
     archived = sa.text("archived = 1"), sa.text("archived")
     op.create_index(
         "ix_answers_archived", "answers", ["product_id"], sqlite_where=archived[0], postgresql_where=archived[1]
