@@ -13,9 +13,8 @@ from emclab.gate import Facts
 from emclab_common.store.columns import now
 from emclab_reporting import freshness, tables
 from emclab_reporting.compliance import outages, products, routes
-from emclab_statistics.verdict import verdict_on
 from tests.common.test_gate_facts import result_of
-from tests.runs import described
+from tests.runs import described, verdict_on
 
 PASSING = [f"P{number:02}" for number in range(25)]
 
