@@ -26,6 +26,10 @@ class Memo:
 
     def call(self, function: Callable[[*Arguments], Value], *arguments: *Arguments) -> Value:
         latest = self._latest
+        if latest and latest[0][0] == arguments:  # As below, for the usual case: a verdict comes here 2,000 times.
+            kept: Value = latest[0][1]
+            self._latest = ((arguments, kept), *latest[1:])
+            return kept
         place = next((place for place, (given, _) in enumerate(latest) if given == arguments), len(latest))
         value: Value = latest[place][1] if place < len(latest) else function(*arguments)
         # With these very arguments, since the same objects compare at once and equal ones do not.
