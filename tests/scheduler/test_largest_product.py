@@ -154,6 +154,13 @@ def test_a_product_is_refused_if_its_units_need_too_many_runs(scheduler):
     assert scheduler.call("GET", "products/p")["revision"] == 1
 
 
+def test_a_description_that_the_first_release_took_is_still_taken_whatever_its_size(scheduler):
+    channels = [{"name": str(n), "tuned_hz": 76e6 + n * 1e5, "oscillators_hz": [86.7e6 + n * 1e5]} for n in range(100)]
+    radio = {"name": "Radio", "equipment": "fm-receiver", "units": limits.MAX_UNITS, "channels": channels}
+    scheduler.call("PUT", "products/p", radio)
+    assert len(scheduler.published("p").revision.plan.requirements) * limits.MAX_UNITS > catalogue.MAX_PLANNED_RUNS
+
+
 @pytest.mark.long
 def test_the_verdict_on_the_most_units_with_nearly_the_most_runs_fits_the_broker():
     product, results = described("p", **many_conditions()), []

@@ -10,6 +10,7 @@ from fastapi import FastAPI
 from emclab.errors import BadInput
 from emclab_common.errors import DiskFull
 from emclab_common.http.application import application
+from emclab_common.messages.base import CENTRAL
 from emclab_common.messages.chambers import ChamberStatus
 from emclab_common.messages.progress import Progress
 from emclab_common.progress import report_progress
@@ -19,7 +20,7 @@ from emclab_gateway import preview
 from emclab_gateway.folder import watch
 from emclab_gateway.identity import check_lab
 from emclab_gateway.routes import router
-from emclab_gateway.settings import CENTRAL, GatewaySettings
+from emclab_gateway.settings import GatewaySettings
 from emclab_gateway.spool import Spool
 from emclab_gateway.uplink import send_heartbeats, send_spool
 

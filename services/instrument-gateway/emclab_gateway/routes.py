@@ -13,12 +13,11 @@ from emclab.gathering import Uploads, gather, keep, read_options
 from emclab.names import RetestChange, Test
 from emclab_common.http.access import Caller
 from emclab_common.http.peers import announce, no_such_product
-from emclab_common.messages.base import Name, ProductId
+from emclab_common.messages.base import CENTRAL, Name, ProductId
 from emclab_common.messages.chambers import ProductFound, ProductWanted
 from emclab_common.service import ServiceDependency
 from emclab_gateway.conditions import parse_conditions
 from emclab_gateway.intake import Accepted, Delivery, StatedSettings, accept
-from emclab_gateway.settings import CENTRAL
 
 router = APIRouter(tags=["Runs and results"])
 

@@ -5,11 +5,8 @@ from pathlib import Path
 from pydantic import FiniteFloat
 
 from emclab.names import Language
-from emclab_common.messages.base import ChamberId
+from emclab_common.messages.base import CENTRAL, ChamberId
 from emclab_common.settings import Settings
-
-# The gateway with no instruments, which takes submitted files.
-CENTRAL = "files"
 
 
 class GatewaySettings(Settings):

@@ -8,7 +8,7 @@ from datetime import timedelta
 from sqlalchemy import bindparam, select
 
 from emclab.product import Sample
-from emclab_common.messages.base import MAX_MESSAGE_BYTES
+from emclab_common.messages.base import CENTRAL, MAX_MESSAGE_BYTES
 from emclab_common.messages.chambers import EarlierRun, ProductFound, ProductWanted
 from emclab_common.messages.products import ReportIssued, ResultChanged, RunChanged
 from emclab_common.store.columns import now
@@ -126,7 +126,7 @@ async def on_product_wanted(store: Store, wanted: ProductWanted) -> ProductFound
         return found
     whole = found.model_copy(update={"curves": tuple(filter(None, curves))})
     # The central gateway asks by HTTP. An answer that the broker refused would keep a folder's files waiting for ever.
-    if wanted.chamber == register.CENTRAL:
+    if wanted.chamber == CENTRAL:
         return whole
     size_bytes = len(whole.model_dump_json(exclude={"product"}).encode()) + len(product.encode() if product else b"")
     return whole if size_bytes <= MAX_MESSAGE_BYTES else found

@@ -10,7 +10,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emclab_gateway.settings import CENTRAL
+from emclab_common.messages.base import CENTRAL
 from tests.lab.faults.network import PATIENCE_SECONDS
 from tests.lab.faults.readings import BLOCKS, blocks_of, file_of, points_of
 from tests.lab.faults.watchers import CursorFollower, Poller, WebhookReceiver

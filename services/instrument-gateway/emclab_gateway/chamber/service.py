@@ -10,6 +10,7 @@ from pathlib import Path
 from emclab.errors import BadInput
 from emclab.names import Test
 from emclab_common.errors import Unavailable
+from emclab_common.messages.base import CENTRAL
 from emclab_common.messages.chains import ChainOrderFound, ChainOrderWanted, MeasureChain
 from emclab_common.messages.chambers import Answer, ChamberStatus, Control, Dispatch
 from emclab_common.messages.manual import ManualAnswer, ManualControl, TakeChamber
@@ -17,7 +18,7 @@ from emclab_common.service import Service
 from emclab_gateway.chamber.control import Chamber
 from emclab_gateway.chamber.terminal import Terminal, is_attended
 from emclab_gateway.drivers.config import load_config
-from emclab_gateway.settings import CENTRAL, GatewaySettings
+from emclab_gateway.settings import GatewaySettings
 from emclab_gateway.spool import Spool
 
 

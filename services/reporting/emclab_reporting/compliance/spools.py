@@ -5,14 +5,12 @@ from collections.abc import Mapping
 
 from prometheus_client import Gauge
 
+from emclab_common.messages.base import CENTRAL
 from emclab_common.messages.chambers import Heartbeat
 from emclab_common.messages.runs import chamber_of
 from emclab_common.store.database import Store
 from emclab_reporting import freshness
 from emclab_reporting.compliance import products
-
-# The gateway that takes submitted files.
-CENTRAL = "files"
 
 RUNS = Gauge("emclab_spool_runs", "Runs in a gateway's spool", ["chamber"])
 BYTES = Gauge("emclab_spool_bytes", "Size of the runs in a gateway's spool", ["chamber"])

@@ -6,12 +6,12 @@ import time
 from sqlalchemy import bindparam, select
 
 from emclab_common.logs import log
+from emclab_common.messages.base import CENTRAL
 from emclab_common.messages.chambers import Heartbeat
 from emclab_common.service import Service
 from emclab_common.store.columns import now
 from emclab_common.waiting import woken
 from emclab_scheduler.jobs import chamber_status, dispatch, schedule
-from emclab_scheduler.lab.register import CENTRAL
 from emclab_scheduler.tables import heartbeats, planning
 from emclab_scheduler.transactions import changing, outdate_plan
 

@@ -17,7 +17,7 @@ from emclab.measurement import Correction
 from emclab.names import Test, Text
 from emclab.site.record import SiteCheck
 from emclab.testkinds import TEST_KINDS
-from emclab_common.messages.base import digest
+from emclab_common.messages.base import CENTRAL, digest
 from emclab_common.store.columns import now
 from emclab_common.store.database import Reader, Transaction
 from emclab_scheduler import tables
@@ -33,9 +33,6 @@ from emclab_scheduler.lab.records import (
     SiteCheckEntry,
 )
 from emclab_scheduler.planning.problem import MOST_CHAMBERS, MOST_SITES
-
-# The gateway that takes submitted files goes by this name.
-CENTRAL = "files"
 
 
 @dataclass

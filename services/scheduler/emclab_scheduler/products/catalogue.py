@@ -99,7 +99,10 @@ async def describe(transaction: Transaction, product_id: str, product: Product) 
 
 def _check_size(revision: Revision, last: Revision | None) -> None:
     """A product that was stored with more can still be edited, so long as it does not grow."""
-    units, each = revision.product.units, len(revision.plan.requirements)
+    product = revision.product
+    if not (product.modes or product.supplies or product.standards):
+        return  # The first release took any description without these, so it is still taken.
+    units, each = product.units, len(revision.plan.requirements)
     if units * each > max(MAX_PLANNED_RUNS, last.product.units * len(last.plan.requirements) if last else 0):
         raise BadInput(
             f"{units} units of {each:,} runs each are more than the {MAX_PLANNED_RUNS:,} runs that a product may plan: "
