@@ -155,7 +155,9 @@ def test_a_product_is_refused_if_its_units_need_too_many_runs(scheduler):
 
 
 def test_a_description_that_the_first_release_took_is_still_taken_whatever_its_size(scheduler):
-    channels = [{"name": str(n), "tuned_hz": 76e6 + n * 1e5, "oscillators_hz": [86.7e6 + n * 1e5]} for n in range(100)]
+    channels = [
+        {"name": str(n), "frequency_hz": 76e6 + n * 1e5, "oscillators_hz": [86.7e6 + n * 1e5]} for n in range(100)
+    ]
     radio = {"name": "Radio", "equipment": "fm-receiver", "units": limits.MAX_UNITS, "channels": channels}
     scheduler.call("PUT", "products/p", radio)
     assert len(scheduler.published("p").revision.plan.requirements) * limits.MAX_UNITS > catalogue.MAX_PLANNED_RUNS
