@@ -3,8 +3,10 @@
 import asyncio
 import math
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -22,7 +24,9 @@ from emclab_evaluator.handlers import arriving
 POINTS_PER_FRAME = 200
 # A block that fills few pixels of a plot needs few points. Each is sent to every subscriber.
 _POINTS_PER_DECADE, _FEWEST_POINTS = 1000, 20
-_BLOCKS_WAITING = 1000
+# More blocks of one trace than this at once come faster than anyone can watch, and share a frame.
+_SHOWN_SINGLY = 2
+_FRAMES_WAITING = 1000
 # A backlog that lasts longer is old news, and is cleared first.
 _BACKLOG_SECONDS = 1
 _RUNS_REMEMBERED = 1000
@@ -31,26 +35,32 @@ _RUNS_REMEMBERED = 1000
 class Live:
     def __init__(self, store: Store, bus: Bus) -> None:
         self._store, self._bus = store, bus
-        self._blocks: asyncio.Queue[Readings] = asyncio.Queue(maxsize=_BLOCKS_WAITING)
+        self._blocks: asyncio.Queue[list[Readings]] = asyncio.Queue(maxsize=_FRAMES_WAITING)
         self._runs: dict[str, tuple[RunChanged, Method]] = {}
         self._backlog_since = math.inf
 
     def show(self, batch: Sequence[RunPart]) -> None:
         self._backlog_since = min(self._backlog_since, time.monotonic()) if len(batch) >= BATCH else math.inf
         shown = time.monotonic() - self._backlog_since < _BACKLOG_SECONDS
+        by_trace = defaultdict(list)
         for part in batch:
             if isinstance(part, RunStart):
                 self._remember(arriving(part), part)
-            elif shown and isinstance(part, Readings) and not part.info.chain_check and not self._blocks.full():
-                self._blocks.put_nowait(part)
+            elif shown and isinstance(part, Readings) and not part.info.chain_check:
+                by_trace[part.run, part.trace].append(part)
+        with suppress(asyncio.QueueFull):
+            for blocks in by_trace.values():
+                shared = len(blocks) > _SHOWN_SINGLY and all(starmap(_goes_on, pairwise(blocks)))
+                for frame in [blocks] if shared else [[each] for each in blocks]:
+                    self._blocks.put_nowait(frame)
 
     async def work(self) -> None:
         while True:
-            block = await self._blocks.get()
-            known = self._runs.get(block.run) or await self._look_up(block.run)
+            blocks = await self._blocks.get()
+            known = self._runs.get(blocks[0].run) or await self._look_up(blocks[0].run)
             if known and not known[0].facts.files:  # A file is not being measured: its result is all there is to see.
                 with suppress(BadInput):
-                    await self._bus.tell(_frame(block, *known))
+                    await self._bus.tell(_frame(blocks, *known))
 
     async def _look_up(self, run: str) -> tuple[RunChanged, Method] | None:
         """A run that began before this process, or whose start went to another replica."""
@@ -64,13 +74,19 @@ class Live:
         return self._runs.setdefault(start.run, (summary, start.method))
 
 
-def _frame(block: Readings, run: RunChanged, method: Method) -> LiveTrace:
-    (trace,) = join([block])
+def _goes_on(block: Readings, after: Readings) -> bool:
+    """Otherwise a frame of both would draw a line across frequencies that were not measured."""
+    last_hz, next_hz = block.arrays()["frequency_hz"][-1], after.arrays()["frequency_hz"][:2]
+    return after.info == block.info and bool(0 < next_hz[0] - last_hz < 2 * (next_hz[-1] - next_hz[0]))
+
+
+def _frame(blocks: list[Readings], run: RunChanged, method: Method) -> LiveTrace:
+    (trace,), block = join(blocks), blocks[-1]
     finals = trace.info.kind == "finals"
     frequency_hz, level = trace.frequency_hz, trace.level + correction_db(trace.frequency_hz, trace.info.unit, method)
     if not finals:
         decades = np.log10(max(1, frequency_hz[-1]) / max(1, frequency_hz[0]))
-        points = int(min(POINTS_PER_FRAME, max(_FEWEST_POINTS, decades * _POINTS_PER_DECADE)))
+        points = int(min(POINTS_PER_FRAME * len(blocks), max(_FEWEST_POINTS, decades * _POINTS_PER_DECADE)))
         frequency_hz, level = thin(frequency_hz, level, points)
     curve = Curve(
         detector=trace.info.detector or "",

@@ -285,16 +285,23 @@ class Bus:
         await self._jetstream.add_consumer(stream, config)
         subscription = await self._jetstream.pull_subscribe_bind(durable=durable, stream=stream)
         ready()
+        ahead: asyncio.Task[list[Msg]] | None = None
         try:
             while True:
                 await self.ready()
-                if batch := await _fetch(subscription):
+                batch, ahead = await (ahead or _fetch(subscription)), None
+                if batch:
                     self._require_connection()
+                    # More readings travel while these are stored. Events may take so long that theirs would expire.
+                    if family == "run" and len(batch) == BATCH:
+                        ahead = asyncio.create_task(_fetch(subscription))
                     yield batch
                 else:
                     # A pull from a consumer that a wiped broker has lost is silent, like a pull from an idle one.
                     await self._jetstream.consumer_info(stream, durable)
         finally:
+            if ahead:
+                ahead.cancel()
             with suppress(Exception):
                 await subscription.unsubscribe()
 
