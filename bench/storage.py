@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+import time
 from pathlib import Path
 
 import nats
@@ -14,6 +15,7 @@ from tests.servers import wait_for
 
 PRODUCTS, SAMPLES = 8, 5
 STEP_HZ = 1000
+IDLE_SECONDS = 10
 
 
 def scan(seed: int) -> bytes:
@@ -35,6 +37,11 @@ def megabytes(data: Path) -> tuple[float, float]:
     return databases, sum(sizes.values()) - databases
 
 
+def idle_seconds(data: Path) -> float:
+    """Since the last event. The scheduler sends one some seconds after a product's last run."""
+    return time.time() - max(file.stat().st_mtime for file in data.rglob(f"{STREAMS['event']}/msgs/*.blk"))
+
+
 async def parts_in_broker(url: str) -> int:
     async with await nats.connect(url) as client:
         return (await client.jetstream().stream_info(STREAMS["run"])).state.messages
@@ -53,6 +60,7 @@ def measure() -> list[Figure]:
                         uploaded_mb += len(file) / 1e6
                 lab.expect(product, units_measured=SAMPLES)
             wait_for(lambda: not asyncio.run(parts_in_broker(lab.nats_url)), "the broker to drop what is stored")
+            wait_for(lambda: idle_seconds(lab.data) >= IDLE_SECONDS, "the lab to be idle")
         databases_mb, broker_mb = megabytes(lab.data)
     ratio = (databases_mb + broker_mb) / uploaded_mb
     detail = f"{databases_mb:.1f} MB of databases and {broker_mb:.1f} MB in the broker, against {uploaded_mb:.1f} MB"
