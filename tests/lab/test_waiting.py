@@ -38,7 +38,7 @@ def test_an_open_run_causes_no_events_and_a_lost_result_is_recovered_meanwhile(r
             try:
                 await asyncio.sleep(3)  # Its last request for messages expires.
                 lab.submit("P", "1", "line=L", mains_scan({1.0: (70, 60)}))
-                await until(lambda: "result" in heard and "product" in heard)
+                await until(lambda: "result" in heard and "traced" in heard)
                 await asyncio.sleep(3)
                 await client.jetstream().purge_stream(STREAMS["event"], subject="emclab.v1.event.result.*")
             finally:
