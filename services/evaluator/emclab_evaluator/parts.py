@@ -12,8 +12,7 @@ from emclab_evaluator.tables import grids, parts
 
 # A shorter grid, such as a list of finals, is not worth a row of its own.
 _FEWEST_GRID_POINTS = 100
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+_compressor = zstandard.ZstdCompressor(level=3, write_checksum=True)
 _decompressor = zstandard.ZstdDecompressor()
 # A lab scans on a few grids all day, and unpacking one takes as long as unpacking the levels. By their hashes.
 _recent_grids: dict[str, bytes] = {}
@@ -64,7 +63,8 @@ async def as_received(reader: Reader, rows: Sequence[AnyRow]) -> list[bytes]:
     payloads = []
     for row in rows:
         # The first release stored each message as it came, and those rows never change.
-        payload = _decompressor.decompress(row.payload) if row.payload.startswith(_ZSTD_MAGIC) else row.payload
+        packed = row.payload.startswith(zstandard.FRAME_HEADER)
+        payload = _decompressor.decompress(row.payload) if packed else row.payload
         payloads.append(payload.replace(b"\n", b"\n" + by_hash[row.grid], 1) if row.grid else payload)
     return payloads
 

@@ -62,6 +62,8 @@ class Spool:
             raise BadInput(f"{path} was written by a newer emclab: install that version to send its runs.")
         # Blocks of readings are written faster in large pages. The size takes effect in a new file only.
         self._database.executescript("PRAGMA page_size = 16384; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST")
+        # The block whose commit copies the log back waits for that, so it is done in small steps.
+        self._database.execute("PRAGMA wal_autocheckpoint = 64")
         if version < SPOOL_FORMAT:  # Otherwise nothing is written, so that a full disk still lets its runs be sent.
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; {_TABLES}")
         self._reading_lock = threading.Lock()

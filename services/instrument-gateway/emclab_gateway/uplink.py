@@ -1,6 +1,7 @@
 """Sends the spool to the evaluator, and lets go of a run only on the evaluator's own word that it has it all."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +21,8 @@ HEARTBEAT_SECONDS = 2
 _WINDOW = 16
 # After a block, those of a fast receiver gather for this long. Sending several costs little more than sending one.
 _GATHER_SECONDS = 0.1
+# An empty spool gives its room back after this long.
+_IDLE_SECONDS = 5
 _FIRST_PATIENCE_SECONDS = 5.0
 _LONGEST_PATIENCE_SECONDS = 60.0
 
@@ -53,32 +56,32 @@ async def _resume(bus: Bus, left: list[SpooledRun], progress: dict[str, _Progres
 async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], left: list[SpooledRun]) -> None:
     changed, loop = asyncio.Event(), asyncio.get_running_loop()
     spool.on_change = lambda: changed.is_set() or loop.is_closed() or loop.call_soon_threadsafe(changed.set)
-    pause_seconds, written = 0.05, False
+    pause_seconds, sent_at = 0.05, math.inf
     await bus.ready()
     await _resume(bus, left, progress)
     left.clear()
     while True:
         await bus.ready()
         changed.clear()
-        gathered_at, sent = time.monotonic() + _GATHER_SECONDS, False
+        began = time.monotonic()
         runs = spool.runs()
         progress |= {run.run: _Progress() for run in runs if run.run not in progress}
         for run in runs:  # A window of each in turn, so that a large file does not hold up a live trace.
             if progress[run.run].published < run.parts:
                 await _publish(spool, bus, run, progress[run.run])
-                pause_seconds, written, sent = 0.05, True, True
+                pause_seconds, sent_at = 0.05, began
         if any(progress[run.run].published < run.parts for run in runs):
             continue
         stopped = [run for run in runs if run.stopped]
         for run in stopped:
             if not await _confirm(spool, bus, run, progress):
                 break
-        if written and not runs and pause_seconds == 1:
+        if not runs and began - sent_at > _IDLE_SECONDS:
             await asyncio.to_thread(spool.empty_log)
-            written = False
-        if sent and not stopped:
-            await asyncio.sleep(gathered_at - time.monotonic())
-        await woken(changed, pause_seconds if stopped or not runs else 1)
+            sent_at = math.inf
+        if sent_at == began and not stopped:
+            await asyncio.sleep(began + _GATHER_SECONDS - time.monotonic())
+        await woken(changed, pause_seconds if stopped else 1)
         pause_seconds = min(2 * pause_seconds, 1)
 
 

@@ -4,8 +4,9 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
+import zstandard
 from pydantic import TypeAdapter
-from sqlalchemy import DateTime, Dialect, Text, TypeDecorator
+from sqlalchemy import DateTime, Dialect, LargeBinary, Text, TypeDecorator
 
 from emclab_common.messages.base import Message
 
@@ -25,6 +26,19 @@ class Moment(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and value.replace(tzinfo=value.tzinfo or UTC)
+
+
+class CompressedMessage(TypeDecorator[bytes]):
+    """A message's bytes, in Zstandard. The first release stored them as they were, and no message begins like it."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: bytes | None, dialect: Dialect) -> bytes | None:
+        return value and zstandard.compress(value)
+
+    def process_result_value(self, value: bytes | None, dialect: Dialect) -> bytes | None:
+        return zstandard.decompress(value) if value and value.startswith(zstandard.FRAME_HEADER) else value
 
 
 @cache

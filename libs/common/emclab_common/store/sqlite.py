@@ -20,7 +20,9 @@ Answer = TypeVar("Answer")
 # The page size takes effect in a new file only. Blocks of readings are written faster in large pages.
 _PRAGMAS = ("page_size=16384", "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=FAST")
 _PATIENCE_SECONDS = 30
-# The write-ahead log grows to 16 MB and stays so. After this long with no writing it is emptied.
+# The commit that fills the write-ahead log waits while it is copied back. So it is kept to 1 MB, which is 64 pages.
+_SHORT_LOG = ("wal_autocheckpoint=64", "journal_size_limit=1100000")
+# After this long with no writing the log is emptied.
 _IDLE_SECONDS = 5
 
 
@@ -62,7 +64,7 @@ class SqliteFile:
     @asynccontextmanager
     async def begin(self) -> AsyncIterator[InlineConnection]:
         async with self._one_writer:
-            self._writer = writer = self._writer or self._open("busy_timeout=0")
+            self._writer = writer = self._writer or self._open("busy_timeout=0", *_SHORT_LOG)
             try:
                 await _take_write_lock(writer.plain)
                 yield writer

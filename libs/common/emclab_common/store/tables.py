@@ -2,7 +2,7 @@
 
 from sqlalchemy import Column, Integer, LargeBinary, MetaData, Table, Text
 
-from emclab_common.store.columns import Moment
+from emclab_common.store.columns import CompressedMessage, Moment
 
 _shared = MetaData()
 
@@ -13,7 +13,7 @@ outbox = Table(
     Column("subject", Text, primary_key=True),
     Column("product_id", Text, nullable=False, index=True),
     Column("version", Integer, nullable=False),
-    Column("payload", LargeBinary, nullable=False),
+    Column("payload", CompressedMessage, nullable=False),
     # Which making of the stream has it. Null: it is still to be published.
     Column("stream", Text, index=True),
 )
