@@ -48,7 +48,13 @@ answers = Table(
     Column("holds_pass", Boolean, nullable=False, server_default=false(), index=True),
     # A list is filtered in these, without reading the long rows. SQLite has one more, for a search: see migration 11.
     Index("ix_answers_by_verdict", "verdict", "product_id", "archived", "rules_version"),
-    Index("ix_answers_archived", "product_id", sqlite_where=text("archived = 1"), postgresql_where=text("archived")),
+    Index(
+        "ix_answers_archived",
+        "product_id",
+        "archived",
+        sqlite_where=text("archived = 1"),
+        postgresql_where=text("archived"),
+    ),
 )
 
 WHOLE_LAB = ""

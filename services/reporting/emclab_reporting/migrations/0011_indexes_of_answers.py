@@ -16,8 +16,7 @@ def upgrade(op: Operations) -> None:
     if op.get_bind().dialect.name == "sqlite":  # The words can be longer than PostgreSQL lets an index entry be.
         op.create_index("ix_answers_to_search", "answers", ["product_id", "archived", "words"])
     archived = sa.text("archived = 1"), sa.text("archived")
-    op.create_index(
-        "ix_answers_archived", "answers", ["product_id"], sqlite_where=archived[0], postgresql_where=archived[1]
-    )
+    columns = ["product_id", "archived"]  # Without the second, SQLite prefers the index of the search.
+    op.create_index("ix_answers_archived", "answers", columns, sqlite_where=archived[0], postgresql_where=archived[1])
     calendars = sa.text("path LIKE '/v1/chambers/%/calendar%'")
     op.create_index("ix_audit_calendars", "audit", ["id"], sqlite_where=calendars, postgresql_where=calendars)
