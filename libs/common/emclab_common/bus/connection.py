@@ -65,7 +65,8 @@ async def _fetch(subscription: JetStreamContext.PullSubscription) -> list[Msg]:
     with suppress(TimeoutError):
         batch += await subscription.fetch(1, timeout=2)
         if behind := min(batch[0].metadata.num_pending, BATCH - 1):
-            batch += await subscription.fetch(behind, timeout=0.5)  # Another replica may have taken them.
+            # Another replica may have taken them, and then the first message waits out this time.
+            batch += await subscription.fetch(behind, timeout=0.02 + 0.5 * behind / BATCH)
     return batch
 
 
