@@ -4,8 +4,9 @@ import asyncio
 import os
 import resource
 import shutil
+import sqlite3
 import subprocess
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import nats
 import psutil
@@ -88,6 +89,10 @@ def campaign(lab, request):
 
 
 def fill(lab, name):
+    """SQLite writes over its old log, which is room too. So the logs are emptied first."""
+    for path in lab.disks[name].folder.glob("*.sqlite"):
+        with closing(sqlite3.connect(path, timeout=30)) as database:
+            wait_for(lambda database=database: not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
     lab.disks[name].fill(*lab.services[name])
 
 
