@@ -3,6 +3,8 @@
 import itertools
 import json
 import random
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import httpx
@@ -68,6 +70,17 @@ class RunningLab(HttpServer, LabUser):
         command = [*EMCLAB, "up", "--data", self.data, "--port", port, *options]
         headers = {"Authorization": f"Bearer {TOKEN}"}
         super().__init__(command, Path(folder) / "up.log", port, headers, env=clean_environment(EMCLAB_TOKEN=TOKEN))
+
+    def wait_until_runs_are_listed(self):
+        """Some seconds after its last run a product is published again, and that renumbers the last verdict."""
+
+        def column(service, query):
+            with closing(sqlite3.connect(self.data / f"{service}.sqlite")) as database:
+                return sorted(database.execute(query))
+
+        wait_for(lambda: not column("scheduler", "SELECT 1 FROM unlisted"), "the scheduler to list the traced runs")
+        published = column("scheduler", "SELECT id, version FROM products")
+        wait_for(lambda: column("statistics", "SELECT product_id, version FROM products") == published, "statistics")
 
     @property
     def nats_url(self):

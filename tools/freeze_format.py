@@ -184,6 +184,7 @@ def freeze(published, frozen):
 
         with Served("gateway", lab.data, SimpleNamespace(url=lab.nats_url), chamber="A", chamber_file=chamber_file):
             messages, paths = asyncio.run(overhear(lab, work))
+            lab.wait_until_runs_are_listed()
             answers = {path: answer_at(lab, path) for path in paths}
             back_up_with_a_run_in_the_spool(lab, frozen)
     recorded = {"documents": published, "messages": messages, "files": meanings, "answers": answers}
