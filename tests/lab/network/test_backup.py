@@ -6,6 +6,7 @@ import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import groupby
 from types import SimpleNamespace
 
 import httpx
@@ -35,6 +36,8 @@ LOST_RUN = "B.0123abcd"
 
 def answers_of(lab):
     answers = {name: lab.get(f"/v1/products/backup-issued/{name}") for name in KEPT}
+    # The last verdict is given again, under a new number, some seconds after the last run.
+    answers["history"] = [verdict for verdict, _ in groupby(each["compliance"] for each in answers["history"])]
     (report,) = answers["reports"] = lab.get("/v1/reports", product="backup-issued")
     return answers | {"pdf": lab.http.get(f"/v1/reports/{report['number']}/report.pdf").content}
 
