@@ -53,4 +53,5 @@ def test_an_open_run_causes_no_events_and_a_lost_result_is_recovered_meanwhile(r
         lab.register("P")
         lab.submit("P", "1", "line=L supply=other", mains_scan())
         lab.expect("P", verdict="incomplete")
+        lab.wait_until_runs_are_listed()
         run(scenario(lab))
