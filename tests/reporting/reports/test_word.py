@@ -14,11 +14,13 @@ from PIL import Image
 
 from emclab.drawing.spectrum import spectrum_svg
 from emclab.names import Text
+from emclab.searches import AxisScan, MaximumSearch
 from emclab_reporting.reports.accreditation import Accreditation
 from emclab_reporting.reports.blocks import Document, Picture
 from emclab_reporting.reports.collecting import as_of
 from emclab_reporting.reports.pdf import write_pdf
 from emclab_reporting.reports.render import LOGO_FILE
+from emclab_reporting.reports.sections.searches import searches
 from emclab_reporting.reports.word.default import default_template
 from emclab_reporting.reports.word.fields import FIELDS
 from emclab_reporting.reports.word.sandbox import check_template
@@ -163,6 +165,21 @@ def test_every_maximised_emission_is_printed():
     pages = printed(report, illustrations)
     assert " ".join(pages).count("Search for the maximum at") == searched == " ".join(pages).count("180° 270°")
     assert all(f"{number} / {len(pages)}" in page for number, page in enumerate(pages, 1))
+
+
+@pytest.mark.parametrize("language", ["en", "ja"])
+def test_a_search_has_its_maxima_in_its_caption(language):
+    report, _ = campaign(units=1, modes=1)
+    turn = AxisScan(positions=(0, 120, 240), levels=(-9, -2.04, -5), other_axis_at=1.5)
+    both = MaximumSearch(frequency_hz=48e6, detector="qp", unit="dBuV/m", azimuth=turn)
+    both = replace(both, height=AxisScan(positions=(1, 2.5, 4), levels=(20, 31.26, 7), other_axis_at=120))
+    by_hand = replace(both, frequency_hz=96e6, azimuth=replace(turn, other_axis_at=None), height=None)
+    runs = (*report.runs[:-1], report.runs[-1].model_copy(update={"searches": (both, by_hand)}))
+    pictures = searches(report.model_copy(update={"runs": runs})).blocks[-1].pictures
+    assert [each.caption.in_language(language).replace("、", "; ").split("\n")[1] for each in pictures] == [
+        "QP (dBµV/m) −2.0 @ 120° (1.5 m); 31.3 @ 2.5 m (120°)",
+        "QP (dBµV/m) −2.0 @ 120°",
+    ]
 
 
 def test_the_default_template_passes_its_own_check():

@@ -1,7 +1,7 @@
 """A search for an emission's maximum: the level around the turntable and up the mast, on one scale.
 
-Its readings and their grid are two drawings, one over the other. A report has hundreds of searches on a few grids, and
-the labels of a grid take longer to typeset than all the rest.
+Its readings and their grid are two drawings, one over the other, and only the grid has words. A report has hundreds of
+searches on a few grids, and words in a drawing take longer to typeset than all the rest.
 """
 
 import math
@@ -12,11 +12,10 @@ from emclab.drawing import svg
 from emclab.drawing.style import BLUE, GREY, RED, round_ticks
 from emclab.names import Band
 from emclab.searches import AxisScan, MaximumSearch
-from emclab.units import format_frequency, format_unit
 
-WIDTH, HEIGHT = 240, 118
-_CENTRE, _RADIUS = (60, 69), 38
-_LEFT, _RIGHT, _TOP, _BOTTOM = 146, 232, 29, 106
+WIDTH, HEIGHT = 240, 102
+_CENTRE, _RADIUS = (60, 53), 38
+_LEFT, _RIGHT, _TOP, _BOTTOM = 146, 232, 13, 90
 _SMALL, _RULED = 6, "#d5dae1"
 
 
@@ -47,15 +46,12 @@ class Grid:
 
 
 def search_svg(search: MaximumSearch) -> bytes:
-    """Each maximum is marked, and written over its plot with where it was found. It serves both languages."""
-    grid, title = Grid.of(search), f"{format_frequency(search.frequency_hz)}, {search.detector.upper()}"
-    elements = [svg.text((WIDTH / 2, 5), f"{title} ({format_unit(search.unit)})", 7.5)]
+    """Each maximum is marked. Its figures belong in the caption."""
+    grid, elements = Grid.of(search), list[str]()
     if search.azimuth:
         elements += _readings(search.azimuth, grid.at_angle)
-        elements.append(svg.text((_CENTRE[0], 17), _maximum(search.azimuth, "°", " m"), 6.5, colour=RED))
     if search.height:
         elements += _readings(search.height, grid.at_height)
-        elements.append(svg.text(((_LEFT + _RIGHT) / 2, 17), _maximum(search.height, " m", "°"), 6.5, colour=RED))
     return svg.picture(WIDTH, HEIGHT, elements, transparent=True)
 
 
@@ -96,9 +92,3 @@ def _height_grid(grid: Grid) -> Iterator[str]:
 def _readings(scan: AxisScan, place: Callable[[float, float], svg.Point]) -> Iterator[str]:
     yield svg.lines([map(place, scan.positions, scan.levels)], BLUE, 1)
     yield svg.circle(place(*scan.highest), 2, RED)
-
-
-def _maximum(scan: AxisScan, unit: str, other_unit: str) -> str:
-    position, level = scan.highest
-    other = "" if scan.other_axis_at is None else f", {scan.other_axis_at:g}{other_unit}"
-    return f"{level:.1f} @ {position:g}{unit}{other}".replace("-", "−")

@@ -60,12 +60,18 @@ def in_one_font(text: str) -> tuple[str, str]:
     return min(tried, key=lambda each: each[0].count("□"))
 
 
+@cache
+def _fonts() -> Any:
+    import typst
+
+    return typst.Fonts(include_system_fonts=False, font_paths=list(map(str, _font_folders())))
+
+
 def typeset(source: Path, **options: Any) -> Any:
     """The options and the answer are those of `typst.compile`."""
     import typst
 
-    folders = list(map(str, _font_folders()))
-    return typst.compile(str(source), root=str(source.parent), font_paths=folders, ignore_system_fonts=True, **options)
+    return typst.compile(str(source), root=str(source.parent), font_paths=_fonts(), **options)
 
 
 def convert(drawings: Sequence[tuple[Sequence[bytes], int]], format: Literal["png", "pdf"]) -> list[bytes]:

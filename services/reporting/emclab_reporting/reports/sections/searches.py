@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from emclab.drawing.search import Grid
 from emclab.names import Text
-from emclab.searches import MaximumSearch
-from emclab.units import format_frequency
+from emclab.searches import AxisScan, MaximumSearch
+from emclab.units import format_frequency, format_unit
 from emclab_common.messages.base import digest
 from emclab_reporting.reports.blocks import Block, Gallery, Heading, Paragraph, Picture, Section, joined
 from emclab_reporting.reports.model import Report, ReportedRun
@@ -13,9 +13,11 @@ from emclab_reporting.reports.sections import words
 from emclab_reporting.reports.sections.readings import grouped
 
 _KEY = Text(
-    "Each plot shows the level around the turntable, clockwise from the top, and up the mast. Its highest point is "
-    "marked. These short readings chose the position of the final measurement, and are not judged.",
+    "Each plot shows the level around the turntable, clockwise from the top, and up the mast. The highest point of "
+    "each is marked, and given under the plot, with the position of the other axis in brackets. These short readings "
+    "chose the position of the final measurement, and are not judged.",
     "各図は、ターンテーブルの角度（上を 0° として時計回り）及びアンテナ高に対するレベルと、その最大点を示します。"
+    "最大点の値と位置は図の下に記し、括弧内はもう一方の軸の位置です。"
     "これらは最終測定の位置を決めるための短時間の読み値で、判定には用いません。",
 )
 
@@ -51,4 +53,13 @@ def searches(report: Report) -> Section:
 def _caption(sample: str, run: str, search: MaximumSearch) -> Text:
     at = format_frequency(search.frequency_hz)
     what = Text(f"Search for the maximum at {at}", f"{at} の最大値探索")
-    return joined(joined(words.SAMPLE, f"{sample} ({run})"), what, by=Text(": ", "："))
+    title = joined(joined(words.SAMPLE, f"{sample} ({run})"), what, by=Text(": ", "："))
+    scans = ((search.azimuth, "°", " m"), (search.height, " m", "°"))
+    maxima = joined(*(_maximum(scan, unit, other) for scan, unit, other in scans if scan), by=Text("; ", "、"))
+    return joined(title, joined(f"{search.detector.upper()} ({format_unit(search.unit)})", maxima), by="\n")
+
+
+def _maximum(scan: AxisScan, unit: str, other_unit: str) -> str:
+    position, level = scan.highest
+    other = "" if scan.other_axis_at is None else f" ({scan.other_axis_at:g}{other_unit})"
+    return f"{level:.1f} @ {position:g}{unit}{other}".replace("-", "−")

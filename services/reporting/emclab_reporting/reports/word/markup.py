@@ -20,8 +20,12 @@ def twips(mm: float) -> int:
     return round(mm * TWIPS_PER_MM)
 
 
+def body(xml: str) -> Any:
+    return parse_xml(f"<w:body {nsdecls('w', 'r', 'wp', 'a', 'pic')}>{xml}</w:body>")
+
+
 def elements(xml: str) -> list[Any]:
-    return list(parse_xml(f"<w:body {nsdecls('w', 'r', 'wp', 'a', 'pic')}>{xml}</w:body>"))
+    return list(body(xml))
 
 
 def run(text: str, look: str = "") -> str:

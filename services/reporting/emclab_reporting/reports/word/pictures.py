@@ -3,6 +3,7 @@
 import io
 import itertools
 import re
+import zipfile
 from collections.abc import Mapping
 from html import escape
 
@@ -11,31 +12,23 @@ from docx.opc.packuri import PackURI
 from docx.opc.part import Part
 from PIL import Image
 
-from emclab.drawing.typesetting import convert
-from emclab.names import Text
-from emclab_reporting.reports import progress
 from emclab_reporting.reports.process import in_process
 from emclab_reporting.reports.word.markup import TWIPS_PER_MM
+from emclab_reporting.reports.word.png import as_png
 
 _PRINTED_PPI = 150
-_AT_ONCE = 150
 _EMU_PER_TWIP = 635
-_DRAWING = Text("Drawing the plots", "図を作成しています")
 # PNG by layers of SVG and ppi. An issue makes one language after the other, and most plots are the same in both.
 _last_drawn: dict[tuple[tuple[bytes, ...], int], bytes] = {}
 
 
 class _Picture(Part):
-    """python-docx's own would compare each new picture with all the others."""
+    """It is saved empty. python-docx would compare each new picture with all the others, and compress it again."""
 
     content = b""
     layers: tuple[bytes, ...] = ()
     # What a drawing needs, to be sharp at the size that it is printed in.
     ppi = 0
-
-    @property
-    def blob(self) -> bytes:
-        return self.content
 
 
 class Pictures:
@@ -76,17 +69,26 @@ class Pictures:
             "</a:graphicData></a:graphic></wp:inline></w:drawing></w:r>"
         )
 
-    def draw(self) -> None:
-        """Turns the SVG of those that were used into PNG, so many at a time that memory does not grow with them."""
+    def put_into(self, saved: bytes) -> bytes:
+        """The saved Word file, with the pictures that were used."""
+        self._draw()
+        contents, output = {part.partname.membername: part.content for part in self._parts.values()}, io.BytesIO()
+        with zipfile.ZipFile(io.BytesIO(saved)) as empty, zipfile.ZipFile(output, "w") as whole:
+            for entry in empty.infolist():
+                if content := contents.get(entry.filename):
+                    whole.writestr(entry, content, zipfile.ZIP_STORED)
+                else:
+                    whole.writestr(entry, empty.read(entry))
+        return output.getvalue()
+
+    def _draw(self) -> None:
+        """Turns the SVG of those that were used into PNG."""
         parts = [part for part in self._parts.values() if part.ppi]
         wanted = dict.fromkeys((part.layers, part.ppi) for part in parts)
         for unused in _last_drawn.keys() - wanted.keys():
             del _last_drawn[unused]
-        drawings = [each for each in wanted if each not in _last_drawn]
-        for start in range(0, len(drawings), _AT_ONCE):
-            progress.tell(progress.Step(_DRAWING, start, len(drawings)))
-            batch = drawings[start : start + _AT_ONCE]
-            _last_drawn.update(zip(batch, in_process(convert, batch, "png"), strict=True))
+        if drawings := [each for each in wanted if each not in _last_drawn]:
+            _last_drawn.update(zip(drawings, in_process(as_png, drawings), strict=True))
         for part in parts:
             part.content = _last_drawn[part.layers, part.ppi]
 

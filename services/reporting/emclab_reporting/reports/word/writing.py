@@ -48,10 +48,9 @@ def write_docx(
         _replace(paragraph, _part(name, Writer(word.part, styles, pictures, _text_width(paragraph)), content))
     mark_every_page(word, content["identity"], content["marks"])
     _describe(word, content)
-    pictures.draw()
     output = io.BytesIO()
     word.save(output)
-    return output.getvalue()
+    return pictures.put_into(output.getvalue())
 
 
 def _part(name: str, writer: Writer, content: Printed) -> Iterable[str]:
@@ -73,13 +72,16 @@ def _replace(paragraph: Any, blocks: Iterable[str]) -> None:
     """A page break that Word keeps in the field's paragraph, and the end of a section, stay where they were."""
     breaks = paragraph.xpath("./w:r/w:br[@w:type='page']")
     after = paragraph.xpath("./w:r/w:br[@w:type='page'][not(following-sibling::w:t | ../following-sibling::w:r/w:t)]")
-    written = [element for block in blocks for element in markup.elements(block)]
+    # lxml takes quadratic time to bring over a table without the parent that declares its namespaces.
+    paragraph.addprevious(parent := markup.body("".join(blocks)))
+    written = list(parent)
     if len(after) < len(breaks) or paragraph.xpath("./w:pPr/w:pageBreakBefore[not(@w:val='0' or @w:val='false')]"):
         if not written or written[0].tag != qn("w:p"):
             written[:0] = markup.elements(markup.gap(1))
         written[0].get_or_add_pPr().pageBreakBefore_val = True
     for element in written:
         paragraph.addprevious(element)
+    paragraph.getparent().remove(parent)
     if after:
         paragraph.addprevious(markup.elements(markup.paragraph('<w:r><w:br w:type="page"/></w:r>'))[0])
     if paragraph.xpath("./w:pPr/w:sectPr"):
