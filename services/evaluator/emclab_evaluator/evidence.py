@@ -24,7 +24,7 @@ _DECISIONS = select(decisions.c.decision).where(decisions.c.result_id == _RESULT
 _SIGNATURES = select(countersignatures.c.countersignature).where(countersignatures.c.result_id == _RESULT)
 _SUMMARY = select(runs.c.summary).where(runs.c.run == bindparam("run"))
 # One judgement asks for the same start several times. The key is its bytes, so nothing here can be out of date.
-_decoded_start = lru_cache(maxsize=8)(RunStart.decode)
+_decoded_start = lru_cache(maxsize=32)(RunStart.decode)
 
 
 @dataclass(frozen=True)

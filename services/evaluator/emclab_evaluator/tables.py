@@ -4,7 +4,7 @@ from sqlalchemy import Boolean, Column, Index, Integer, LargeBinary, Table, Text
 
 from emclab.setup import Decision
 from emclab_common.messages.products import Countersignature, ResultChanged, Revision, RunChanged
-from emclab_common.store.columns import Document, Moment
+from emclab_common.store.columns import CachedDocument, Document, Moment
 from emclab_common.store.tables import service_metadata
 from emclab_evaluator.quick_scan_records import QuickScan
 
@@ -89,5 +89,5 @@ revisions = Table(
     metadata,
     Column("product_id", Text, primary_key=True),
     Column("number", Integer, nullable=False),
-    Column("revision", Document(Revision), nullable=False),
+    Column("revision", CachedDocument(Revision), nullable=False),
 )

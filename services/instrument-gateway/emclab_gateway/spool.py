@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
@@ -18,12 +19,15 @@ from emclab.searches import MaximumSearch
 from emclab_common.errors import DiskFull
 from emclab_common.messages.base import MAX_MESSAGE_BYTES
 from emclab_common.messages.products import Ending
-from emclab_common.messages.runs import PIECE_BYTES, FilePiece, RunPart, RunStart, RunStop, cut
+from emclab_common.messages.runs import BLOCK_POINTS, PIECE_BYTES, FilePiece, RunPart, RunStart, RunStop, cut
 from emclab_common.store.columns import now
 from emclab_common.store.formats import LAB, SPOOL_FORMAT, ids_in
 
 # No run is begun with less room than this, so that those under way can finish.
 RESERVE_BYTES = 50_000_000
+# The write that copies SQLite's log back waits for that, so it is done in small steps. Writes that follow each other
+# at once are from no receiver, and what they put off is often sent and deleted before it has to be copied.
+_LOG_BYTES, _LOG_BYTES_IN_BURST, _BURST_SECONDS = 1_000_000, 16_000_000, 0.02
 
 _TABLES = f"""
 BEGIN IMMEDIATE;
@@ -37,6 +41,12 @@ CREATE TABLE IF NOT EXISTS parts (
 );
 PRAGMA user_version = {SPOOL_FORMAT};
 COMMIT;
+"""
+# It belongs to the connection, and leaves the file as the first release knows it.
+_COUNT_PARTS = """
+CREATE TEMP TRIGGER count_parts AFTER INSERT ON main.parts BEGIN
+    UPDATE runs SET parts = parts + 1, size_bytes = size_bytes + length(new.payload) WHERE run = new.run;
+END
 """
 
 
@@ -60,16 +70,20 @@ class Spool:
         self._database = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
         if (version := self._database.execute("PRAGMA user_version").fetchone()[0]) > SPOOL_FORMAT:
             raise BadInput(f"{path} was written by a newer emclab: install that version to send its runs.")
-        # Blocks of readings are written faster in large pages. The size takes effect in a new file only.
-        self._database.executescript("PRAGMA page_size = 16384; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST")
-        # The block whose commit copies the log back waits for that, so it is done in small steps.
-        self._database.execute("PRAGMA wal_autocheckpoint = 64")
+        # Small blocks are written faster in small pages, and large in large. The size takes effect in a new file only.
+        for pragma in ("page_size = 8192", "synchronous = FULL", "secure_delete = FAST", "temp_store = MEMORY"):
+            self._database.execute(f"PRAGMA {pragma}")
         if version < SPOOL_FORMAT:  # Otherwise nothing is written, so that a full disk still lets its runs be sent.
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; {_TABLES}")
+        self._database.execute(_COUNT_PARTS)
+        self._page_bytes: int = self._database.execute("PRAGMA page_size").fetchone()[0]
+        self._written_at, self._in_burst = 0.0, False
+        # The next number in the run that was last written to. Asking for it would cost a third of adding a block.
+        self._next_of: dict[str, int] = {}
         self._reading_lock = threading.Lock()
         self._reader = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
         for each in (self._database, self._reader):  # A block is written once and read once, so a cache only costs.
-            each.execute("PRAGMA cache_size = 16")
+            each.execute("PRAGMA cache_size = -256")
 
     def lab(self) -> str | None:
         """The id of the lab that it belongs to. None until it has met one."""
@@ -87,7 +101,7 @@ class Spool:
 
     def add(self, run: str, index: int, trace: Trace) -> None:
         """More readings of a run. Those with the same index and settings are joined into one trace."""
-        with self._writing():
+        with self._writing(one_statement=len(trace.level) <= BLOCK_POINTS):
             self._append(cut(run, self._next(run), index, trace))
 
     def stop(
@@ -150,6 +164,7 @@ class Spool:
 
     def forget(self, run: str) -> None:
         with self._writing():
+            self._next_of = {}
             self._database.execute("DELETE FROM parts WHERE run = ?", (run,))
             self._database.execute("DELETE FROM runs WHERE run = ?", (run,))
 
@@ -161,22 +176,34 @@ class Spool:
     def _short_of_room(self) -> bool:
         return shutil.disk_usage(self._folder).free < RESERVE_BYTES
 
+    def _tend_log(self) -> None:
+        in_burst = time.monotonic() - self._written_at < _BURST_SECONDS
+        if in_burst and self._in_burst:
+            return
+        if short := self._short_of_room():  # The spool itself may have filled the disk, and only this shrinks it.
+            self.empty_log()
+        self._in_burst = in_burst and not short
+        most = _LOG_BYTES_IN_BURST if self._in_burst else _LOG_BYTES
+        self._database.execute(f"PRAGMA wal_autocheckpoint = {most // self._page_bytes}")
+
     @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            with self._lock:
+    def _writing(self, *, one_statement: bool = False) -> Iterator[None]:
+        with self._lock:
+            try:
                 if self._database.in_transaction:
                     yield
                     return
-                if self._short_of_room():  # The spool itself may have filled the disk, and only this shrinks it.
-                    self.empty_log()
+                self._tend_log()
                 with self._database:
-                    self._database.execute("BEGIN IMMEDIATE")
+                    if not one_statement:
+                        self._database.execute("BEGIN IMMEDIATE")
                     yield
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-                raise DiskFull("The gateway's disk is full or failing: free some space, then try again.") from error
-            raise
+                self._written_at = time.monotonic()
+            except BaseException as error:
+                self._next_of, self._written_at = {}, 0
+                if getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                    raise DiskFull("The gateway's disk is full or failing: free some space, then try again.") from error
+                raise
         self.on_change()
 
     def _begin(self, start: RunStart) -> None:
@@ -190,6 +217,8 @@ class Spool:
         self._database.execute("UPDATE runs SET stopped = 1 WHERE run = ?", (run,))
 
     def _next(self, run: str) -> int:
+        if run in self._next_of:
+            return self._next_of[run]
         row = self._database.execute("SELECT parts FROM runs WHERE run = ? AND NOT stopped", (run,)).fetchone()
         if row is None:
             raise LookupError(f"run {run} is not open")
@@ -202,6 +231,4 @@ class Spool:
                 raise BadInput("The calibration tables are too large to travel: thin them to 40,000 points in all.")
             row = (part.run, part.sequence, part.subject, payload)
             self._database.execute("INSERT INTO parts VALUES (?, ?, ?, ?)", row)
-            self._database.execute(
-                "UPDATE runs SET parts = parts + 1, size_bytes = size_bytes + ? WHERE run = ?", (len(payload), part.run)
-            )
+            self._next_of = {} if isinstance(part, RunStop) else {part.run: part.sequence + 1}

@@ -19,6 +19,8 @@ from emclab_gateway.spool import Spool, SpooledRun
 
 HEARTBEAT_SECONDS = 2
 _WINDOW = 16
+# The broker hands out nothing until it has written all that it was sent, so large parts go fewer at a time.
+_WINDOW_BYTES = 600_000
 # After a block, those of a fast receiver gather for this long. Sending several costs little more than sending one.
 _GATHER_SECONDS = 0.1
 # An empty spool gives its room back after this long.
@@ -86,7 +88,8 @@ async def _send_runs(spool: Spool, bus: Bus, progress: dict[str, _Progress], lef
 
 
 async def _publish(spool: Spool, bus: Bus, run: SpooledRun, progress: _Progress) -> None:
-    parts = spool.parts(run.run, progress.published, progress.window)
+    fitting = max(_WINDOW_BYTES * run.parts // run.size_bytes, 1)
+    parts = spool.parts(run.run, progress.published, min(progress.window, fitting))
     window, progress.window = progress.window, 1
     await asyncio.gather(*(bus.store(subject, payload) for subject, payload in parts))
     progress.window = min(window + 1, _WINDOW)

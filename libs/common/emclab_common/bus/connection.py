@@ -11,10 +11,11 @@ from urllib.parse import urlsplit
 import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
-from nats.js import JetStreamContext, api
+from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
 from emclab.errors import BadInput
+from emclab_common.bus.pull import Puller
 from emclab_common.errors import DiskFull, Unavailable, WrongLab
 from emclab_common.logs import cause_of, log
 from emclab_common.messages.base import PREFIX, Message, Model, compressed, decompressed
@@ -28,7 +29,9 @@ AnyReply = TypeVar("AnyReply", bound=Model)
 STREAMS = {"run": "EMCLAB_RUNS", "event": "EMCLAB_EVENTS"}
 # A message that a dead replica had taken goes to another after this long.
 ACK_WAIT_SECONDS = 8
+# A batch of this many shows a backlog. Events take so long to handle that no more are taken at once.
 BATCH = 64
+_MOST_AT_ONCE = {"run": 4 * BATCH, "event": BATCH}
 RECONNECT_SECONDS = 0.25
 _FRESH_CLIENT_SECONDS = 10
 # A stream of one message, which says whose broker this is.
@@ -57,17 +60,6 @@ def connection_options(settings: Settings) -> dict[str, Any]:
     if settings.nats_password and not (first := urlsplit(servers[0])).password:
         options |= {"user": first.username, "password": settings.nats_password.get_secret_value()}
     return options
-
-
-async def _fetch(subscription: JetStreamContext.PullSubscription) -> list[Msg]:
-    """The next message, and those that wait behind it. Asked for more than there are, nats-py would wait for them."""
-    batch: list[Msg] = []
-    with suppress(TimeoutError):
-        batch += await subscription.fetch(1, timeout=2)
-        if behind := min(batch[0].metadata.num_pending, BATCH - 1):
-            # Another replica may have taken them, and then the first message waits out this time.
-            batch += await subscription.fetch(behind, timeout=0.02 + 0.5 * behind / BATCH)
-    return batch
 
 
 class Bus:
@@ -284,27 +276,26 @@ class Bus:
         subjects = [kind.subjects() for kind in kinds]
         config = api.ConsumerConfig(durable_name=durable, filter_subjects=subjects, ack_wait=ACK_WAIT_SECONDS)
         await self._jetstream.add_consumer(stream, config)
-        subscription = await self._jetstream.pull_subscribe_bind(durable=durable, stream=stream)
-        ready()
+        batch: list[Msg] = []
         ahead: asyncio.Task[list[Msg]] | None = None
-        try:
-            while True:
-                await self.ready()
-                batch, ahead = await (ahead or _fetch(subscription)), None
-                if batch:
-                    self._require_connection()
-                    # More readings travel while these are stored. Events may take so long that theirs would expire.
-                    if family == "run" and len(batch) == BATCH:
-                        ahead = asyncio.create_task(_fetch(subscription))
-                    yield batch
-                else:
-                    # A pull from a consumer that a wiped broker has lost is silent, like a pull from an idle one.
-                    await self._jetstream.consumer_info(stream, durable)
-        finally:
-            if ahead:
-                ahead.cancel()
-            with suppress(Exception):
-                await subscription.unsubscribe()
+        async with Puller(self._client, stream, durable, _MOST_AT_ONCE[family]) as puller:
+            ready()
+            try:
+                while True:
+                    await self.ready()
+                    batch, ahead = await (ahead or puller.batch(busy=len(batch) > 1)), None
+                    if batch:
+                        self._require_connection()
+                        # More readings travel while these are stored. Events could expire meanwhile.
+                        if family == "run" and len(batch) >= BATCH:
+                            ahead = asyncio.create_task(puller.batch(busy=True))
+                        yield batch
+                    else:
+                        # A pull from a consumer that a wiped broker has lost is silent, like a pull from an idle one.
+                        await self._jetstream.consumer_info(stream, durable)
+            finally:
+                if ahead:
+                    ahead.cancel()
 
     async def caught_up(self, family: str, seconds: float) -> bool:
         """Wait until this service has handled what the stream holds now. False if that takes longer."""

@@ -87,7 +87,8 @@ class Message(Model):
     def decode(cls, payload: bytes, subject: str | None = None) -> Self:
         """Given the subject, refuse a message sent under another's: the broker guards subjects, not contents."""
         head, _, data = decompressed(payload).partition(b"\n")
-        message = cls.model_validate_json(head).model_copy(update={"data": data, "received": payload})
+        message = cls.model_validate_json(head)
+        vars(message).update(data=data, received=payload)  # Nobody has it yet, and a copy takes as long as the parsing.
         if subject not in (None, message.subject):
             raise BadInput(f"This message came on {subject}: publish it on {message.subject}.")
         message.check_data()
