@@ -51,3 +51,39 @@ def test_the_uplink_reads_while_a_run_is_being_written_and_sees_only_what_is_on_
         assert len(uplink.submit(spool.parts, START.run, 0, 10).result(timeout=30)) == 1
         assert [run.parts for run in uplink.submit(spool.runs).result(timeout=30)] == [1]
     assert len(spool.parts(START.run, 0, 10)) == 2
+
+
+def test_parts_are_numbered_and_counted_without_a_gap_after_a_rollback_and_across_runs(tmp_path):
+    spool, other = Spool(tmp_path / "A.sqlite"), start_of(described("P"), "A.ba9876543210")
+    spool.begin(START)
+    with pytest.raises(OSError), spool.together():
+        spool.add(START.run, 0, quasi_peak_scan())
+        raise OSError
+    spool.add(START.run, 0, quasi_peak_scan())
+    spool.begin(other)
+    for run in (START.run, other.run, START.run):
+        spool.add(run, 0, quasi_peak_scan())
+    for run, count in zip(Spool(tmp_path / "A.sqlite").runs(), (4, 2), strict=True):
+        payloads = [payload for _, payload in spool.parts(run.run, 0, 10)]
+        assert [Readings.decode(each).sequence for each in payloads[1:]] == [*range(1, count)]
+        assert (run.parts, run.size_bytes) == (count, sum(map(len, payloads)))
+
+
+@pytest.mark.parametrize(
+    "end", [lambda spool: spool.stop(START.run, "completed"), lambda spool: spool.forget(START.run)]
+)
+def test_a_run_that_has_ended_takes_no_more_readings(tmp_path, end):
+    spool = Spool(tmp_path / "A.sqlite")
+    spool.begin(START)
+    spool.add(START.run, 0, quasi_peak_scan())
+    end(spool)
+    with pytest.raises(LookupError):
+        spool.add(START.run, 0, quasi_peak_scan())
+
+
+def test_a_block_is_on_disk_when_it_has_been_added(tmp_path):
+    spool = Spool(tmp_path / "A.sqlite")
+    spool.begin(START)
+    for count in range(2, 6):
+        spool.add(START.run, 0, quasi_peak_scan())
+        assert len(Spool(tmp_path / "A.sqlite").parts(START.run, 0, 10)) == count
