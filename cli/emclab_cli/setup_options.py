@@ -36,8 +36,8 @@ EquipmentOption = Annotated[
     _option(
         "--equipment",
         "KIND",
-        "tv, video-recorder, satellite-tv-tuner, satellite-sound-tuner, fm-receiver, car-fm-receiver, am-receiver "
-        "or associated.",
+        "tv, video-recorder, satellite-tv-tuner, satellite-sound-tuner, fm-receiver, car-fm-receiver, am-receiver, "
+        "associated or multimedia.",
     ),
 ]
 ChannelOption = Annotated[

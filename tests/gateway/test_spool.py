@@ -87,3 +87,15 @@ def test_a_block_is_on_disk_when_it_has_been_added(tmp_path):
     for count in range(2, 6):
         spool.add(START.run, 0, quasi_peak_scan())
         assert len(Spool(tmp_path / "A.sqlite").parts(START.run, 0, 10)) == count
+
+
+@pytest.mark.parametrize("sent", [False, True])
+def test_a_run_that_a_second_gateway_has_ended_takes_no_more_readings(tmp_path, sent):
+    spool, second = Spool(tmp_path / "A.sqlite"), Spool(tmp_path / "A.sqlite")
+    spool.begin(START)
+    second.abort_unfinished()
+    if sent:
+        second.forget(START.run)
+    with pytest.raises(LookupError, match="not open"):
+        spool.add(START.run, 0, quasi_peak_scan())
+    assert len(spool.parts(START.run, 0, 10)) == (0 if sent else 2)

@@ -32,7 +32,7 @@ def reference(
     source: Annotated[str, typer.Option(metavar="NAME", help="The source, by model and serial number.")],
     scan: Scan = None,
     tolerance: Annotated[float | None, typer.Option(metavar="DB", help="Either way. 3 unless given.")] = None,
-    band: Annotated[str | None, typer.Option(metavar="LOW-HIGH", help="If not the test's usual range.")] = None,
+    band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="If not the test's usual range.")] = None,
     source_off: Annotated[Path | None, typer.Option(help="The same scan with the source off.")] = None,
     line: Annotated[Literal["L", "N"], typer.Option(help="Of a mains network.")] = "L",
     polarisation: Annotated[Literal["h", "v"], typer.Option(help="Of an antenna.")] = "h",

@@ -45,6 +45,7 @@ COMMIT;
 # It belongs to the connection, and leaves the file as the first release knows it.
 _COUNT_PARTS = """
 CREATE TEMP TRIGGER count_parts AFTER INSERT ON main.parts BEGIN
+    SELECT RAISE(ABORT, 'not open') WHERE NOT EXISTS (SELECT 1 FROM runs WHERE run = new.run AND NOT stopped);
     UPDATE runs SET parts = parts + 1, size_bytes = size_bytes + length(new.payload) WHERE run = new.run;
 END
 """
@@ -230,5 +231,8 @@ class Spool:
             if len(payload) > MAX_MESSAGE_BYTES:
                 raise BadInput("The calibration tables are too large to travel: thin them to 40,000 points in all.")
             row = (part.run, part.sequence, part.subject, payload)
-            self._database.execute("INSERT INTO parts VALUES (?, ?, ?, ?)", row)
+            try:
+                self._database.execute("INSERT INTO parts VALUES (?, ?, ?, ?)", row)
+            except sqlite3.IntegrityError as error:  # A second gateway on this spool has ended it.
+                raise LookupError(f"run {part.run} is not open") from error
             self._next_of = {} if isinstance(part, RunStop) else {part.run: part.sequence + 1}

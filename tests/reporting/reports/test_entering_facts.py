@@ -7,9 +7,11 @@ import pypdf
 import pytest
 
 from tests.lab.test_erp import subscribed
+from tests.lab.test_feeds import receiving
 from tests.lab.test_several_standards import BOTH, HUB, measure
 from tests.reporting.reports.made import LETTERHEAD, pages_of, picture
 from tests.running import mains_scan
+from tests.servers import wait_for
 
 pytestmark = pytest.mark.long
 
@@ -106,12 +108,16 @@ def test_a_report_on_one_of_several_standards(lab):
         assert response.status_code == 201, response.text
         return response.json()
 
-    whole, only_fcc, only_32 = issue(None), issue("fcc15-b"), issue("cispr32-b")
+    with receiving(lab) as webhook:
+        whole, only_fcc, only_32 = issue(None), issue("fcc15-b"), issue("cispr32-b")
+        (hooked,) = wait_for(
+            lambda: [m["data"] for m in webhook.messages if m["data"].get("number") == only_fcc["number"]]
+        )
     assert [each["verdict"] for each in (whole, only_32)] == ["fail", "fail"]
     with subscribed(lab, {"Last-Event-ID": "0"}, product=product, kind="report") as events:
         event = next(each["data"] for each in events if each.get("data", {}).get("number") == only_fcc["number"])
     listed = lab.get("/v1/reports", product=product)[1]
-    for told in (only_fcc, event, listed, lab.get(f"/v1/reports/{only_fcc['number']}/verification")["report"]):
+    for told in (only_fcc, event, hooked, listed, lab.get(f"/v1/reports/{only_fcc['number']}/verification")["report"]):
         assert (told["standard"], told["verdict"], told["worst_margin_db"]) == ("fcc15-b", "fail", -2)
         own = told["by_standard"]["fcc15-b"]
         assert (own["verdict"], own["worst_margin_db"]) == ("pass", 1.52)

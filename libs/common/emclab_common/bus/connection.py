@@ -275,6 +275,7 @@ class Bus:
         await self.ensure_stream(family)
         subjects = [kind.subjects() for kind in kinds]
         config = api.ConsumerConfig(durable_name=durable, filter_subjects=subjects, ack_wait=ACK_WAIT_SECONDS)
+        config.max_ack_pending = 40 * _MOST_AT_ONCE[family]  # Two batches for each of 20 replicas.
         await self._jetstream.add_consumer(stream, config)
         batch: list[Msg] = []
         ahead: asyncio.Task[list[Msg]] | None = None

@@ -8,11 +8,10 @@ import asyncio
 import json
 from contextlib import suppress
 
+import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import JetStreamContext, api
-
-from emclab_common.errors import Unavailable
 
 _WAIT_SECONDS = 2
 # For an answer that a broken connection has lost.
@@ -29,11 +28,11 @@ class Puller:
         self._subject, self._inbox = f"{api.DEFAULT_PREFIX}.CONSUMER.MSG.NEXT.{stream}.{durable}", client.new_inbox()
         # One that comes after its request was given up goes with the next batch.
         self._arrived: list[Msg] = []
-        self._wanted, self._status = 0, ""
+        self._requests, self._wanted, self._status = 0, 0, ""
         self._answered = asyncio.Event()
 
     async def __aenter__(self) -> "Puller":
-        self._subscription = await self._client.subscribe(self._inbox, cb=self._receive)
+        self._subscription = await self._client.subscribe(f"{self._inbox}.*", cb=self._receive)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -54,19 +53,21 @@ class Puller:
     async def _ask(self, count: int, **options: int) -> None:
         request = {"batch": count, "max_bytes": max(_MOST_BYTES, 2 * self._client.max_payload), **options}
         self._wanted, self._status = len(self._arrived) + count, ""
+        self._requests += 1
         self._answered.clear()
-        await self._client.publish(self._subject, json.dumps(request).encode(), self._inbox)
+        await self._client.publish(self._subject, json.dumps(request).encode(), f"{self._inbox}.{self._requests}")
         with suppress(TimeoutError):
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 await self._answered.wait()
         if self._status and self._status not in _ENDINGS:
-            raise Unavailable(f"The broker answers {self._status} when asked for messages.")
+            raise nats.errors.Error(f"status {self._status} on {self._subject}")
 
     async def _receive(self, message: Msg) -> None:
         # A stored message has a subject for its acknowledgement, whatever headers its sender gave it.
         if message.reply:
             self._arrived.append(message)
-        else:
+            if len(self._arrived) >= self._wanted:
+                self._answered.set()
+        elif message.subject == f"{self._inbox}.{self._requests}":  # A filled request's status may follow late.
             self._status = JetStreamContext.is_status_msg(message) or ""
-        if not message.reply or len(self._arrived) >= self._wanted:
             self._answered.set()

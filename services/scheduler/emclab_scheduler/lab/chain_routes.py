@@ -58,7 +58,7 @@ class ReferenceForm(CheckForm):
     tolerance_db: float = Field(
         chain_check.TOLERANCE_DB, ge=chain_check.NARROWEST_TOLERANCE_DB, le=chain_check.WIDEST_TOLERANCE_DB
     )
-    band: TypedBand | None = Field(None, description="Such as 30MHz-1GHz. Left out: the test's usual range.")
+    band: TypedBand | None = Field(None, description="Such as 30MHz:1GHz. Left out: the test's usual range.")
     line: Literal["L", "N"] = Field("L", description="Of a mains network.")
     polarisation: Literal["h", "v"] = Field("h", description="Of an antenna.")
     height_m: Metres = Field(1.5, description="Of an antenna on a mast.")
