@@ -1,6 +1,7 @@
 """From a reading at the gateway to a subscriber of /v1/events: 50 and 200 chambers, beside one."""
 
 import asyncio
+import gc
 import random
 import re
 import time
@@ -12,6 +13,7 @@ import uvloop
 
 from bench.figure import Figure
 from bench.lab import Chamber, NewLab, blocks_of_scan, connected, new_lab, other_process, progress
+from emclab_common.http.server import tune_garbage_collector
 from tests.running import RunningLab
 from tests.servers import TOKEN
 
@@ -103,9 +105,15 @@ def percentiles_ms(
 ) -> tuple[float, list[float], int]:
     async def measuring() -> list[np.ndarray]:
         async with connected(lab, count) as chambers:
+            tune_garbage_collector()  # As a real gateway does. Otherwise it stops all of these for 0.2 s now and then.
             return [await delays_ms(lab, chambers.all, watched, audience) for _ in range(ROUNDS)]
 
-    return summary_ms(count, uvloop.run(measuring()))
+    thresholds = gc.get_threshold()
+    try:
+        return summary_ms(count, uvloop.run(measuring()))
+    finally:
+        gc.unfreeze()
+        gc.set_threshold(*thresholds)
 
 
 def summary_ms(count: int, rounds: list[np.ndarray]) -> tuple[float, list[float], int]:

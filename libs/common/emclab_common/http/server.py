@@ -31,6 +31,11 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
+def tune_garbage_collector() -> None:
+    gc.freeze()  # What is loaded by now stays for good, and need not be scanned again.
+    gc.set_threshold(_GARBAGE_THRESHOLD)
+
+
 def serve(create_app: Callable[[], FastAPI]) -> None:
     app = create_app()
     service: Service = app.state.service
@@ -55,8 +60,7 @@ def serve(create_app: Callable[[], FastAPI]) -> None:
             await service.open_store()
             with listen(settings.host, port) as listener:
                 logs.log.info("listening", host=settings.host, port=listener.getsockname()[1])
-                gc.freeze()  # What is loaded by now stays for good, and need not be scanned again.
-                gc.set_threshold(_GARBAGE_THRESHOLD)
+                tune_garbage_collector()
                 await _Server(config, service).serve([listener])
             if service.ends_in_wrong_lab and service.bus.wrong_lab:
                 raise service.bus.wrong_lab
