@@ -102,7 +102,7 @@ class Spool:
 
     def add(self, run: str, index: int, trace: Trace) -> None:
         """More readings of a run. Those with the same index and settings are joined into one trace."""
-        with self._writing(one_statement=len(trace.level) <= BLOCK_POINTS):
+        with self._writing(one_block=len(trace.level) <= BLOCK_POINTS):
             self._append(cut(run, self._next(run), index, trace))
 
     def stop(
@@ -177,9 +177,9 @@ class Spool:
     def _short_of_room(self) -> bool:
         return shutil.disk_usage(self._folder).free < RESERVE_BYTES
 
-    def _tend_log(self) -> None:
+    def _tend_log(self, *, for_one_block: bool) -> None:
         in_burst = time.monotonic() - self._written_at < _BURST_SECONDS
-        if in_burst and self._in_burst:
+        if for_one_block and in_burst and self._in_burst:  # The reserve has room for the whole log.
             return
         if short := self._short_of_room():  # The spool itself may have filled the disk, and only this shrinks it.
             self.empty_log()
@@ -188,15 +188,15 @@ class Spool:
         self._database.execute(f"PRAGMA wal_autocheckpoint = {most // self._page_bytes}")
 
     @contextmanager
-    def _writing(self, *, one_statement: bool = False) -> Iterator[None]:
+    def _writing(self, *, one_block: bool = False) -> Iterator[None]:
         with self._lock:
             try:
                 if self._database.in_transaction:
                     yield
                     return
-                self._tend_log()
+                self._tend_log(for_one_block=one_block)
                 with self._database:
-                    if not one_statement:
+                    if not one_block:  # That is one statement, and so a transaction by itself.
                         self._database.execute("BEGIN IMMEDIATE")
                     yield
                 self._written_at = time.monotonic()
