@@ -45,3 +45,21 @@ def test_parts_come_back_as_they_were_sent_and_a_grid_is_kept_once(open_store, r
                 await transaction.execute(tables.grids.delete())
 
     run(check())
+
+
+@pytest.mark.parametrize(("decimals", "least_share", "most_share"), [(2, 0, 0.2), (15, 0.5, 0.51)])
+def test_a_large_block_is_compressed_unless_its_levels_use_all_their_digits(
+    open_store, run, decimals, least_share, most_share
+):
+    """The frequencies, which are half of a block, are kept apart."""
+    store, level = open_store("evaluator"), np.random.default_rng(0).normal(20, 2, 16_000).round(decimals)
+    (block,) = cut("A.00000000", 1, 0, Trace(np.linspace(150e3, 30e6, 16_000), level, TraceInfo()))
+
+    async def check():
+        async with store.transaction() as transaction:
+            await parts.insert(transaction, [Readings.decode(block.encode())])
+        async with store.reading() as reader:
+            assert await parts.payloads_of(reader, block.run, "readings") == [block.encode()]
+            return await reader.scalar(select(func.length(tables.parts.c.payload)))
+
+    assert least_share < run(check()) / len(block.encode()) < most_share

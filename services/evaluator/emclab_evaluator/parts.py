@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 
+import numpy as np
 import zstandard
 from sqlalchemy import bindparam, select
 
@@ -13,6 +14,9 @@ from emclab_evaluator.tables import grids, parts
 # A shorter grid, such as a list of finals, is not worth a row of its own.
 _FEWEST_GRID_POINTS = 100
 _compressor = zstandard.ZstdCompressor(level=3, write_checksum=True)
+# A large part that would shrink by less than an eighth is only framed, with its checksum. That is much faster.
+_framer = zstandard.ZstdCompressor(level=-100, write_checksum=True)
+_LARGE_BYTES, _SAMPLES, _SAMPLE_BYTES, _WORTH_COMPRESSING = 64_000, 4, 2000, 7 / 8
 _decompressor = zstandard.ZstdDecompressor()
 # A lab scans on a few grids all day, and unpacking one takes as long as unpacking the levels. By their hashes.
 _recent_grids: dict[str, bytes] = {}
@@ -34,16 +38,25 @@ async def insert(transaction: Transaction, new: Sequence[RunPart]) -> None:
         payload, sha256 = part.received, None
         if isinstance(part, Readings) and part.points >= _FEWEST_GRID_POINTS and not payload.startswith(b"\x1f\x8b"):
             size = part.points * COLUMN_TYPES["frequency_hz"].itemsize
-            payload, grid = payload[: -len(part.data)] + part.data[size:], part.data[:size]
+            payload, grid = payload[: -len(part.data)] + memoryview(part.data)[size:], part.data[:size]
             by_hash[sha256 := hashlib.sha256(grid).hexdigest()] = grid
         keys = {"run": part.run, "sequence": part.sequence, "kind": part.kind}
-        rows.append({**keys, "payload": _compressor.compress(payload), "grid": sha256})
+        rows.append({**keys, "payload": _packed(payload), "grid": sha256})
     known = await transaction.all(_KNOWN_GRIDS, hashes=[*by_hash]) if by_hash else []
     # In order, or two replicas that store the same grids could wait for each other.
     if fresh := sorted(by_hash.keys() - {row.sha256 for row in known}):
         values = [{"sha256": each, "frequency_hz": _compressor.compress(by_hash[each])} for each in fresh]
         await transaction.execute(transaction.insert(grids).on_conflict_do_nothing(), values)
     await transaction.execute(_INSERT, rows)
+
+
+def _packed(payload: bytes) -> bytes:
+    if len(payload) >= _LARGE_BYTES:
+        starts = np.linspace(0, len(payload) - _SAMPLE_BYTES, _SAMPLES, dtype=int)
+        sample = b"".join(payload[start : start + _SAMPLE_BYTES] for start in starts)
+        if len(_compressor.compress(sample)) > _WORTH_COMPRESSING * len(sample):
+            return _framer.compress(payload)
+    return _compressor.compress(payload)
 
 
 async def payloads_of(reader: Reader, run: str, kind: str) -> list[bytes]:
