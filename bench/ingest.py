@@ -31,7 +31,7 @@ CHAMBERS = 20
 ROUNDS = 3
 # The blocks in a run, by their points.
 BLOCKS = {1_000: 100, 16_000: 25}
-# As many as a gateway's uplink leaves unacknowledged.
+# The most that a gateway's uplink leaves unacknowledged. Of large blocks it leaves fewer, and the baseline does not.
 WINDOW = 16
 
 
